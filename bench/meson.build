@@ -1,0 +1,3 @@
+if get_option('microbenchmarks')
+  subdir('micro')
+endif
