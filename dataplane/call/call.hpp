@@ -1,0 +1,65 @@
+// The calling side of a call, as a client's author sees it.
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <string_view>
+
+#include "dataplane/base/random.hpp"
+#include "dataplane/wire/message.hpp"
+
+namespace peerplane {
+
+// Where a call goes.
+struct Destination {
+  ServiceId service{};
+  Address target;
+  Level scope;  // The hash node is sought inside the caller's own g-node of this level.
+  std::uint16_t flow = 0;
+
+  // h_p, for a key with this hash. The flow is mixed afresh because the keys of one node have
+  // similar targets, and must still spread over its workers.
+  static Destination of_hash(ServiceId service, const AddressSpace& space, std::uint64_t hash) {
+    return {service, space.from_hash(hash), space.top(),
+            static_cast<std::uint16_t>(mix_bits(hash) >> 48)};
+  }
+};
+
+struct Call {
+  Destination to;
+  // The request is `head` followed by `tail`. Both are copied.
+  Bytes head;
+  Bytes tail;
+  bool read_only = false;
+  bool exclude_myself = false;
+  // Nothing is executed, and the answer is the request's trail. See trail.hpp.
+  bool traced = false;
+  std::span<const GNode> exclusions;
+};
+
+enum class CallStatus : std::uint8_t {
+  answered,
+  no_participants,
+  refused,     // By every participant. The body has the last reason.
+  timeout,     // Whether it took effect is unknown.
+  overloaded,  // Never sent: this worker has too many calls open.
+  too_large,   // Never sent: the request or its exclusion list is over the limit.
+};
+
+struct CallResult {
+  CallStatus status = CallStatus::answered;
+  Address respondent;
+  Bytes body;
+};
+
+class CallObserver {
+ public:
+  // Comes exactly once for each call, and before contact_peer returns if the outcome is known at
+  // once. `result.body` is valid until this returns or starts another call.
+  virtual void on_result(std::uint64_t tag, const CallResult& result) = 0;
+
+ protected:
+  ~CallObserver() = default;
+};
+
+}  // namespace peerplane

@@ -1,0 +1,113 @@
+// PeerServices' contact_peer: the calls that one worker has started.
+//
+// A call is a series of attempts. Each aims at the nearest g-node that is not excluded, and is
+// retransmitted until it is answered, turned away, or silent past the routing deadline.
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "dataplane/base/wakeup_heap.hpp"
+#include "dataplane/call/call.hpp"
+#include "dataplane/call/exclusion_list.hpp"
+#include "dataplane/call/fragment_sender.hpp"
+#include "dataplane/call/reassembly.hpp"
+#include "dataplane/call/service_table.hpp"
+
+namespace peerplane {
+
+struct CallerCounters {
+  Counter started;
+  Counter retransmissions;
+  Counter exclusions;
+  Counter timeouts;
+};
+
+class Caller {
+ public:
+  static constexpr unsigned max_redos = 16;
+
+  Caller(Outbox& outbox, const ServiceTable& services, std::uint32_t epoch);
+
+  // `observer` stays alive until it has the result.
+  void contact_peer(const Call& call, CallObserver& observer, std::uint64_t tag);
+  // Whether a request of this size would escape `overloaded`.
+  bool has_room(std::size_t request_size) const;
+
+  void receive(const Message& message);
+  Instant poll();
+
+  const CallerCounters& counters() const { return counters_; }
+
+ private:
+  struct OpenCall {
+    CallObserver* observer = nullptr;  // Null while the slot is free.
+    std::uint64_t tag = 0;
+    MessageId id;
+    std::uint8_t flags = 0;
+    bool exclude_myself = false;
+    Destination to;
+    Buffer request;
+    Instant deadline;
+
+    std::vector<GNode> given_exclusions;  // What a redo goes back to.
+    ExclusionList exclusions;
+    std::optional<std::string> refusal;
+    bool undetermined = false;  // A g-node that may have executed it fell silent.
+    unsigned redos = 0;
+
+    // Of the present attempt.
+    std::optional<GNode> aim;  // Nothing until it has been sent.
+    GNode deepest;             // The smallest g-node that it is known to have been aimed at.
+    Instant first_sent;
+    Instant retransmit_at;
+    Instant exclude_at;
+    unsigned transmissions = 0;
+
+    std::unique_ptr<FragmentSender> upload;
+    std::unique_ptr<Reassembly> download;
+  };
+
+  // caller.cpp: attempts.
+  bool try_at_once(OpenCall& call);
+  std::optional<GNode> nearest(const OpenCall& call) const;
+  OpenCall& open(const Call& call, CallObserver& observer, std::uint64_t tag);
+  void forget_exclusions(OpenCall& call);
+  void begin_attempt(OpenCall& call);
+  void transmit(OpenCall& call);
+  void send_request(const OpenCall& call);
+  void exclude(OpenCall& call, GNode gnode);
+  void on_refusal(OpenCall& call, Address respondent, Bytes reason);
+  void redo(OpenCall& call);
+  void on_wakeup(OpenCall& call);
+  void finish(OpenCall& call, const CallResult& result);
+  void postpone_exclusion(OpenCall& call);
+  void schedule(const OpenCall& call, Instant when);
+  RoundTrip& round_trip(const OpenCall& call) { return round_trips_[call.aim->level.value]; }
+
+  // caller_receive.cpp: what comes back.
+  OpenCall* find(const MessageHeader& header);
+  void on_answer(OpenCall& call, const Message& message);
+  void on_answer_fragment(OpenCall* call, const Message& message);
+  void on_request_receipt(OpenCall& call, const Message& message);
+  void on_heard(OpenCall& call, Address hash_node);
+  void on_notice(OpenCall& call, const Message& message);
+  void drop_download(OpenCall& call);
+
+  Outbox& outbox_;
+  const ServiceTable& services_;
+  std::uint32_t epoch_;
+  std::vector<std::unique_ptr<OpenCall>> slots_;
+  // The last freed is the first reused, which keeps few slots in use here and at hash nodes.
+  std::vector<std::uint16_t> free_slots_;
+  WakeupHeap wakeups_;
+  std::size_t request_bytes_ = 0;
+  std::size_t download_bytes_ = 0;
+  // By the level first aimed at, which stands in for the distance.
+  std::array<RoundTrip, AddressSpace::max_levels> round_trips_;
+  Reply local_reply_;
+  CallerCounters counters_;
+};
+
+}  // namespace peerplane

@@ -1,0 +1,53 @@
+#include "dataplane/call/endpoint.hpp"
+
+#include "dataplane/call/trail.hpp"
+
+namespace peerplane {
+
+void Endpoint::receive(std::span<const Message> burst) {
+  while (!burst.empty()) {
+    const MessageHeader& first = burst.front().header;
+    std::size_t count = 0;
+    while (count < std::min(burst.size(), Responder::max_burst) &&
+           Responder::is_complete_request(burst[count].header) &&
+           burst[count].header.service == first.service) {
+      ++count;
+    }
+    if (count > 0) {
+      responder_.serve(burst.first(count));
+    } else if (is_for_origin(first.type)) {
+      caller_.receive(burst.front());
+    } else {
+      responder_.receive(burst.front());
+    }
+    burst = burst.subspan(std::max<std::size_t>(count, 1));
+  }
+}
+
+void Endpoint::assist(const Verdict& verdict, const Message& message) {
+  const MessageHeader& header = message.header;
+  const PackedGNode aim = pack(map().space().gnode(header.target, header.level));
+  if (verdict.action == Action::report_failure) {
+    return outbox_.respond(header, MessageType::failure, aim);
+  }
+  if (verdict.action == Action::report_non_participation) {
+    return outbox_.respond(header, MessageType::non_participation, aim);
+  }
+
+  Draft onward{.header = header, .head = message.body, .exclusions = message.exclusions};
+  const PackedGNode step = pack(TrailStep{map().self(), header.level});
+  if (header.has(flag::traced)) {
+    onward.head = extensible_trail(message);
+    onward.tail = step;
+  }
+  outbox_.sink().to_neighbour(verdict.gateway, onward);
+  if (verdict.retargeted) outbox_.respond(header, MessageType::progress, aim);
+}
+
+Instant Endpoint::poll() {
+  const Instant responder_due = responder_.poll();
+  const Instant caller_due = caller_.poll();
+  return std::min({responder_due, caller_due, services_.poll(now())});
+}
+
+}  // namespace peerplane

@@ -1,0 +1,47 @@
+// One worker's end of all calls: those it starts, and those it serves. Owned by that worker.
+//
+// Its driver calls begin_turn() before anything else whenever the time or the map has moved, and
+// poll() no later than the last poll() asked and after any other use.
+#pragma once
+
+#include "dataplane/call/caller.hpp"
+#include "dataplane/call/responder.hpp"
+
+namespace peerplane {
+
+class Endpoint {
+ public:
+  // `epoch` must differ from that of this worker's previous run: choose it at random.
+  Endpoint(const CallSettings& settings, MessageSink& sink, DropCounters& drops,
+           std::uint32_t epoch)
+      : outbox_(settings, sink, drops),
+        caller_(outbox_, services_, epoch),
+        responder_(outbox_, services_) {}
+  Endpoint(const Endpoint&) = delete;
+  Endpoint& operator=(const Endpoint&) = delete;
+
+  void add_service(ServiceId id, Service& service) { services_.add(id, service); }
+
+  // `map` stays valid until the next turn begins.
+  void begin_turn(const MapSnapshot& map, Instant now) { outbox_.begin_turn(map, now); }
+  const MapSnapshot& map() const { return outbox_.map(); }
+  Instant now() const { return outbox_.now(); }
+
+  // Messages that decide() delivered, or that a MessageSink passed, to this worker.
+  void receive(std::span<const Message> burst);
+  // Carries out a verdict of forward_and_report, report_failure or report_non_participation.
+  void assist(const Verdict& verdict, const Message& message);
+  Instant poll();
+
+  Caller& caller() { return caller_; }
+  const Caller& caller() const { return caller_; }
+  const Responder& responder() const { return responder_; }
+
+ private:
+  Outbox outbox_;
+  ServiceTable services_;
+  Caller caller_;
+  Responder responder_;
+};
+
+}  // namespace peerplane

@@ -1,0 +1,98 @@
+// What a hash node remembers of the calls that it serves, so that each takes effect once.
+//
+// There is one exchange for each call slot of each origin, replaced when the origin moves on to
+// its next call. The table thus grows with concurrency, not with the request rate.
+#pragma once
+
+#include <boost/unordered/unordered_flat_map.hpp>
+
+#include <deque>
+#include <memory>
+#include <vector>
+
+#include "dataplane/base/random.hpp"
+#include "dataplane/call/fragment_sender.hpp"
+#include "dataplane/call/reassembly.hpp"
+
+namespace peerplane {
+
+struct Exchange {
+  enum class State : std::uint8_t {
+    free,
+    receiving,  // The request's fragments, into `upload`.
+    replied,    // In one frame, kept in `reply`.
+    sending,    // The fragments of `reply`, through `download`.
+    delivered,  // The origin has them all.
+  };
+
+  MessageHeader request;
+  std::uint32_t index = 0;
+  State state = State::free;
+  MessageType reply_type = MessageType::answer;
+  Instant forget_at;
+  std::size_t charged_bytes = 0;
+  Buffer reply;
+  std::unique_ptr<Reassembly> upload;
+  std::unique_ptr<FragmentSender> download;
+};
+
+class ExchangeTable {
+ public:
+  explicit ExchangeTable(const CallSettings& settings) : max_size_(settings.max_exchanges) {
+    if (settings.preallocate) indexes_.reserve(max_size_);
+  }
+
+  // The exchange of the call slot that `header` comes from, whatever its sequence.
+  Exchange* find(const MessageHeader& header) {
+    const auto found = indexes_.find(key_of(header));
+    return found == indexes_.end() ? nullptr : &exchanges_[found->second];
+  }
+
+  // For a call slot that has none. Null if the table is full.
+  Exchange* add(const MessageHeader& header) {
+    if (indexes_.size() == max_size_) return nullptr;
+    if (free_.empty()) {
+      free_.push_back(static_cast<std::uint32_t>(exchanges_.size()));
+      exchanges_.emplace_back().index = free_.back();
+    }
+    Exchange& exchange = exchanges_[free_.back()];
+    free_.pop_back();
+    exchange.request = header;
+    indexes_.emplace(key_of(header), exchange.index);
+    return &exchange;
+  }
+
+  void remove(Exchange& exchange) {
+    indexes_.erase(key_of(exchange.request));
+    free_.push_back(exchange.index);
+    exchange = {.index = exchange.index};
+  }
+
+  Exchange& operator[](std::uint32_t index) { return exchanges_[index]; }
+  std::size_t size() const { return indexes_.size(); }
+
+ private:
+  struct Key {
+    Address origin;
+    std::uint64_t call_slot = 0;
+
+    friend bool operator==(const Key&, const Key&) = default;
+  };
+  struct KeyHasher {
+    std::size_t operator()(const Key& key) const {
+      return mix_bits(key.origin.bits) ^ key.call_slot;
+    }
+  };
+
+  static Key key_of(const MessageHeader& header) {
+    return {header.origin, std::uint64_t{header.epoch} << 32 |
+                               std::uint64_t{header.id.worker} << 16 | header.id.slot};
+  }
+
+  std::size_t max_size_;
+  boost::unordered_flat_map<Key, std::uint32_t, KeyHasher> indexes_;
+  std::deque<Exchange> exchanges_;
+  std::vector<std::uint32_t> free_;
+};
+
+}  // namespace peerplane

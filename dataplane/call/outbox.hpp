@@ -1,0 +1,68 @@
+// How one worker's call code sends, and what it knows during one turn of the loop.
+#pragma once
+
+#include "dataplane/base/time.hpp"
+#include "dataplane/call/settings.hpp"
+#include "dataplane/forward/decide.hpp"
+
+namespace peerplane {
+
+// Implemented by the worker and by the simulator. It copies the draft and returns without calling
+// back. It may lose the message, and then counts that.
+class MessageSink {
+ public:
+  virtual void to_neighbour(NeighbourSlot gateway, const Draft& draft) = 0;
+  // To a worker of this node, perhaps the same one.
+  virtual void to_worker(unsigned worker, const Draft& draft) = 0;
+
+ protected:
+  ~MessageSink() = default;
+};
+
+class Outbox {
+ public:
+  Outbox(const CallSettings& settings, MessageSink& sink, DropCounters& drops)
+      : settings_(settings), sink_(sink), drops_(drops) {}
+
+  void begin_turn(const MapSnapshot& map, Instant now) {
+    map_ = &map;
+    now_ = now;
+  }
+
+  const CallSettings& settings() const { return settings_; }
+  const MapSnapshot& map() const { return *map_; }
+  Instant now() const { return now_; }
+  MessageSink& sink() { return sink_; }
+  void drop(Drop cause) { drops_.count(cause); }
+
+  // Sends a new message from this node towards its target.
+  void send(Draft draft) {
+    MessageHeader& header = draft.header;
+    header.origin = map_->self();
+    header.hop_limit = settings_.hop_limit;
+    if (header.target == map_->self()) {
+      const unsigned worker = worker_of(header, settings_.workers);
+      return worker < settings_.workers ? sink_.to_worker(worker, draft) : drop(Drop::stale_call);
+    }
+    const NeighbourSlot gateway = map_->gateways(header.target, header.level).best;
+    return gateway != no_neighbour ? sink_.to_neighbour(gateway, draft) : drop(Drop::no_route);
+  }
+
+  // Sends a message of the same call to the node that sent `received`.
+  void respond(const MessageHeader& received, MessageType type, Bytes head = {}, Bytes tail = {}) {
+    Draft draft{received, head, tail};
+    draft.header.type = type;
+    draft.header.level = {};
+    draft.header.target = received.origin;
+    send(draft);
+  }
+
+ private:
+  const MapSnapshot* map_ = nullptr;
+  Instant now_;
+  CallSettings settings_;
+  MessageSink& sink_;
+  DropCounters& drops_;
+};
+
+}  // namespace peerplane

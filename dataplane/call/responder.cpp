@@ -1,0 +1,239 @@
+#include "dataplane/call/responder.hpp"
+
+#include "dataplane/call/trail.hpp"
+
+namespace peerplane {
+namespace {
+
+constexpr unsigned wakeups_per_turn = 64;
+// How long after its call's deadline a copy of a request may still be on its way.
+constexpr Duration frame_lifetime = 5s;
+
+bool is_before(MessageId a, MessageId b) {
+  return static_cast<std::int32_t>(a.sequence - b.sequence) < 0;
+}
+
+}  // namespace
+
+Service* Responder::service_or_decline(const MessageHeader& header) {
+  Service* service = services_.find(header.service);
+  if (service == nullptr) {
+    outbox_.respond(header, MessageType::non_participation, pack(GNode{outbox_.map().self(), {}}));
+  }
+  return service;
+}
+
+void Responder::serve(std::span<const Message> burst) {
+  Service* service = services_.find(burst.front().header.service);
+  if (service == nullptr) {
+    for (const Message& message : burst) service_or_decline(message.header);
+    return;
+  }
+  requests_.clear();
+  for (const auto& [header, exclusions, body] : burst) {
+    requests_.push_back({body, header.origin, header.has(flag::read_only)});
+  }
+  service->prepare(requests_);
+  for (std::size_t i = 0; i < burst.size(); ++i) {
+    if (requests_[i].read_only) {
+      serve_read(*service, burst[i].header, requests_[i]);
+    } else if (Exchange* exchange = admit(burst[i].header, 0)) {
+      execute(*service, requests_[i]);
+      keep_and_send_reply(*exchange);
+    }
+  }
+}
+
+// A read leaves no trace unless its answer needs fragments.
+void Responder::serve_read(Service& service, const MessageHeader& header, const Request& request) {
+  if (header.has(flag::retransmitted)) {
+    Exchange* exchange = current(header);
+    if (exchange != nullptr && exchange->reply_type == MessageType::answer) {
+      return repeat(*exchange, header);
+    }
+  }
+  execute(service, request);
+  if (reply_.body().size() <= max_content_size) {
+    outbox_.respond(header, reply_.type(), reply_.body());
+  } else if (Exchange* exchange = admit(header, reply_.body().size())) {
+    keep_and_send_reply(*exchange);
+  }
+}
+
+void Responder::execute(Service& service, const Request& request) {
+  counters_.executed.add();
+  run_request(service, request, outbox_.now(), reply_);
+}
+
+// Returns the exchange for a request that is new and has room. Any other request is dealt with.
+Exchange* Responder::admit(const MessageHeader& header, std::size_t bytes) {
+  Exchange* exchange = exchanges_.find(header);
+  if (exchange != nullptr) {
+    const MessageId known = exchange->request.id;
+    if (is_before(header.id, known)) {
+      outbox_.drop(Drop::stale_call);
+      return nullptr;
+    }
+    // A refusal or a redo had no effect, so it binds only the attempt that got it.
+    const bool may_try_again =
+        exchange->reply_type != MessageType::answer && header.id.attempt > known.attempt;
+    if (header.id.sequence == known.sequence && !may_try_again) {
+      repeat(*exchange, header);
+      return nullptr;
+    }
+  }
+  const std::size_t replaced = exchange != nullptr ? exchange->charged_bytes : 0;
+  const bool has_room = buffered_bytes_ - replaced + bytes <= outbox_.settings().max_buffered;
+  if (has_room && exchange == nullptr) exchange = exchanges_.add(header);
+  if (!has_room || exchange == nullptr) {
+    counters_.busy.add();
+    outbox_.respond(header, MessageType::busy);
+    return nullptr;
+  }
+  release_buffers(*exchange);
+  exchange->request = header;
+  exchange->reply_type = MessageType::answer;
+  exchange->forget_at = outbox_.now() + outbox_.settings().call_deadline + frame_lifetime;
+  wakeups_.wake_by(exchange->index, exchange->forget_at);
+  counters_.exchanges.set(exchanges_.size());
+  return exchange;
+}
+
+Exchange* Responder::current(const MessageHeader& header) {
+  Exchange* exchange = exchanges_.find(header);
+  const bool same = exchange != nullptr && exchange->request.id.sequence == header.id.sequence;
+  return same ? exchange : nullptr;
+}
+
+void Responder::repeat(Exchange& exchange, const MessageHeader& header) {
+  counters_.repeated.add();
+  switch (exchange.state) {
+    case Exchange::State::receiving:
+      exchange.request.id.attempt = std::max(exchange.request.id.attempt, header.id.attempt);
+      return send_receipt(exchange);
+    case Exchange::State::replied:
+      return outbox_.respond(header, exchange.reply_type, exchange.reply);
+    case Exchange::State::sending:
+      return;  // The fragments have their own timer.
+    case Exchange::State::delivered:
+    case Exchange::State::free:
+      return outbox_.drop(Drop::stale_call);
+  }
+}
+
+void Responder::keep_and_send_reply(Exchange& exchange) {
+  exchange.upload.reset();
+  exchange.reply.assign(reply_.body().begin(), reply_.body().end());
+  exchange.reply_type = reply_.type();
+  charge(exchange, exchange.reply.size());
+  if (exchange.reply.size() <= max_content_size) {
+    exchange.state = Exchange::State::replied;
+    return outbox_.respond(exchange.request, exchange.reply_type, exchange.reply);
+  }
+  exchange.state = Exchange::State::sending;
+  exchange.download = std::make_unique<FragmentSender>(exchange.reply, exchange.request,
+                                                       MessageType::answer_fragment);
+  continue_download(exchange);
+}
+
+void Responder::receive(const Message& message) {
+  const MessageHeader& header = message.header;
+  if (header.type == MessageType::request_fragment) return on_request_fragment(message);
+  if (header.type == MessageType::answer_receipt) return on_answer_receipt(message);
+  if (service_or_decline(header) == nullptr) return;
+  if (!header.has(flag::traced)) return on_withheld_request(message);
+  outbox_.respond(header, MessageType::answer, extensible_trail(message),
+                  pack(TrailStep{outbox_.map().self(), {}}));
+}
+
+void Responder::on_withheld_request(const Message& message) {
+  Bytes body = message.body;
+  std::uint32_t size = 0;
+  if (!take(body, size) || size == 0 || size > max_body_size) return outbox_.drop(Drop::malformed);
+  if (Exchange* exchange = admit(message.header, size)) {
+    exchange->state = Exchange::State::receiving;
+    charge(*exchange, size);
+    send_receipt(*exchange);
+  }
+}
+
+void Responder::on_request_fragment(const Message& message) {
+  const auto fragment = Fragment::parse(message.body);
+  if (!fragment) return outbox_.drop(Drop::malformed);
+  Exchange* exchange = current(message.header);
+  if (exchange == nullptr) return outbox_.drop(Drop::stale_call);
+  if (exchange->state != Exchange::State::receiving) return repeat(*exchange, message.header);
+  if (fragment->header.body_size != exchange->charged_bytes ||
+      (exchange->upload && !exchange->upload->is_for(fragment->header))) {
+    return outbox_.drop(Drop::malformed);
+  }
+
+  if (!exchange->upload) exchange->upload = std::make_unique<Reassembly>(fragment->header);
+  const Reassembly::Progress progress = exchange->upload->add(*fragment);
+  if (progress == Reassembly::Progress::corrupt) outbox_.drop(Drop::bad_digest);
+  if (progress != Reassembly::Progress::whole) return send_receipt(*exchange);
+
+  // The reply stands in for the last receipt.
+  const MessageHeader& header = exchange->request;
+  if (Service* service = service_or_decline(header)) {
+    Request request{exchange->upload->body(), header.origin, header.has(flag::read_only)};
+    service->prepare({&request, 1});
+    execute(*service, request);
+    keep_and_send_reply(*exchange);
+  }
+}
+
+void Responder::send_receipt(const Exchange& exchange) {
+  const Receipt receipt = exchange.upload ? exchange.upload->receipt() : Receipt{};
+  outbox_.respond(exchange.request, MessageType::request_receipt, bytes_of(receipt));
+}
+
+void Responder::on_answer_receipt(const Message& message) {
+  Bytes body = message.body;
+  Receipt receipt;
+  if (!take(body, receipt)) return outbox_.drop(Drop::malformed);
+  Exchange* exchange = current(message.header);
+  if (exchange == nullptr || !exchange->download) return outbox_.drop(Drop::stale_call);
+  exchange->download->on_receipt(receipt, outbox_.now());
+  continue_download(*exchange);
+}
+
+void Responder::continue_download(Exchange& exchange) {
+  if (exchange.download->done()) {
+    exchange.state = Exchange::State::delivered;
+    return release_buffers(exchange);
+  }
+  wakeups_.wake_by(exchange.index, exchange.download->transmit(outbox_));
+}
+
+void Responder::release_buffers(Exchange& exchange) {
+  exchange.upload.reset();
+  exchange.download.reset();
+  // A short buffer is kept for the slot's next call, so that small writes do not allocate.
+  constexpr std::size_t kept_capacity = 64;
+  if (exchange.reply.capacity() > kept_capacity) exchange.reply = Buffer();
+  charge(exchange, 0);
+}
+
+void Responder::charge(Exchange& exchange, std::size_t bytes) {
+  buffered_bytes_ += bytes - std::exchange(exchange.charged_bytes, bytes);
+}
+
+Instant Responder::poll() {
+  for (unsigned handled = 0; handled < wakeups_per_turn; ++handled) {
+    const auto index = wakeups_.pop_due(outbox_.now());
+    if (!index) break;
+    Exchange& exchange = exchanges_[*index];
+    if (outbox_.now() >= exchange.forget_at) {
+      release_buffers(exchange);
+      exchanges_.remove(exchange);
+      counters_.exchanges.set(exchanges_.size());
+      continue;
+    }
+    if (exchange.download) continue_download(exchange);
+    wakeups_.wake_by(*index, exchange.forget_at);
+  }
+  return wakeups_.earliest();
+}
+
+}  // namespace peerplane

@@ -1,0 +1,68 @@
+// The serving side of a call, as a service's author sees it. Each worker has its own instance of a
+// service, and calls it from its own thread only.
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <string_view>
+
+#include "dataplane/base/time.hpp"
+#include "dataplane/wire/message.hpp"
+
+namespace peerplane {
+
+// Of a request or an answer: a value of 1 MiB, with room for its key and fields.
+inline constexpr std::size_t max_body_size = (1 << 20) + 4096;
+
+struct Request {
+  Bytes body;  // Unchecked, and valid only during the call into the service.
+  Address origin;
+  // The origin may have it executed more than once, so it must change nothing.
+  bool read_only = false;
+  std::uint64_t note = 0;  // Carried from prepare() to execute().
+};
+
+// Exactly one of its three outcomes is chosen for each request; the default is an empty answer.
+class Reply {
+ public:
+  // Returns `size` bytes, at most max_body_size, for the service to fill.
+  MutableBytes answer(std::size_t size) {
+    if (size > storage_.size()) storage_.resize(size);
+    type_ = MessageType::answer;
+    size_ = size;
+    return {storage_.data(), size};
+  }
+  // Nothing was done, and the origin should ask the next node.
+  void refuse(std::string_view reason) {
+    reason = reason.substr(0, max_content_size);
+    copy_bytes(answer(reason.size()).data(), to_bytes(reason));
+    type_ = MessageType::refusal;
+  }
+  // Nothing was done, and the origin should start again without its exclusions.
+  void redo() {
+    answer(0);
+    type_ = MessageType::redo;
+  }
+
+  MessageType type() const { return type_; }
+  Bytes body() const { return {storage_.data(), size_}; }
+
+ private:
+  MessageType type_ = MessageType::answer;
+  std::size_t size_ = 0;
+  Buffer storage_;
+};
+
+class Service {
+ public:
+  virtual ~Service() = default;
+
+  // Sees a burst before any of it is executed, to hash keys and prefetch. It changes nothing: some
+  // of the requests may turn out to be duplicates.
+  virtual void prepare(std::span<Request> /*burst*/) {}
+  virtual void execute(const Request& request, Instant now, Reply& reply) = 0;
+  // A bounded slice of background work. Returns when it next has any.
+  virtual Instant poll(Instant /*now*/) { return never; }
+};
+
+}  // namespace peerplane
