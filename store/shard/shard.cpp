@@ -1,0 +1,153 @@
+// Writes. Each one works out the pages it needs before it changes anything, so none is undone.
+#include "store/shard/shard.hpp"
+
+#include <cstring>
+#include <utility>
+
+namespace peerplane {
+namespace {
+
+// A put that finds no room reclaims in short rounds, so that it stops as soon as it fits, and for
+// long enough to empty several pages of the smallest records.
+constexpr std::size_t rescue_rounds = 128;
+constexpr std::size_t rescue_budget = 32;
+
+}  // namespace
+
+Shard::Shard(MutableBytes memory, const ShardSettings& settings, Instant now)
+    : pool_(memory, Index::table_bytes_per_page + WakeupHeap::bytes_per_id),
+      index_(pool_, settings.hash_seed),
+      ticks_(now),
+      chunks_(pool_, StoredRecord::chunk_size),
+      max_records_(settings.max_records) {
+  invariant(memory.size() >= min_memory && memory.size() <= max_memory,
+            "a shard's memory is within its limits");
+  invariant(reinterpret_cast<std::uintptr_t>(memory.data()) % memory_alignment == 0,
+            "a shard's memory is aligned");
+  for (std::size_t size_class = 0; size_class < size_class_count; ++size_class) {
+    slots_[size_class] =
+        DenseArray(slot_size_of(size_class), static_cast<std::uint8_t>(size_class));
+  }
+}
+
+bool Shard::put(Bytes key, KeyHash hash, Bytes value, Instant expiry, Version version,
+                Instant now) {
+  if (key.size() > max_key_size || value.size() > max_value_size) return false;
+  const Tick tick = ticks_.tick(expiry);
+  for (std::size_t round = 0; !try_put(key, hash, value, tick, version, now); ++round) {
+    if (round == rescue_rounds || !sweep(now, /*due_by=*/now, rescue_budget)) return false;
+  }
+  return true;
+}
+
+bool Shard::refresh(Bytes key, KeyHash hash, Instant expiry, Version version, Instant now) {
+  const Reference slot = index_.find(key, hash);
+  if (slot == Reference::none) return false;
+  const Instant old_expiry = expiry_of(slot);
+  if (now >= old_expiry) return false;
+  record(slot).stamp(ticks_.tick(expiry), version);
+  if (expiry < old_expiry) watch_expiry(slot);
+  return true;
+}
+
+bool Shard::erase(Bytes key, KeyHash hash, Instant now) {
+  const Reference slot = index_.find(key, hash);
+  if (slot == Reference::none) return false;
+  const bool live = now < expiry_of(slot);
+  if (!live) ++expired_;
+  remove(slot, hash);
+  return live;
+}
+
+bool Shard::try_put(Bytes key, KeyHash hash, Bytes value, Tick expiry, Version version,
+                    Instant now) {
+  const Reference old = index_.find(key, hash);
+  if (old == Reference::none) return insert(key, hash, value, expiry, version);
+  const bool live = now < expiry_of(old);
+  if (!overwrite(old, key, hash, value, expiry, version)) return false;
+  if (!live) ++expired_;
+  return true;
+}
+
+bool Shard::insert(Bytes key, KeyHash hash, Bytes value, Tick expiry, Version version) {
+  DenseArray& slots = slots_[StoredRecord::size_class_for(key.size(), value.size())];
+  if (records() >= max_records_ ||
+      !has_pages((slots.push_takes_page(pool_) ? 1 : 0) + index_.pages_needed_to_insert(hash) +
+                 chunks_.pages_needed(StoredRecord::chunks_for(value.size())))) {
+    return false;
+  }
+  const Reference slot = slots.push(pool_);
+  record(slot).write(key, value, expiry, version, chunks_, Reference::none);
+  index_.insert(hash, slot);
+  watch_expiry(slot);
+  return true;
+}
+
+bool Shard::overwrite(Reference old, Bytes key, KeyHash hash, Bytes value, Tick expiry,
+                      Version version) {
+  StoredRecord stored = record(old);
+  const std::size_t size_class = StoredRecord::size_class_for(key.size(), value.size());
+  const std::size_t chunks = StoredRecord::chunks_for(value.size());
+  const std::size_t old_chunks = StoredRecord::chunks_for(stored.value_size());
+  const bool same_slot = size_class == size_class_at(old);
+
+  if (same_slot && chunks == old_chunks) {
+    const bool sooner = expiry < stored.expiry();
+    stored.write(key, value, expiry, version, chunks_,
+                 chunks > 0 ? next_in_chain(pool_, stored.chunk_head()) : Reference::none);
+    if (sooner) watch_expiry(old);
+    return true;
+  }
+
+  DenseArray& slots = slots_[size_class];
+  if (!has_pages((!same_slot && slots.push_takes_page(pool_) ? 1 : 0) +
+                 chunks_.pages_needed(chunks, old_chunks))) {
+    return false;
+  }
+  free_chunks(old);
+  const Reference slot = same_slot ? old : slots.push(pool_);
+  record(slot).write(key, value, expiry, version, chunks_, Reference::none);
+  watch_expiry(slot);
+  if (!same_slot) {
+    index_.replace(hash, old, slot);
+    free_slot(old);
+  }
+  return true;
+}
+
+bool Shard::has_pages(std::ptrdiff_t needed) const {
+  return std::cmp_less_equal(needed, pool_.free_pages());
+}
+
+void Shard::remove(Reference slot, KeyHash hash) {
+  index_.erase(hash, slot);
+  free_chunks(slot);
+  free_slot(slot);
+}
+
+void Shard::free_chunks(Reference slot) {
+  if (!record(slot).has_chunks()) return;
+  const Reference head = record(slot).chunk_head();
+  while (next_in_chain(pool_, head) != Reference::none) chunks_.remove(next_in_chain(pool_, head));
+}
+
+// The slot is no longer indexed. The last record of its size class moves into it.
+void Shard::free_slot(Reference slot) {
+  DenseArray& slots = slots_[size_class_at(slot)];
+  if (const Reference last = slots.last(pool_); last != slot) {
+    index_.replace(index_.hash_of(last), last, slot);
+    std::memcpy(pool_.at(slot), pool_.at(last), slots.slot_size());
+    if (record(slot).has_chunks()) chunks_.head_moved(record(slot).chunk_head());
+    watch_expiry(slot);
+  }
+  slots.pop(pool_);
+}
+
+void Shard::watch_expiry(Reference slot) {
+  const Instant expiry = expiry_of(slot);
+  if (expiry == never) return;
+  expiries_.reserve(pool_.table_capacity());
+  expiries_.wake_by(PagePool::page_of(slot), expiry);
+}
+
+}  // namespace peerplane

@@ -1,0 +1,150 @@
+// One core's records and their expiry, in memory that the caller provides. Owned by one thread.
+//
+// The caller hands in the time, which never goes back, and with each key its hash() from this
+// shard. A record has expired once now >= expiry. See docs/store.md for the layout.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <optional>
+
+#include "dataplane/base/bytes.hpp"
+#include "dataplane/base/invariant.hpp"
+#include "dataplane/base/time.hpp"
+#include "dataplane/base/wakeup_heap.hpp"
+#include "store/shard/chain_array.hpp"
+#include "store/shard/dense_array.hpp"
+#include "store/shard/index.hpp"
+#include "store/shard/limits.hpp"
+#include "store/shard/page_pool.hpp"
+#include "store/shard/stored_record.hpp"
+#include "store/shard/tick_scale.hpp"
+#include "store/shard/version.hpp"
+
+namespace peerplane {
+
+struct ShardSettings {
+  std::size_t max_records = SIZE_MAX;
+  std::uint64_t hash_seed = 0;
+};
+
+// A view, valid until the shard's next put, refresh, erase or reclaim.
+class Record {
+ public:
+  Record(StoredRecord stored, Instant expiry) : stored_(stored), expiry_(expiry) {}
+
+  // As given, rounded down to a whole millisecond since the shard's start.
+  Instant expiry() const { return expiry_; }
+  Version version() const { return stored_.version(); }
+  std::size_t value_size() const { return stored_.value_size(); }
+
+  // Fills the first value_size() bytes of `to`.
+  void copy_value(MutableBytes to) const {
+    invariant(to.size() >= value_size(), "a value is copied to a buffer that holds it");
+    stored_.copy_value(to.data());
+  }
+
+ private:
+  StoredRecord stored_;
+  Instant expiry_;
+};
+
+class Shard {
+ public:
+  static constexpr std::size_t min_memory = std::size_t{256} << 10;
+  static constexpr std::size_t max_memory = std::size_t{32} << 30;
+  static constexpr std::size_t memory_alignment = 64;
+  // How long after its earliest expiry a page is swept, and so the least time between its sweeps.
+  static constexpr Duration reclaim_slack = 250ms;
+
+  // `memory` outlives the shard and need not be zeroed. It is touched as needed, from the front.
+  Shard(MutableBytes memory, const ShardSettings& settings, Instant now);
+  Shard(const Shard&) = delete;
+  Shard& operator=(const Shard&) = delete;
+
+  KeyHash hash(Bytes key) const { return index_.hash(key); }
+
+  // For a burst: prefetch every key's bucket, then every record, then look them up.
+  void prefetch_bucket(KeyHash hash) const { index_.prefetch_bucket(hash); }
+  void prefetch_record(KeyHash hash) const { index_.prefetch_record(hash); }
+
+  std::optional<Record> find(Bytes key, KeyHash hash, Instant now) const {
+    const Reference slot = index_.find(key, hash);
+    if (slot == Reference::none) return std::nullopt;
+    const Instant expiry = expiry_of(slot);
+    if (now >= expiry) return std::nullopt;
+    return Record(record(slot), expiry);
+  }
+
+  // Inserts or overwrites. Returns false, with any old record intact, if the key or value is too
+  // long, or if memory or max_records has run out even after a bounded attempt to reclaim. An
+  // overwrite with a value of the same size always succeeds.
+  [[nodiscard]] bool put(Bytes key, KeyHash hash, Bytes value, Instant expiry, Version version,
+                         Instant now);
+  // These two return false if the record is absent or has expired.
+  bool refresh(Bytes key, KeyHash hash, Instant expiry, Version version, Instant now);
+  bool erase(Bytes key, KeyHash hash, Instant now);
+
+  // Removes expired records and returns how many. Each record inspected costs one of `budget`, and
+  // so does each chunk of a long value freed; only the last record may overdraw it.
+  std::size_t reclaim(Instant now, std::size_t budget);
+  // When reclaim() may next have work, which can be in the past; `never` if it has none.
+  Instant next_reclaim() const {
+    if (records() == 0) return never;
+    const Instant earliest = sweep_.page != no_page ? sweep_.due : expiries_.earliest();
+    return earliest == never ? never : earliest + reclaim_slack;
+  }
+
+  // Includes expired records that are still to be reclaimed.
+  std::size_t records() const { return index_.size(); }
+  // Whole pages, with their share of the side tables.
+  std::size_t used_bytes() const { return pool_.used_bytes(); }
+  // Records that were removed or overwritten after their expiry.
+  std::uint64_t expired() const { return expired_; }
+  // Records that reclaiming has looked at. Against expired(), it shows how much was wasted.
+  std::uint64_t inspected() const { return inspected_; }
+
+ private:
+  // The page being swept, from its last slot to its first. It is out of `expiries_` meanwhile,
+  // unless a record has been written to it since.
+  struct Sweep {
+    PageNumber page = no_page;
+    std::size_t slots_left = 0;
+    std::size_t prefetched_from = 0;
+    Instant due;
+    Instant earliest_kept = never;
+  };
+
+  StoredRecord record(Reference slot) const { return {pool_, slot}; }
+  Instant expiry_of(Reference slot) const { return ticks_.instant(record(slot).expiry()); }
+  std::size_t size_class_at(Reference slot) const {
+    return pool_.page(PagePool::page_of(slot)).size_class;
+  }
+
+  bool try_put(Bytes key, KeyHash hash, Bytes value, Tick expiry, Version version, Instant now);
+  bool insert(Bytes key, KeyHash hash, Bytes value, Tick expiry, Version version);
+  bool overwrite(Reference old, Bytes key, KeyHash hash, Bytes value, Tick expiry, Version version);
+  bool has_pages(std::ptrdiff_t needed) const;
+  void remove(Reference slot, KeyHash hash);
+  void free_chunks(Reference slot);
+  void free_slot(Reference slot);
+  void watch_expiry(Reference slot);
+
+  bool sweep(Instant now, Instant due_by, std::size_t budget);
+  bool start_sweep(Instant due_by);
+  std::size_t sweep_slot(Instant now);
+  void prefetch_expired(const DenseArray& slots, Instant now);
+
+  PagePool pool_;
+  Index index_;
+  TickScale ticks_;
+  ChainArray chunks_;
+  WakeupHeap expiries_;  // For each page of records, a lower bound of its earliest expiry.
+  Sweep sweep_;
+  std::size_t max_records_;
+  std::uint64_t expired_ = 0;
+  std::uint64_t inspected_ = 0;
+  std::array<DenseArray, size_class_count> slots_;
+};
+
+}  // namespace peerplane
