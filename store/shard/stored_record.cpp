@@ -5,34 +5,33 @@ namespace peerplane {
 void StoredRecord::write(Bytes key, Bytes value, Tick expiry, Version version, ChainArray& chunks,
                          Reference first_chunk) {
   const bool is_long = value.size() >= chunk_payload;
-  store(bytes_, Header{.version = version,
-                       .expiry = static_cast<std::uint64_t>(expiry) & expiry_mask,
+  set_header(version, {.expiry = static_cast<std::uint64_t>(expiry) & expiry_mask,
                        .key_size = key.size() & size_mask,
                        .value_size = (is_long ? spilled : value.size()) & size_mask});
-  std::byte* after_key = copy_bytes(bytes_ + sizeof(Header), key);
+  std::byte* after_key = copy_short(bytes_ + header_size, key);
   if (!is_long) {
-    copy_bytes(after_key, value);
+    copy_short(after_key, value);
     return;
   }
 
   Reference place = chunk_head();
   const std::size_t remainder = value.size() % chunk_payload;
   store(pool_->at(place), Spill{first_chunk, static_cast<std::uint32_t>(value.size())});
-  copy_bytes(pool_->at(place) + sizeof(Spill), value.first(remainder));
+  copy_short(pool_->at(place) + sizeof(Spill), value.first(remainder));
   for (std::size_t done = remainder; done < value.size(); done += chunk_payload) {
     const Reference next = next_in_chain(*pool_, place);
     place = next != Reference::none ? next : chunks.append(place);
-    copy_bytes(pool_->at(place) + sizeof(Reference), value.subspan(done, chunk_payload));
+    copy_short(pool_->at(place) + sizeof(Reference), value.subspan(done, chunk_payload));
   }
 }
 
 void StoredRecord::copy_long_value(std::byte* to) const {
   const std::byte* head = pool_->at(chunk_head());
   const auto spill = load<Spill>(head);
-  to = copy_bytes(to, {head + sizeof(Spill), spill.value_size % chunk_payload});
+  to = copy_short(to, {head + sizeof(Spill), spill.value_size % chunk_payload});
   for (Reference chunk = spill.first_chunk; chunk != Reference::none;
        chunk = next_in_chain(*pool_, chunk)) {
-    to = copy_bytes(to, {pool_->at(chunk) + sizeof(Reference), chunk_payload});
+    to = copy_short(to, {pool_->at(chunk) + sizeof(Reference), chunk_payload});
   }
 }
 

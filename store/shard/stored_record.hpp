@@ -29,23 +29,23 @@ class StoredRecord {
   }
   static constexpr std::size_t size_class_for(std::size_t key_size, std::size_t value_size) {
     return size_class_of(value_size < chunk_payload
-                             ? sizeof(Header) + key_size + value_size
+                             ? header_size + key_size + value_size
                              : spill_offset(key_size) + sizeof(Spill) + value_size % chunk_payload);
   }
 
   StoredRecord(const PagePool& pool, Reference slot)
       : pool_(&pool), slot_(slot), bytes_(pool.at(slot)) {}
 
-  Version version() const { return header().version; }
-  Tick expiry() const { return static_cast<Tick>(header().expiry); }
-  Bytes key() const { return {bytes_ + sizeof(Header), header().key_size}; }
+  Version version() const { return load<Version>(bytes_); }
+  Tick expiry() const { return static_cast<Tick>(shape().expiry); }
+  Bytes key() const { return {bytes_ + header_size, shape().key_size}; }
 
-  bool has_chunks() const { return header().value_size == spilled; }
+  bool has_chunks() const { return shape().value_size == spilled; }
   // Only if has_chunks().
-  Reference chunk_head() const { return slot_ + spill_offset(header().key_size); }
+  Reference chunk_head() const { return slot_ + spill_offset(shape().key_size); }
 
   std::size_t value_size() const {
-    return has_chunks() ? load<Spill>(pool_->at(chunk_head())).value_size : header().value_size;
+    return has_chunks() ? load<Spill>(pool_->at(chunk_head())).value_size : shape().value_size;
   }
 
   // `to` has room for value_size() bytes.
@@ -53,15 +53,14 @@ class StoredRecord {
     if (has_chunks()) [[unlikely]] {
       copy_long_value(to);
     } else {
-      copy_bytes(to, {bytes_ + sizeof(Header) + header().key_size, header().value_size});
+      copy_short(to, {bytes_ + header_size + shape().key_size, shape().value_size});
     }
   }
 
   void stamp(Tick expiry, Version version) {
-    Header changed = header();
-    changed.version = version;
+    Shape changed = shape();
     changed.expiry = static_cast<std::uint64_t>(expiry) & expiry_mask;
-    store(bytes_, changed);
+    set_header(version, changed);
   }
 
   // Fills the slot. `first_chunk` is none, or a chain of the right length that this slot held.
@@ -75,8 +74,8 @@ class StoredRecord {
   static constexpr auto expiry_mask = static_cast<std::uint64_t>(Tick::endless);
   static constexpr std::uint64_t spilled = size_mask;  // In place of a long value's size.
 
-  struct Header {
-    Version version;
+  // The header is a Version and then this, which is read apart so that it stays in a register.
+  struct Shape {
     std::uint64_t expiry : tick_bits;
     std::uint64_t key_size : size_bits;
     std::uint64_t value_size : size_bits;
@@ -86,12 +85,25 @@ class StoredRecord {
     Reference first_chunk;
     std::uint32_t value_size;
   };
-  static_assert(sizeof(Header) == 24 && max_key_size <= size_mask && chunk_payload <= spilled);
+  static constexpr std::size_t header_size = sizeof(Version) + sizeof(Shape);
+  static_assert(header_size == 24 && max_key_size <= size_mask && chunk_payload <= spilled);
 
   static constexpr std::size_t spill_offset(std::size_t key_size) {
-    return (sizeof(Header) + key_size + reference_unit - 1) / reference_unit * reference_unit;
+    return (header_size + key_size + reference_unit - 1) / reference_unit * reference_unit;
   }
-  Header header() const { return load<Header>(bytes_); }
+  Shape shape() const { return load<Shape>(bytes_ + sizeof(Version)); }
+  void set_header(Version version, Shape shape) {
+    store(bytes_, version);
+    store(bytes_ + sizeof(Version), shape);
+  }
+
+  // When GCC knows that a size is small it copies with `rep movs`, which is much slower to start
+  // than memcpy. The empty statement hides what it knows.
+  static std::byte* copy_short(std::byte* to, Bytes from) {
+    std::size_t size = from.size();
+    asm("" : "+r"(size));
+    return copy_bytes(to, {from.data(), size});
+  }
   void copy_long_value(std::byte* to) const;
 
   const PagePool* pool_;
