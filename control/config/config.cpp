@@ -1,0 +1,204 @@
+#include "control/config/config.hpp"
+
+#include <algorithm>
+
+#include "control/config/known_keys.hpp"
+#include "control/config/text.hpp"
+#include "control/config/text_file.hpp"
+#include "control/config/toml_reader.hpp"
+#include "control/config/toml_syntax.hpp"
+#include "control/config/units.hpp"
+
+namespace peerplane {
+namespace {
+
+namespace fs = std::filesystem;
+
+constexpr std::size_t max_file_bytes = std::size_t{1} << 20;
+constexpr std::size_t max_name_bytes = 64;
+constexpr std::size_t max_workers = 64;
+constexpr std::size_t max_links = 32;
+constexpr unsigned max_cpu = 1023;  // The last that a cpu_set_t holds.
+constexpr std::uint64_t min_worker_memory = std::uint64_t{1} << 20;
+constexpr std::uint64_t max_worker_memory = std::uint64_t{32} << 30;
+constexpr Duration longest_wait = 10min;
+constexpr Duration longest_ttl = 3650 * 24h;
+
+AddressSpace read_space(const Setting& setting) {
+  std::vector<std::uint32_t> gsizes;
+  for (const Setting& gsize : setting.elements("[256, 256, 256]")) {
+    gsizes.push_back(static_cast<std::uint32_t>(
+        gsize.integer(AddressSpace::min_gsize, AddressSpace::max_gsize)));
+  }
+  return setting.blame([&] { return AddressSpace(gsizes); });
+}
+
+NetworkConfig read_network(const Setting& section) {
+  NetworkConfig network;
+  if (const Setting insecure = section["insecure"]; !insecure || !insecure.boolean()) {
+    insecure.fail(
+        "links are neither encrypted nor authenticated in this version; accept that with "
+        "insecure = true under [network]");
+  }
+  if (const Setting gsizes = section["gsizes"]) network.space = read_space(gsizes);
+  if (const Setting name = section["name"]) {
+    network.name = name.string("peerplane");
+    if (network.name.size() > max_name_bytes) {
+      name.fail("has {} bytes; shorten it to {}", network.name.size(), max_name_bytes);
+    }
+  }
+
+  if (const Setting hello = section["hello"]) network.hello = hello.duration(10ms, 1min);
+  network.hold = 5 * network.hello;
+  if (const Setting hold = section["hold"]) {
+    network.hold = hold.duration(20ms, longest_wait);
+    if (network.hold < 2 * network.hello) {
+      hold.fail("{} is less than two hellos; raise it to {} or lower network.hello",
+                format_duration(network.hold), format_duration(2 * network.hello));
+    }
+  }
+  network.call_deadline = std::clamp(20 * network.hold, network.call_deadline, longest_wait);
+  if (const Setting deadline = section["call_deadline"]) {
+    network.call_deadline = deadline.duration(100ms, longest_wait);
+  }
+  return network;
+}
+
+fs::path read_path(const Setting& setting, std::string_view fallback, const fs::path& folder) {
+  const fs::path written = setting ? setting.string(fallback) : std::string(fallback);
+  if (*written.begin() == "~") setting.fail("~ is not expanded; write the whole path");
+  // ".." stays, because after a symbolic link it does not undo the step before it.
+  fs::path path;
+  for (const fs::path& part : folder / written) {
+    if (part != "." && !part.empty()) path /= part;
+  }
+  return path;
+}
+
+NodeConfig read_node(const Setting& section, const AddressSpace& space, const fs::path& folder) {
+  const Setting address = section["address"];
+  const std::string text = address.string(space.format(Address{1}));
+  return {
+      .address = address.blame([&] { return space.parse(trim_blanks(text)); }),
+      .state_dir = read_path(section["state_dir"], "state", folder),
+      .admin_socket = read_path(section["admin_socket"], "admin.sock", folder),
+  };
+}
+
+std::string read_eal_argument(const Setting& setting) {
+  std::string argument = setting.string("--no-telemetry");
+  // A value may be attached, as in "-l0-3" and "--main-lcore=1".
+  for (const std::string_view option : {"-l", "-c", "--main-lcore"}) {
+    if (argument.starts_with(option)) {
+      setting.fail("{} is not allowed here; choose the CPUs with dataplane.lcores", option);
+    }
+  }
+  return argument;
+}
+
+DataplaneConfig read_dataplane(const Setting& section) {
+  DataplaneConfig dataplane;
+  const Setting lcores = section["lcores"];
+  for (const Setting& cpu : lcores.elements("[2, 3]")) {
+    dataplane.lcores.push_back(static_cast<unsigned>(cpu.integer(0, max_cpu)));
+  }
+  if (dataplane.workers() > max_workers) {
+    lcores.fail("has {} entries; keep at most {}", dataplane.workers(), max_workers);
+  }
+  if (const Setting idle = section["idle"]) {
+    const std::string mode = idle.string("sleep");
+    if (mode != "sleep" && mode != "poll") {
+      idle.fail(R"(must be "sleep" or "poll", not {})", in_quotes(mode));
+    }
+    dataplane.poll = mode == "poll";
+  }
+  if (const Setting hugepages = section["hugepages"]) dataplane.hugepages = hugepages.boolean();
+  for (const Setting& argument : section["eal_args"].elements(R"(["--no-telemetry"])")) {
+    dataplane.eal_args.push_back(read_eal_argument(argument));
+  }
+  return dataplane;
+}
+
+std::string_view device_name(std::string_view device) {
+  return trim_blanks(device.substr(0, device.find(',')));
+}
+
+std::vector<LinkConfig> read_links(const Setting& sections) {
+  std::vector<LinkConfig> links;
+  for (const Setting& section : sections.elements("[[link]]")) {
+    if (links.size() == max_links) section.fail("too many links; keep at most {}", max_links);
+    const Setting dpdk = section["dpdk"];
+    const std::string device(trim_blanks(dpdk.string("0000:3b:00.0")));
+    const std::string_view name = device_name(device);
+    if (name.empty()) dpdk.fail("names no device; put its name before the first comma");
+    for (const LinkConfig& earlier : links) {
+      if (device_name(earlier.dpdk) == name) {
+        dpdk.fail("device {} is already used at {}; give each link its own device name",
+                  in_quotes(name), earlier.where);
+      }
+    }
+    links.push_back({device, dpdk.where()});
+  }
+  return links;
+}
+
+std::uint64_t read_memory(const Setting& setting, std::size_t workers) {
+  const std::uint64_t memory = setting.size();
+  const std::uint64_t least = workers * min_worker_memory;
+  const std::uint64_t most = workers * max_worker_memory;
+  if (memory < least || memory > most) {
+    setting.fail("must be from {} to {}, not {}: each of {} worker(s) takes {} to {}",
+                 format_size(least), format_size(most), format_size(memory), workers,
+                 format_size(min_worker_memory), format_size(max_worker_memory));
+  }
+  return memory;
+}
+
+StoreConfig read_store(const Setting& section, std::size_t workers) {
+  StoreConfig store;
+  if (const Setting participate = section["participate"]) store.participate = participate.boolean();
+  if (const Setting resp = section["resp"]) {
+    const std::string text = resp.string("127.0.0.1:6380");
+    store.resp = resp.blame([&] { return parse_listen_address(trim_blanks(text)); });
+  }
+  if (const Setting memory = section["memory"]) store.memory = read_memory(memory, workers);
+  if (const Setting records = section["max_records"]) {
+    store.max_records = records.integer(1, INT64_MAX);
+    if (*store.max_records < workers) {
+      records.fail("must be at least {}, one for each worker, not {}", workers, *store.max_records);
+    }
+  }
+
+  if (const Setting ttl = section["max_ttl"]) store.max_ttl = ttl.duration(1ms, longest_ttl);
+  store.default_ttl = std::min(store.default_ttl, store.max_ttl);
+  if (const Setting ttl = section["default_ttl"]) {
+    store.default_ttl = ttl.duration(1ms, longest_ttl);
+    if (store.default_ttl > store.max_ttl) {
+      ttl.fail("{} is more than store.max_ttl, which is {}; lower it or raise max_ttl",
+               format_duration(store.default_ttl), format_duration(store.max_ttl));
+    }
+  }
+  return store;
+}
+
+}  // namespace
+
+Config load_config(const fs::path& file) {
+  return parse_config(read_text_file(file, max_file_bytes), file);
+}
+
+Config parse_config(std::string_view text, const fs::path& file) {
+  const toml::table table = parse_toml(text, file.native());
+  const Setting document(table, file.native());
+  check_keys(document);
+
+  const fs::path folder = fs::absolute(fs::path(".") / file).parent_path();
+  Config config{.file = file, .network = read_network(document["network"])};
+  config.node = read_node(document["node"], config.network.space, folder);
+  config.dataplane = read_dataplane(document["dataplane"]);
+  config.links = read_links(document["link"]);
+  config.store = read_store(document["store"], config.dataplane.workers());
+  return config;
+}
+
+}  // namespace peerplane

@@ -1,0 +1,74 @@
+// The configuration of peerplaned, checked and with its defaults filled in. It is read once at
+// start-up. docs/configuration.md describes each key.
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "control/config/listen_address.hpp"
+#include "dataplane/address/address_space.hpp"
+#include "dataplane/base/time.hpp"
+
+namespace peerplane {
+
+struct NetworkConfig {
+  AddressSpace space;
+  // Seeds the key hash. Nodes with different names do not peer.
+  std::string name = "peerplane";
+  Duration hello = 100ms;
+  Duration hold = 500ms;
+  Duration call_deadline = 10s;
+};
+
+struct NodeConfig {
+  Address address;
+  // Both are absolute. The socket's path may be too long for a sockaddr_un.
+  std::filesystem::path state_dir;
+  std::filesystem::path admin_socket;
+};
+
+struct DataplaneConfig {
+  // The CPU of each worker, which may repeat. Empty means one worker that is not pinned.
+  std::vector<unsigned> lcores;
+  bool poll = false;
+  // Unset means only if a link is a hardware device.
+  std::optional<bool> hugepages;
+  std::vector<std::string> eal_args;
+
+  std::size_t workers() const { return lcores.empty() ? 1 : lcores.size(); }
+};
+
+struct LinkConfig {
+  std::string dpdk;
+  std::string where;  // "file:line", for errors that show only when the device is opened.
+};
+
+struct StoreConfig {
+  bool participate = true;
+  std::optional<ListenAddress> resp;
+  // These two are totals, which the workers share evenly.
+  std::uint64_t memory = std::uint64_t{1} << 30;
+  std::optional<std::uint64_t> max_records;
+  Duration default_ttl = 1h;
+  Duration max_ttl = 7 * 24h;
+};
+
+struct Config {
+  std::filesystem::path file;  // As the caller named it.
+  NetworkConfig network;
+  NodeConfig node;
+  DataplaneConfig dataplane;
+  std::vector<LinkConfig> links;
+  StoreConfig store;
+};
+
+// Both throw InputError: "FILE:LINE: section.key: cause and fix".
+Config load_config(const std::filesystem::path& file);
+// `file` is not opened. It is named in messages, and relative paths start at its folder.
+Config parse_config(std::string_view text, const std::filesystem::path& file);
+
+}  // namespace peerplane

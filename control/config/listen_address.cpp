@@ -1,0 +1,57 @@
+#include "control/config/listen_address.hpp"
+
+#include <arpa/inet.h>
+
+#include <charconv>
+
+#include "control/config/text.hpp"
+#include "dataplane/base/input_error.hpp"
+
+namespace peerplane {
+namespace {
+
+bool is_numeric(int family, std::string_view host) {
+  in6_addr ignored{};
+  return inet_pton(family, std::string(host).c_str(), &ignored) == 1;
+}
+
+std::string parse_host(std::string_view host) {
+  if (ascii_lower(host) == "localhost") return "127.0.0.1";
+  if (is_numeric(AF_INET, host)) return std::string(host);
+  if (host.starts_with('[') && host.ends_with(']')) {
+    const std::string_view inner = host.substr(1, host.size() - 2);
+    if (is_numeric(AF_INET6, inner)) return std::string(inner);
+  }
+  throw InputError(
+      "host {} is not a numeric address; write it like 127.0.0.1, or for IPv6 in brackets: [::1]",
+      in_quotes(host));
+}
+
+std::uint16_t parse_port(std::string_view text) {
+  std::uint16_t port = 0;
+  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), port);
+  if (error != std::errc{} || end != text.data() + text.size() || port == 0) {
+    throw InputError("port {} is not a number from 1 to 65535", in_quotes(text));
+  }
+  return port;
+}
+
+}  // namespace
+
+ListenAddress parse_listen_address(std::string_view text) {
+  const std::size_t colon = text.rfind(':');
+  if (colon == std::string_view::npos || colon == 0 || text.ends_with(']')) {
+    throw InputError(R"({} needs a host and a port; write it like "127.0.0.1:6380")",
+                     in_quotes(text));
+  }
+  return {parse_host(text.substr(0, colon)), parse_port(text.substr(colon + 1))};
+}
+
+std::string format_address(const ListenAddress& address) {
+  if (address.host.find(':') != std::string::npos) {
+    return fmt::format("[{}]:{}", address.host, address.port);
+  }
+  return fmt::format("{}:{}", address.host, address.port);
+}
+
+}  // namespace peerplane
