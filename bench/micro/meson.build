@@ -1,1 +1,6 @@
-
+executable(
+  'peerplane-micro',
+  'main.cpp',
+  'shard_bench.cpp',
+  dependencies: [store, dependency('benchmark', include_type: 'system')],
+)
