@@ -1,0 +1,97 @@
+// The messages that neighbours exchange, after the link header. docs/wire-format.md has the tables.
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+
+#include "dataplane/address/address.hpp"
+#include "dataplane/wire/link_header.hpp"
+
+namespace peerplane {
+
+enum class ControlType : std::uint8_t { hello = 1, routes = 2 };
+
+// Followed by `levels` gsizes of 32 bits, top level first. Sent to all stations without a token, to
+// be found, and to each neighbour with the token that it is to use.
+struct Hello {
+  ControlType type = ControlType::hello;
+  std::uint8_t levels = 0;
+  NeighbourSlot slot = 0;
+  std::uint32_t nonce = 0;
+  Address address;
+  std::uint64_t network_id = 0;
+  std::uint64_t boot_id = 0;
+  std::uint32_t sequence = 0;
+  std::uint32_t hold_ms = 0;
+
+  Token token() const { return {slot, nonce}; }
+};
+static_assert(sizeof(Hello) == 40);
+
+// Followed by `count` updates. With none, it is only an acknowledgement.
+struct RoutesHeader {
+  ControlType type = ControlType::routes;
+  std::uint8_t reserved = 0;
+  std::uint16_t count = 0;
+  std::uint32_t sequence = 0;
+  std::uint32_t acknowledged = 0;
+};
+
+// What the connected part of a g-node says of itself.
+struct Summary {
+  // The least hash of a member's address. Two parts of a split g-node thus differ in it.
+  std::uint32_t identity = 0;
+  std::uint32_t nodes = 0;
+
+  friend bool operator==(Summary, Summary) = default;
+};
+
+// The level of the smallest g-node that holds the whole path, then its length. A path that stays
+// inside a g-node thus beats any that leaves it.
+class Metric {
+ public:
+  constexpr Metric() = default;  // Unreachable.
+  constexpr Metric(Level span, std::uint16_t hops)
+      : bits_(std::uint32_t{span.value} << 16 | hops) {}
+
+  constexpr bool reachable() const { return hops() != UINT16_MAX; }
+  constexpr Level span() const { return {static_cast<std::uint8_t>(bits_ >> 16)}; }
+  constexpr std::uint16_t hops() const { return static_cast<std::uint16_t>(bits_); }
+  constexpr bool is_valid(Level top) const {
+    return *this == Metric() || (reachable() && bits_ >> 16 <= top.value);
+  }
+  // One hop further, over a link whose ends have this common level.
+  constexpr Metric extended(Level link_span) const {
+    if (hops() >= UINT16_MAX - 1) return {};
+    return {std::max(span(), link_span), static_cast<std::uint16_t>(hops() + 1)};
+  }
+
+  friend constexpr auto operator<=>(Metric, Metric) = default;
+
+ private:
+  std::uint32_t bits_ = UINT32_MAX;
+};
+
+enum class RouteKind : std::uint8_t {
+  reach,  // Leads to the nearest member of the g-node.
+  split,  // Says that the g-node is in parts. Leads to the nearest node that can see so.
+};
+
+struct RouteUpdate {
+  // The sender has lost its route, and waits for a reply before it takes another.
+  static constexpr std::uint16_t query = 1;
+  static constexpr std::uint16_t reply = 2;
+
+  Address prefix;
+  Summary summary;
+  Metric metric;
+  Level level;
+  RouteKind kind = RouteKind::reach;
+  std::uint16_t flags = 0;
+};
+static_assert(sizeof(RouteUpdate) == 24);
+
+inline constexpr std::size_t max_updates_per_frame =
+    (max_payload_size - sizeof(LinkHeader) - sizeof(RoutesHeader)) / sizeof(RouteUpdate);
+
+}  // namespace peerplane

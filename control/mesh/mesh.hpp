@@ -1,0 +1,57 @@
+// One node's control protocol: neighbours and routes, from frames in to frames and snapshots out.
+// Owned by the control thread.
+//
+// Its driver calls poll() no later than the last poll() asked and after any other use. It puts a
+// new snapshot in force before it lets out the frames that poll() sent, because they may tell
+// neighbours that we no longer forward through them.
+#pragma once
+
+#include "control/mesh/neighbour_table.hpp"
+#include "control/mesh/route_channel.hpp"
+#include "control/mesh/route_table.hpp"
+
+namespace peerplane {
+
+class Mesh final : private NeighbourTable::Listener {
+ public:
+  // `seed` must differ from that of this node's previous run.
+  Mesh(MeshSettings settings, MeshHost& host, DropCounters& drops, std::uint64_t seed, Instant now);
+  Mesh(const Mesh&) = delete;
+  Mesh& operator=(const Mesh&) = delete;
+
+  // A payload for which decide() returned `control`, sent to this station or to all.
+  void receive(LinkId link, const LinkAddress& station, Bytes payload, Instant now);
+  // Data came with this token. It shows life as a hello does, and outlasts hellos in an overload.
+  void note_traffic(LinkId link, Token token, Instant now) { neighbours_.accept(link, token, now); }
+  void link_down(LinkId link, Instant now) { neighbours_.remove_link(link, now); }
+  Instant poll(Instant now);
+
+  // Differs from its last value whenever snapshot() would.
+  std::uint64_t snapshot_version() const { return own_version_ + routes_.version(); }
+  MapSnapshot snapshot() const;
+
+  // Serving, with no change of the map under way or recent.
+  bool settled(Instant now) const;
+  const MeshSettings& settings() const { return settings_; }
+  std::span<const Neighbour> neighbours() const { return neighbours_.slots(); }
+  const RouteTable& routes() const { return routes_; }
+
+ private:
+  void on_up(NeighbourSlot slot, Instant now) override;
+  void on_down(NeighbourSlot slot, Instant now) override;
+  void on_routes(NeighbourSlot slot, Bytes message, Instant now);
+  Instant flush(NeighbourSlot slot, Instant now);
+  Instant poll_startup(Instant now);
+
+  MeshSettings settings_;
+  MeshHost& host_;
+  DropCounters& drops_;
+  NeighbourTable neighbours_;
+  RouteTable routes_;
+  std::vector<RouteChannel> channels_;  // By neighbour slot.
+  Instant started_at_;
+  std::uint64_t own_version_ = 0;
+  bool serving_ = false;
+};
+
+}  // namespace peerplane

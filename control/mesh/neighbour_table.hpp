@@ -1,0 +1,83 @@
+// Finds neighbours with hellos, and confirms that both directions work.
+//
+// Each side picks a token for the other, and an adjacency is up once a hello carries ours back. A
+// side that starts afresh picks a new token, which makes the other start afresh too.
+#pragma once
+
+#include <span>
+#include <string>
+#include <vector>
+
+#include "control/mesh/control_wire.hpp"
+#include "control/mesh/settings.hpp"
+#include "dataplane/base/random.hpp"
+#include "dataplane/forward/map_snapshot.hpp"
+
+namespace peerplane {
+
+struct Neighbour {
+  Adjacency adjacency;  // Its nonce is 0 in a free slot.
+  bool up = false;
+  std::uint32_t hello_sequence = 0;
+  std::uint64_t boot_id = 0;
+  Duration hold{};
+  Instant expires_at;
+  Instant up_since;
+
+  bool in_use() const { return adjacency.nonce != 0; }
+};
+
+class NeighbourTable {
+ public:
+  class Listener {
+   public:
+    virtual void on_up(NeighbourSlot slot, Instant now) = 0;
+    virtual void on_down(NeighbourSlot slot, Instant now) = 0;
+
+   protected:
+    ~Listener() = default;
+  };
+
+  NeighbourTable(const MeshSettings& settings, MeshHost& host, Listener& listener,
+                 DropCounters& drops, std::uint64_t seed, Instant now);
+
+  void on_hello(LinkId link, const LinkAddress& station, Token our_token, Bytes message,
+                Instant now);
+  // Whether the token is that of a neighbour that is up. If so, it has shown a sign of life.
+  bool accept(LinkId link, Token token, Instant now);
+  void remove(NeighbourSlot slot, std::string_view reason, Instant now);
+  void remove_link(LinkId link, Instant now);
+  Instant poll(Instant now);
+
+  std::span<const Neighbour> slots() const { return neighbours_; }
+
+ private:
+  // A link that has a neighbour is searched for more once in this many hellos.
+  static constexpr unsigned discovery_period = 10;
+  // Refused nodes that are remembered, so that each is logged once.
+  static constexpr std::size_t max_refusals = 256;
+
+  std::string incompatibility(const Hello& hello, Bytes gsizes) const;
+  void refuse(LinkId link, const LinkAddress& station, const Hello& hello, std::string_view why);
+  NeighbourSlot find(LinkId link, const LinkAddress& station, Token hint) const;
+  NeighbourSlot add(LinkId link, const LinkAddress& station, const Hello& hello);
+  void send_hellos();
+  void send_hello(LinkId link, const LinkAddress& to, Token ours, Token theirs);
+  void greet(NeighbourSlot slot);
+  void report(NeighbourEvent::Kind kind, const Adjacency& adjacency, std::string_view reason);
+
+  const MeshSettings& settings_;
+  MeshHost& host_;
+  Listener& listener_;
+  DropCounters& drops_;
+  Random random_;
+  std::uint64_t boot_id_;
+  std::uint32_t hello_sequence_ = 0;
+  unsigned rounds_ = 0;
+  Instant next_hello_;
+  Instant next_expiry_ = never;  // A lower bound.
+  std::vector<Neighbour> neighbours_;
+  std::vector<std::uint64_t> refused_boot_ids_;
+};
+
+}  // namespace peerplane

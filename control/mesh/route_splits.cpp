@@ -1,0 +1,91 @@
+// A g-node is split when its members no longer reach each other inside it. Its parts then give
+// different identities, and some node between them hears both. That node originates a `split`
+// route, and wherever that route is held, the g-node's children are advertised along with it.
+
+#include <algorithm>
+#include <utility>
+
+#include "control/mesh/route_table.hpp"
+
+namespace peerplane {
+
+bool RouteTable::is_split(GNode gnode) const {
+  if (splits_ == 0) return false;
+  const auto found = ids_.find({gnode.prefix, gnode.level, RouteKind::split});
+  return found != ids_.end() && routes_[found->second].metric.reachable();
+}
+
+// A route whose span is L leads to something in our own part of our g-node of level L.
+void RouteTable::revise_summaries() {
+  summaries_stale_ = false;
+  std::array<Summary, AddressSpace::max_levels + 1> by_span;
+  by_span.fill({UINT32_MAX, 0});
+  const auto merge = [](Summary& into, Summary part) {
+    into.identity = std::min(into.identity, part.identity);
+    into.nodes = std::min(into.nodes, UINT32_MAX - part.nodes) + part.nodes;
+  };
+  for (const Route& route : routes_) {
+    if (!route.in_map || !route.metric.reachable()) continue;
+    // The members of a split g-node are counted through its children.
+    const std::uint32_t nodes = is_split(route.gnode) ? 0 : route.summary.nodes;
+    merge(by_span[route.metric.span().value], {route.summary.identity, nodes});
+  }
+
+  Summary summary{static_cast<std::uint32_t>(mix_bits(~settings_.self.bits)), 1};
+  for (Level level; level < settings_.space.top(); level = level.above()) {
+    merge(summary, by_span[level.value]);
+    Route& own = routes_[level.value];
+    if (std::exchange(own.summary, summary) != summary) announce(own);
+  }
+}
+
+std::uint64_t RouteTable::network_size() const {
+  std::uint64_t nodes = 1;
+  for (const Route& route : routes_) {
+    if (route.in_map && route.metric.reachable() && !is_split(route.gnode)) {
+      nodes += route.summary.nodes;
+    }
+  }
+  return nodes;
+}
+
+void RouteTable::note_identity_change(Route& route, Instant now) {
+  if (route.kind != RouteKind::reach || route.gnode.level == Level{}) return;
+  route.identities_changed_at = now;
+  reviews_.wake_by(id_of(route), now + settings_.split_delay());
+}
+
+void RouteTable::check_for_split(RouteId id, Instant now) {
+  const Route& route = routes_[id];
+  if (route.kind != RouteKind::reach || route.gnode.level == Level{} || route.originated) return;
+  const Instant settles_at = route.identities_changed_at + settings_.split_delay();
+  if (now < settles_at) return reviews_.wake_by(id, settles_at);
+
+  std::optional<std::uint32_t> identity;
+  bool in_parts = false;
+  for (const Report& report : route.reports) {
+    if (!report.metric.reachable()) continue;
+    in_parts = in_parts || (identity && identity != report.summary.identity);
+    identity = report.summary.identity;
+  }
+  const GNode gnode = route.gnode;
+  Route* notice = in_parts ? find_or_add(gnode, RouteKind::split) : find(gnode, RouteKind::split);
+  if (notice == nullptr || notice->originated == in_parts) return;
+  notice->originated = in_parts;
+  select(*notice, now);
+}
+
+// Which routes go to which neighbours has changed.
+void RouteTable::on_split_changed(bool is_split_now) {
+  is_split_now ? ++splits_ : --splits_;
+  summaries_stale_ = true;
+  for (Route& route : routes_) {
+    if (!route.metric.reachable()) continue;
+    for (NeighbourSlot slot = 0; slot < std::ssize(peers_); ++slot) {
+      const bool offered = slot < route.reports.size() && route.reports[slot].offered;
+      if (peers_[slot].up && offered != is_for(route, peers_[slot])) enqueue(route, slot);
+    }
+  }
+}
+
+}  // namespace peerplane

@@ -1,0 +1,210 @@
+#include "control/mesh/route_table.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "dataplane/base/invariant.hpp"
+
+namespace peerplane {
+
+RouteTable::RouteTable(const MeshSettings& settings, Instant now)
+    : settings_(settings), next_summaries_(now), members_changed_at_(now) {
+  for (Level level; level < settings.space.top(); level = level.above()) {
+    Route* own = find_or_add(settings.space.gnode(settings.self, level), RouteKind::reach);
+    invariant(own != nullptr, "max_routes leaves no room for a node's own g-nodes");
+    own->originated = true;
+    own->metric = own->feasible = Metric({}, 0);
+  }
+  revise_summaries();
+}
+
+RouteTable::Route* RouteTable::find(GNode gnode, RouteKind kind) {
+  const auto found = ids_.find({gnode.prefix, gnode.level, kind});
+  return found == ids_.end() ? nullptr : &routes_[found->second];
+}
+
+// Invalidates references to other routes.
+RouteTable::Route* RouteTable::find_or_add(GNode gnode, RouteKind kind) {
+  if (Route* known = find(gnode, kind)) return known;
+  if (ids_.size() == settings_.max_routes) return nullptr;
+  if (free_ids_.empty()) {
+    free_ids_.push_back(static_cast<RouteId>(routes_.size()));
+    routes_.emplace_back();
+  }
+  const RouteId id = free_ids_.back();
+  free_ids_.pop_back();
+  ids_.emplace(Key{gnode.prefix, gnode.level, kind}, id);
+  routes_[id] = {.gnode = gnode, .kind = kind, .in_use = true};
+  return &routes_[id];
+}
+
+RouteTable::Report& RouteTable::report_of(Route& route, NeighbourSlot slot) {
+  if (slot >= route.reports.size()) route.reports.resize(peers_.size());
+  return route.reports[slot];
+}
+
+void RouteTable::add_neighbour(NeighbourSlot slot, Address address) {
+  if (slot >= peers_.size()) peers_.resize(slot + 1);
+  peers_[slot] = {true, settings_.space.common_level(settings_.self, address), address};
+  for (Route& route : routes_) {
+    if (route.metric.reachable() && is_for(route, peers_[slot])) enqueue(route, slot);
+  }
+}
+
+void RouteTable::remove_neighbour(NeighbourSlot slot, Instant now) {
+  peers_[slot] = {};
+  for (Route& route : routes_) {
+    if (slot >= route.reports.size()) continue;
+    Report last = std::exchange(route.reports[slot], {});
+    if (last.metric.reachable()) note_identity_change(route, now);
+    last.query_due = false;  // Its going counts as its reply.
+    note_reply(route, last, now);
+    select(route, now);
+  }
+}
+
+bool RouteTable::is_valid(const RouteUpdate& update) const {
+  const AddressSpace& space = settings_.space;
+  const GNode gnode{update.prefix, update.level};
+  if (update.level >= space.top() || !space.is_valid(gnode) ||
+      !update.metric.is_valid(space.top())) {
+    return false;
+  }
+  return update.kind == RouteKind::reach ? !space.contains(gnode, settings_.self)
+                                         : update.kind == RouteKind::split;
+}
+
+bool RouteTable::apply(NeighbourSlot slot, const RouteUpdate& update, Instant now) {
+  Route* route = find_or_add({update.prefix, update.level}, update.kind);
+  if (route == nullptr) return false;
+
+  Report& report = report_of(*route, slot);
+  if (report.metric.reachable() != update.metric.reachable() ||
+      report.summary.identity != update.summary.identity) {
+    note_identity_change(*route, now);
+  }
+  report.metric = update.metric;
+  report.summary = update.summary;
+  if ((update.flags & RouteUpdate::reply) != 0) note_reply(*route, report, now);
+
+  const bool was_querying = route->awaited > 0;
+  select(*route, now);
+  if ((update.flags & RouteUpdate::query) != 0) {
+    // Only the query that set off our own is kept waiting. The waits thus form a tree.
+    if (!was_querying && route->awaited > 0) {
+      report_of(*route, slot).reply_deferred = true;
+    } else {
+      report_of(*route, slot).reply_due = true;
+      enqueue(*route, slot);
+    }
+  }
+  return true;
+}
+
+// A g-node is known throughout its parent, and wherever its parent is known if that is split.
+bool RouteTable::is_for(const Route& route, const Peer& peer) const {
+  const AddressSpace& space = settings_.space;
+  const Level apart = space.common_level(route.gnode.prefix, peer.address);
+  if (apart <= route.gnode.level) return route.kind == RouteKind::split;
+  for (GNode outer = space.parent(route.gnode); outer.level < apart; outer = space.parent(outer)) {
+    if (!is_split(outer)) return false;
+  }
+  return true;
+}
+
+void RouteTable::enqueue(Route& route, NeighbourSlot slot) {
+  Report& report = report_of(route, slot);
+  if (!report.queued) peers_[slot].queue.push_back(id_of(route));
+  report.queued = true;
+}
+
+void RouteTable::announce(Route& route) {
+  for (NeighbourSlot slot = 0; slot < std::ssize(peers_); ++slot) {
+    if (!peers_[slot].up) continue;
+    const bool offered = slot < route.reports.size() && route.reports[slot].offered;
+    if (offered || (route.metric.reachable() && is_for(route, peers_[slot]))) enqueue(route, slot);
+  }
+}
+
+std::span<RouteUpdate> RouteTable::take_updates(NeighbourSlot slot, std::span<RouteUpdate> room) {
+  Peer& peer = peers_[slot];
+  std::size_t count = 0;
+  auto next = peer.queue.begin();
+  for (; next != peer.queue.end() && count < room.size(); ++next) {
+    Route& route = routes_[*next];
+    Report& report = route.reports[slot];
+    const bool offering = route.metric.reachable() && is_for(route, peer);
+    const auto flags = static_cast<std::uint16_t>((report.query_due ? RouteUpdate::query : 0) |
+                                                  (report.reply_due ? RouteUpdate::reply : 0));
+    if (offering || report.offered || flags != 0) {
+      room[count++] = {route.gnode.prefix,
+                       offering ? route.summary : Summary{},
+                       offering ? route.metric : Metric{},
+                       route.gnode.level,
+                       route.kind,
+                       flags};
+    }
+    report.offered = offering;
+    report.told = report.told || offering;
+    report.queued = report.query_due = report.reply_due = false;
+  }
+  peer.queue.erase(peer.queue.begin(), next);
+  if (peer.queue.empty()) peer.queue.shrink_to_fit();
+  return room.first(count);
+}
+
+Instant RouteTable::poll(Instant now) {
+  while (const auto id = reviews_.pop_due(now)) {
+    if (!routes_[*id].in_use) continue;
+    check_for_split(*id, now);
+    review(routes_[*id], now);
+  }
+  if (summaries_stale_ && now >= next_summaries_) {
+    revise_summaries();
+    next_summaries_ = now + settings_.summary_spacing();
+  }
+  return std::min(reviews_.earliest(), summaries_stale_ ? next_summaries_ : never);
+}
+
+// A lost route first leaves the map, and then, once all neighbours have been told, the table.
+void RouteTable::review(Route& route, Instant now) {
+  if (route.metric.reachable()) return;
+  const auto look_again = [&] { reviews_.wake_by(id_of(route), now + settings_.hello); };
+  if (route.awaited > 0) {
+    if (now >= route.lost_at + settings_.patience()) {
+      const auto late = std::ranges::find_if(route.reports, [](Report r) { return r.awaited; });
+      overdue_ = static_cast<NeighbourSlot>(late - route.reports.begin());
+    }
+    return look_again();
+  }
+  if (route.in_map) {
+    const Instant leaves_at = route.lost_at + settings_.linger();
+    if (now < leaves_at) return reviews_.wake_by(id_of(route), leaves_at);
+    route.in_map = false;
+    --lingering_;
+    ++version_;
+    members_changed_at_ = now;
+  }
+  if (now < route.identities_changed_at + settings_.split_delay() ||
+      std::ranges::any_of(route.reports, [](Report report) { return report.queued; })) {
+    return look_again();
+  }
+  ids_.erase({route.gnode.prefix, route.gnode.level, route.kind});
+  free_ids_.push_back(id_of(route));
+  route = {};
+}
+
+std::vector<RouteInfo> RouteTable::routes() const {
+  std::vector<RouteInfo> list;
+  for (const Route& route : routes_) {
+    if (!route.in_map) continue;
+    list.push_back(
+        {{route.gnode, route.gateways}, route.metric, route.summary.nodes, is_split(route.gnode)});
+  }
+  std::ranges::sort(list, {}, [](const RouteInfo& info) {
+    return std::pair(info.entry.destination.prefix, -info.entry.destination.level.value);
+  });
+  return list;
+}
+
+}  // namespace peerplane

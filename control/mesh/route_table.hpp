@@ -1,0 +1,152 @@
+// Routes to the g-nodes that this node can see. docs/routing.md gives the reasoning.
+//
+// It is a distance vector with a feasibility condition, so gateways never form a loop. A node with
+// no feasible gateway retracts its route, queries the neighbours that knew of it, and takes another
+// once all have replied. A neighbour that loses its own route by that replies only after its own
+// queries, so nothing counts to infinity.
+#pragma once
+
+#include <boost/unordered/unordered_flat_map.hpp>
+
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "control/mesh/control_wire.hpp"
+#include "control/mesh/settings.hpp"
+#include "dataplane/base/random.hpp"
+#include "dataplane/base/wakeup_heap.hpp"
+#include "dataplane/forward/route_index.hpp"
+
+namespace peerplane {
+
+struct RouteInfo {
+  ForwardingEntry entry;
+  Metric metric;
+  std::uint32_t nodes = 0;
+  bool split = false;
+};
+
+class RouteTable {
+ public:
+  RouteTable(const MeshSettings& settings, Instant now);
+
+  void add_neighbour(NeighbourSlot slot, Address address);
+  void remove_neighbour(NeighbourSlot slot, Instant now);
+
+  bool is_valid(const RouteUpdate& update) const;
+  // For a valid update. False if the table has no room for it.
+  [[nodiscard]] bool apply(NeighbourSlot slot, const RouteUpdate& update, Instant now);
+
+  bool has_updates(NeighbourSlot slot) const { return !peers_[slot].queue.empty(); }
+  // Fills `room` with what this neighbour has yet to be told. The caller must deliver it.
+  std::span<RouteUpdate> take_updates(NeighbourSlot slot, std::span<RouteUpdate> room);
+
+  Instant poll(Instant now);
+  // A neighbour whose reply is long overdue, or no_neighbour. The caller removes it.
+  NeighbourSlot take_overdue() { return std::exchange(overdue_, no_neighbour); }
+
+  // Every g-node in the map but this node's own, with or without a gateway, in order.
+  std::vector<RouteInfo> routes() const;
+  // Rises whenever the g-nodes or the gateways in routes() change.
+  std::uint64_t version() const { return version_; }
+  // When a g-node last entered or left the map.
+  Instant members_changed_at() const { return members_changed_at_; }
+  // No route is being sought, or is about to be dropped.
+  bool stable() const { return lingering_ == 0 && !summaries_stale_; }
+  std::uint64_t network_size() const;
+
+ private:
+  using RouteId = std::uint32_t;
+
+  // One route as it stands between this node and one neighbour.
+  struct Report {
+    Metric metric;  // Theirs.
+    Summary summary;
+    bool queued : 1 = false;
+    bool offered : 1 = false;  // The last thing we told them was a route.
+    bool told : 1 = false;     // They may still be using one of ours.
+    bool query_due : 1 = false;
+    bool awaited : 1 = false;
+    bool reply_due : 1 = false;
+    bool reply_deferred : 1 = false;
+  };
+
+  struct Route {
+    GNode gnode;
+    RouteKind kind = RouteKind::reach;
+    bool in_use = false;
+    bool originated = false;
+    bool in_map = false;
+    std::uint16_t awaited = 0;  // While this is not 0, the route is retracted and left alone.
+    Gateways gateways;
+    Metric metric;
+    Metric feasible;  // The least metric told to anyone since the last round of queries.
+    Summary summary;
+    Instant lost_at;
+    Instant identities_changed_at;
+    std::vector<Report> reports;  // By neighbour slot. Missing ones are blank.
+  };
+
+  struct Peer {
+    bool up = false;
+    Level span;  // The common level of its address and ours.
+    Address address;
+    std::vector<RouteId> queue;
+  };
+
+  struct Key {
+    Address prefix;
+    Level level;
+    RouteKind kind = RouteKind::reach;
+
+    friend bool operator==(const Key&, const Key&) = default;
+  };
+  struct KeyHasher {
+    std::size_t operator()(const Key& key) const {
+      return mix_bits(key.prefix.bits) + std::size_t{key.level.value} * 2 +
+             static_cast<std::size_t>(key.kind);
+    }
+  };
+
+  // route_table.cpp: storage, and what neighbours are told.
+  Route* find(GNode gnode, RouteKind kind);
+  Route* find_or_add(GNode gnode, RouteKind kind);
+  RouteId id_of(const Route& route) const { return static_cast<RouteId>(&route - routes_.data()); }
+  Report& report_of(Route& route, NeighbourSlot slot);
+  bool is_for(const Route& route, const Peer& peer) const;
+  void enqueue(Route& route, NeighbourSlot slot);
+  void announce(Route& route);
+  void review(Route& route, Instant now);
+
+  // route_selection.cpp: the loop-free choice of gateways.
+  void select(Route& route, Instant now);
+  Gateways choose_gateways(const Route& route) const;
+  void adopt(Route& route, Metric metric, Summary summary, Gateways gateways, Instant now);
+  void retract_and_query(Route& route, Instant now);
+  void note_reply(Route& route, Report& report, Instant now);
+  void end_queries(Route& route, Instant now);
+
+  // route_splits.cpp: summaries, and g-nodes in parts.
+  bool is_split(GNode gnode) const;
+  void revise_summaries();
+  void note_identity_change(Route& route, Instant now);
+  void check_for_split(RouteId id, Instant now);
+  void on_split_changed(bool is_split_now);
+
+  const MeshSettings& settings_;
+  std::vector<Route> routes_;  // The first are this node's own g-nodes, by level.
+  std::vector<RouteId> free_ids_;
+  boost::unordered_flat_map<Key, RouteId, KeyHasher> ids_;
+  std::vector<Peer> peers_;
+  WakeupHeap reviews_;
+  std::size_t splits_ = 0;
+  std::size_t lingering_ = 0;
+  bool summaries_stale_ = false;
+  Instant next_summaries_;
+  std::uint64_t version_ = 0;
+  Instant members_changed_at_;
+  NeighbourSlot overdue_ = no_neighbour;
+};
+
+}  // namespace peerplane

@@ -1,0 +1,60 @@
+// What one node's mesh protocol is told, and how it speaks to its surroundings.
+#pragma once
+
+#include <string_view>
+#include <vector>
+
+#include "dataplane/address/address_space.hpp"
+#include "dataplane/base/time.hpp"
+#include "dataplane/wire/message.hpp"
+
+namespace peerplane {
+
+struct MeshSettings {
+  AddressSpace space;
+  Address self;
+  std::uint64_t network_id = 0;
+  LinkId links = 0;
+  std::vector<ServiceId> services;  // Those in which this node participates.
+
+  Duration hello = 100ms;
+  Duration hold = 500ms;  // Neighbours drop this node after so much silence.
+
+  std::size_t max_routes = 32'768;
+
+  // Changes that come closer together than this share an update.
+  Duration update_spacing() const { return hello / 100; }
+  // How often this node may revise what it says of its own g-nodes.
+  Duration summary_spacing() const { return hello / 4; }
+  // Two names for one g-node mean a split once neither has changed for this long.
+  Duration split_delay() const { return hello; }
+  // A g-node keeps its keys for this long after its route is lost. That covers rerouting and the
+  // repair of a split, during which no other node may answer for it.
+  Duration linger() const { return 4 * hello; }
+  // The map counts as settled when its members have not changed for this long.
+  Duration settle_time() const { return 3 * hello; }
+  // A neighbour that owes an acknowledgement or a reply for this long is started afresh.
+  Duration patience() const { return 20 * hold; }
+};
+
+struct NeighbourEvent {
+  enum class Kind : std::uint8_t { up, down, refused };
+
+  Kind kind = Kind::up;
+  LinkId link = 0;
+  LinkAddress station{};
+  Address address;  // Not of a refused neighbour.
+  std::string_view reason;
+};
+
+// Implemented by the control thread and by the simulator. Neither function calls back.
+class MeshHost {
+ public:
+  virtual void send(LinkId link, const LinkAddress& to, Bytes payload) = 0;
+  virtual void report(const NeighbourEvent& event) = 0;
+
+ protected:
+  ~MeshHost() = default;
+};
+
+}  // namespace peerplane

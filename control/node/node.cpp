@@ -1,0 +1,91 @@
+#include "control/node/node.hpp"
+
+#include <utility>
+
+namespace peerplane {
+
+Node::Node(NodeSettings settings, MeshHost& host, MutableBytes memory, std::uint64_t seed,
+           Instant now)
+    : worker_count_(settings.workers),
+      host_(host),
+      settings_(std::move(settings)),
+      mesh_(settings_.mesh(), host, drops_, seed, now) {
+  Random seeds(~seed);
+  const std::size_t share = memory.size() / worker_count_ / 64 * 64;
+  MessageSink& sink = *this;
+  for (unsigned index = 0; index < worker_count_; ++index) {
+    workers_.push_back(std::make_unique<NodeWorker>(
+        settings_, index, sink, drops_, memory.subspan(index * share, share), seeds.next(), now));
+  }
+}
+
+const MapSnapshot& Node::map() {
+  if (!map_) {
+    map_.emplace(mesh_.snapshot());
+    map_version_ = mesh_.snapshot_version();
+  }
+  return *map_;
+}
+
+NodeWorker& Node::worker(unsigned index, Instant now) {
+  workers_due_ = now;
+  workers_[index]->endpoint().begin_turn(map(), now);
+  return *workers_[index];
+}
+
+Node::Reception Node::receive(LinkId link, const LinkAddress& station, MutableBytes payload,
+                              Instant now) {
+  // A map is costly to build while routes are changing, and control frames do not need one.
+  if (is_control(payload)) {
+    mesh_.receive(link, station, payload, now);
+    return {.needs_poll = true};
+  }
+  const Verdict verdict = decide(map(), link, payload, worker_count_);
+  if (verdict.action == Action::forward) {
+    const Adjacency& next = map_->adjacencies()[verdict.gateway];
+    store(payload.data(), LinkHeader::to(next.their_token));
+    return {.forward_to = &next};
+  }
+  if (verdict.action == Action::drop) {
+    drops_.count(verdict.cause);
+    return {};
+  }
+  const Message message = checked_message(payload.data() + sizeof(LinkHeader));
+  Endpoint& endpoint = worker(verdict.worker, now).endpoint();
+  verdict.action == Action::deliver ? endpoint.receive({&message, 1})
+                                    : endpoint.assist(verdict, message);
+  return {.needs_poll = true, .delivered = verdict.action == Action::deliver};
+}
+
+Instant Node::poll(Instant now) {
+  const Instant mesh_due = mesh_.poll(now);
+  if (map_version_ != mesh_.snapshot_version()) map_.reset();
+  if (now >= workers_due_) workers_due_ = poll_workers(now);
+  return std::min(mesh_due, workers_due_);
+}
+
+Instant Node::poll_workers(Instant now) {
+  for (const auto& [index, bytes] : std::exchange(between_workers_, {})) {
+    const Message message = checked_message(bytes.data());
+    worker(index, now).endpoint().receive({&message, 1});
+  }
+  Instant due = never;
+  for (unsigned index = 0; index < worker_count_; ++index) {
+    due = std::min(due, worker(index, now).endpoint().poll());
+  }
+  return between_workers_.empty() ? due : now;
+}
+
+void Node::to_neighbour(NeighbourSlot gateway, const Draft& draft) {
+  const Adjacency& next = map_->adjacencies()[gateway];
+  std::array<std::byte, max_payload_size> payload;
+  store(payload.data(), LinkHeader::to(next.their_token));
+  draft.write(payload.data() + sizeof(LinkHeader));
+  host_.send(next.link, next.station, {payload.data(), sizeof(LinkHeader) + draft.size()});
+}
+
+void Node::to_worker(unsigned worker, const Draft& draft) {
+  draft.write(between_workers_.emplace_back(worker, Buffer(draft.size())).second.data());
+}
+
+}  // namespace peerplane

@@ -1,0 +1,55 @@
+// A whole node on one thread, for hosts that have no lcores: the simulator and the tests. It joins
+// the same Mesh, decide() and NodeWorker that the daemon spreads over threads.
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "control/mesh/mesh.hpp"
+#include "control/node/node_worker.hpp"
+
+namespace peerplane {
+
+class Node final : private MessageSink {
+ public:
+  // What became of a received payload.
+  struct Reception {
+    // Set if the payload, now rewritten, is to be sent on as it is.
+    const Adjacency* forward_to = nullptr;
+    bool needs_poll = false;
+    bool delivered = false;  // It was a message for this node.
+  };
+
+  // `memory` is shared out among the workers. `seed` must differ from that of the previous run.
+  Node(NodeSettings settings, MeshHost& host, MutableBytes memory, std::uint64_t seed, Instant now);
+
+  Reception receive(LinkId link, const LinkAddress& station, MutableBytes payload, Instant now);
+  void link_down(LinkId link, Instant now) { mesh_.link_down(link, now); }
+  // Call it no later than it last asked, and after any other use.
+  Instant poll(Instant now);
+
+  // Ready for a call to be started on it.
+  NodeWorker& worker(unsigned index, Instant now);
+  const MapSnapshot& map();
+  const Mesh& mesh() const { return mesh_; }
+  const DropCounters& drops() const { return drops_; }
+
+ private:
+  void to_neighbour(NeighbourSlot gateway, const Draft& draft) override;
+  void to_worker(unsigned worker, const Draft& draft) override;
+  Instant poll_workers(Instant now);
+
+  std::optional<MapSnapshot> map_;  // Built when it is next needed.
+  unsigned worker_count_;
+  MeshHost& host_;
+  NodeSettings settings_;
+  DropCounters drops_;
+  Mesh mesh_;
+  std::uint64_t map_version_ = 0;
+  std::vector<std::unique_ptr<NodeWorker>> workers_;
+  std::vector<std::pair<unsigned, Buffer>> between_workers_;
+  Instant workers_due_ = never;
+};
+
+}  // namespace peerplane

@@ -1,0 +1,53 @@
+// Everything that shapes one node, and the settings of its parts that follow from it.
+#pragma once
+
+#include <string>
+
+#include "control/mesh/settings.hpp"
+#include "dataplane/base/hash.hpp"
+#include "dataplane/call/settings.hpp"
+#include "store/db/ttl_client.hpp"
+
+namespace peerplane {
+
+struct NodeSettings {
+  AddressSpace space;
+  Address address;
+  std::string network_name = "peerplane";
+  LinkId links = 0;
+  unsigned workers = 1;
+
+  Duration hello = 100ms;
+  Duration hold = 500ms;
+  CallSettings calls;  // Its worker, workers and routing_deadline are filled in.
+
+  std::vector<ServiceId> other_services;  // The owner adds these to each worker's endpoint.
+  bool stores = true;
+  std::size_t max_records = SIZE_MAX;  // Of all workers together.
+  TtlLimits ttl;
+
+  // Seeds h_p, and tells networks apart.
+  std::uint64_t network_id() const { return hash_bytes(to_bytes(network_name), 0); }
+
+  MeshSettings mesh() const {
+    std::vector<ServiceId> services = other_services;
+    if (stores) services.push_back(store_service);
+    return {.space = space,
+            .self = address,
+            .network_id = network_id(),
+            .links = links,
+            .services = services,
+            .hello = hello,
+            .hold = hold};
+  }
+
+  CallSettings calls_of(unsigned worker) const {
+    CallSettings settings = calls;
+    settings.worker = worker;
+    settings.workers = workers;
+    settings.routing_deadline = 4 * hold;
+    return settings;
+  }
+};
+
+}  // namespace peerplane
