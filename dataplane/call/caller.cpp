@@ -1,5 +1,7 @@
 #include "dataplane/call/caller.hpp"
 
+#include <utility>
+
 #include "dataplane/call/trail.hpp"
 
 namespace peerplane {

@@ -40,27 +40,38 @@ class RouteIndex {
   }
 
   // `best` is no_neighbour if there is no route.
-  const Gateways& find(GNode destination) const { return slots_[place_of(destination)].gateways; }
+  const Gateways& find(GNode destination) const {
+    // One entry in eight is a slot past its home. That step is taken without a branch, which would
+    // be mispredicted; the loop is for the few that lie further.
+    const std::size_t home = home_of(destination);
+    const Slot& likely = slots_[(home + (slots_[home].prefix != destination.prefix)) & mask_];
+    return (likely.holds(destination) ? likely : slots_[place_of(destination)]).gateways;
+  }
 
  private:
-  // A second probe is a mispredicted branch, so the table is kept sparse.
   static constexpr std::size_t slots_per_entry = 3;
 
   struct Slot {
     Address prefix;
-    Level level;
+    Level level{UINT8_MAX};  // An empty slot holds no g-node.
     Gateways gateways;
+
+    bool holds(GNode gnode) const { return prefix == gnode.prefix && level == gnode.level; }
   };
   static_assert(sizeof(Slot) == 16);
 
-  std::size_t place_of(GNode destination) const {
+  std::size_t home_of(GNode destination) const {
     const std::uint64_t folded = destination.prefix.bits ^ (destination.prefix.bits >> 32);
-    std::size_t place = (folded * 0x9e3779b97f4a7c15) >> shift_;
-    for (;; place = (place + 1) & mask_) {
-      const Slot& slot = slots_[place];
-      if (slot.prefix == destination.prefix && slot.level == destination.level) return place;
-      if (slot.gateways.best == no_neighbour) return place;
+    return (folded * 0x9e3779b97f4a7c15) >> shift_;
+  }
+
+  // Where it is, or the empty slot where it would be.
+  std::size_t place_of(GNode destination) const {
+    std::size_t place = home_of(destination);
+    while (slots_[place].gateways.best != no_neighbour && !slots_[place].holds(destination)) {
+      place = (place + 1) & mask_;
     }
+    return place;
   }
 
   std::vector<Slot> slots_;

@@ -1,0 +1,59 @@
+// The requests and answers of the TTL database, as bodies of calls.
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+
+#include "dataplane/call/service.hpp"
+#include "store/shard/limits.hpp"
+
+namespace peerplane {
+
+inline constexpr ServiceId store_service{1};
+
+using Ttl = std::chrono::milliseconds;
+
+enum class Operation : std::uint8_t {
+  read,
+  inspect,  // A read that leaves the value out.
+  insert,   // Only if the key is free.
+  update,   // Only if it is not.
+  upsert,
+  refresh,
+  remove,
+};
+
+inline bool is_read_only(Operation operation) {
+  return operation <= Operation::inspect;
+}
+
+enum class Outcome : std::uint8_t {
+  ok,
+  not_found,
+  not_free,  // With the record that is in the way.
+  out_of_memory,
+  ttl_too_long,
+  bad_request,
+  // These are found by the origin, and never travel.
+  no_participants,
+  timeout,
+  overloaded,
+};
+
+// Followed by the key, and then by any value.
+struct [[gnu::packed]] StoreRequest {
+  Operation operation = Operation::read;
+  std::uint8_t reserved = 0;
+  std::uint16_t key_size = 0;
+  std::uint64_t ttl_ms = 0;  // Counted from execution, so that nodes need no common clock.
+};
+
+// Followed by any value.
+struct [[gnu::packed]] StoreAnswer {
+  Outcome outcome = Outcome::ok;
+  std::uint64_t remaining_ms = 0;
+};
+
+static_assert(sizeof(StoreRequest) + max_key_size + max_value_size <= max_body_size);
+
+}  // namespace peerplane

@@ -1,0 +1,39 @@
+// Writes RESP2 replies.
+#pragma once
+
+#include <array>
+#include <charconv>
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+namespace peerplane::resp {
+
+inline constexpr std::string_view ok_reply = "+OK\r\n";
+inline constexpr std::string_view null_reply = "$-1\r\n";
+
+inline void write_number(std::string& out, char mark, std::int64_t value) {
+  std::array<char, 24> line{mark};
+  char* end = std::to_chars(line.data() + 1, line.data() + line.size() - 2, value).ptr;
+  *end++ = '\r';
+  *end++ = '\n';
+  out.append(line.data(), end - line.data());
+}
+
+inline void write_integer(std::string& out, std::int64_t value) {
+  write_number(out, ':', value);
+}
+
+inline void write_bulk(std::string& out, std::string_view value) {
+  write_number(out, '$', static_cast<std::int64_t>(value.size()));
+  out.append(value).append("\r\n");
+}
+
+// `text` may quote a client, so line ends in it are blanked: they would start a second reply.
+inline void write_error(std::string& out, std::string_view code, std::string_view text) {
+  out.append("-").append(code).append(" ");
+  for (const char c : text) out += c == '\r' || c == '\n' ? ' ' : c;
+  out.append("\r\n");
+}
+
+}  // namespace peerplane::resp

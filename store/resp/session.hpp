@@ -1,0 +1,93 @@
+// One Redis connection without its socket: bytes in, calls to the store, bytes out. Owned by one
+// worker.
+//
+// Pipelined commands run side by side, except that those on one key run in turn. Replies come in
+// the order of their requests.
+#pragma once
+
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "store/resp/commands.hpp"
+#include "store/resp/parser.hpp"
+
+namespace peerplane::resp {
+
+class Session final : private CallObserver {
+ public:
+  static constexpr std::size_t max_in_flight = 64;
+  // No command is started while this much output is unsent.
+  static constexpr std::size_t output_watermark = 256 << 10;
+  // Requests received and not yet started. A client that only writes runs into this.
+  static constexpr std::size_t max_backlog = 128 << 20;
+
+  // `on_progress` is told when a result has come outside advance(). It must not call back.
+  Session(TtlClient& store, std::function<void()> on_progress)
+      : store_(store), on_progress_(std::move(on_progress)) {}
+  Session(const Session&) = delete;
+  Session& operator=(const Session&) = delete;
+
+  void receive(std::string_view bytes);
+  // Starts as many commands as it can.
+  void advance();
+
+  std::string_view output() const { return std::string_view(output_).substr(output_sent_); }
+  void consume_output(std::size_t size);
+
+  // All that was received has been started, as far as it is complete.
+  bool needs_input() const { return state_ == State::needs_input; }
+  // The worker has too many calls open. advance() should be tried again soon.
+  bool starved() const { return state_ == State::starved; }
+  // No more commands will start. The connection closes when it is idle and its output is sent.
+  bool closing() const { return state_ == State::closing; }
+  // It ran into max_backlog. Its client is not reading, so the connection closes at once.
+  bool overflowed() const { return overflowed_; }
+  // It must not be destroyed before this holds.
+  bool idle() const { return oldest_ == newest_; }
+
+ private:
+  enum class State : std::uint8_t { needs_input, busy, starved, closing };
+
+  // One key of a command, or a command without keys.
+  struct Step {
+    bool done = false;
+    bool ends_command = false;
+    ReplyStyle style = ReplyStyle::value;
+    Outcome outcome = Outcome::ok;
+    std::uint64_t key_hash = 0;
+    std::string reply;
+  };
+
+  void on_result(std::uint64_t tag, const CallResult& result) override;
+  bool plan_next_command();
+  bool start_next_key();
+  void reply_in_turn(std::string reply);
+  void close_with(std::string_view error);
+  void write_finished_steps();
+  Step& step(std::uint64_t number) { return steps_[number % max_in_flight]; }
+
+  TtlClient& store_;
+  std::function<void()> on_progress_;
+  State state_ = State::needs_input;
+  bool advancing_ = false;
+  bool overflowed_ = false;
+
+  // `plan_` points into `input_`, so what arrives meanwhile waits in `backlog_`.
+  std::string input_;
+  std::size_t input_used_ = 0;
+  std::string backlog_;
+  Parser parser_;
+  Plan plan_;  // Its keys are those not yet started.
+
+  std::vector<Step> steps_{max_in_flight};
+  std::uint64_t oldest_ = 0;
+  std::uint64_t newest_ = 0;  // One past it.
+  std::int64_t count_ = 0;    // Of the oldest command, if its style is `count`.
+  Outcome count_error_ = Outcome::ok;
+
+  std::string output_;
+  std::size_t output_sent_ = 0;
+};
+
+}  // namespace peerplane::resp
