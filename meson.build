@@ -15,8 +15,8 @@ add_project_arguments(
   language: 'cpp',
 )
 if cpp.get_id() == 'gcc' and cpp.version().version_compare('<13')
-  # GCC 12 reports these inside fmt and std::string, wrongly.
-  add_project_arguments('-Wno-stringop-overflow', '-Wno-restrict', language: 'cpp')
+  # GCC 12 reports these inside fmt, std::string and Asio's coroutines, wrongly.
+  add_project_arguments('-Wno-stringop-overflow', '-Wno-restrict', '-Wno-mismatched-new-delete', language: 'cpp')
 endif
 
 root = include_directories('.')
@@ -24,10 +24,29 @@ boost = dependency('boost', version: '>=1.81', include_type: 'system')
 fmt = dependency('fmt', include_type: 'system')
 xxhash = dependency('libxxhash', include_type: 'system').partial_dependency(compile_args: true)
 
+boost_json = dependency('boost', modules: ['json'], static: true, include_type: 'system')
+cli11 = dependency('CLI11', include_type: 'system')
+spdlog = dependency('spdlog', include_type: 'system')
+threads = dependency('threads')
+add_project_arguments('-DPEERPLANE_VERSION="@0@"'.format(meson.project_version()), language: 'cpp')
+
+# For code that is off every fast path and slow to compile.
+lightly = get_option('optimization') in ['2', '3'] ? ['optimization=1'] : []
+
 subdir('dataplane')
 subdir('store')
 subdir('control')
 subdir('bench')
+
+# Here, so that the programs are at the top of the build folder.
+programs = {
+  'peerplane': ['control/cli/main.cpp', cli],
+  'peerplane-bench': ['bench/load/main.cpp', load],
+  'peerplaned': ['control/daemon/main.cpp', daemon],
+}
+foreach name, parts : programs
+  executable(name, parts[0], dependencies: [parts[1], cli11], override_options: lightly, install: true)
+endforeach
 
 if get_option('tests')
   subdir('tests')

@@ -1,3 +1,5 @@
+subdir('lab')
+subdir('load')
 if get_option('microbenchmarks')
   subdir('micro')
 endif

@@ -1,1 +1,67 @@
 subdir('config')
+
+node_needs = [store]
+node = declare_dependency(
+  dependencies: node_needs,
+  link_with: static_library(
+    'peerplane-node',
+    'mesh/mesh.cpp',
+    'mesh/neighbour_table.cpp',
+    'mesh/route_selection.cpp',
+    'mesh/route_splits.cpp',
+    'mesh/route_table.cpp',
+    'node/node.cpp',
+    dependencies: node_needs,
+  ),
+)
+
+admin_needs = [os, boost_json]
+admin = declare_dependency(
+  dependencies: admin_needs,
+  link_with: static_library(
+    'peerplane-admin',
+    'admin/client.cpp',
+    'admin/protocol.cpp',
+    dependencies: admin_needs,
+    override_options: lightly,
+  ),
+)
+
+cli_needs = [admin, config]
+cli = declare_dependency(
+  dependencies: cli_needs,
+  link_with: static_library(
+    'peerplane-cli',
+    'cli/commands.cpp',
+    'cli/render.cpp',
+    dependencies: cli_needs,
+    override_options: lightly,
+  ),
+)
+
+daemon_worker_needs = [io, node]
+daemon_worker = declare_dependency(
+  dependencies: daemon_worker_needs,
+  link_with: static_library(
+    'peerplane-daemon-worker',
+    'daemon/daemon_worker.cpp',
+    'daemon/resp_server.cpp',
+    dependencies: daemon_worker_needs,
+  ),
+)
+
+daemon_needs = [admin, config, daemon_worker]
+daemon = declare_dependency(
+  dependencies: daemon_needs,
+  link_with: static_library(
+    'peerplane-daemon',
+    'daemon/admin_commands.cpp',
+    'daemon/admin_server.cpp',
+    'daemon/daemon.cpp',
+    'daemon/mesh_driver.cpp',
+    'daemon/resp_listener.cpp',
+    'daemon/state_reports.cpp',
+    dependencies: daemon_needs,
+    override_options: lightly,
+  ),
+)

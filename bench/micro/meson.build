@@ -1,5 +1,6 @@
 executable(
   'peerplane-micro',
+  'forward_bench.cpp',
   'main.cpp',
   'shard_bench.cpp',
   dependencies: [store, dependency('benchmark', include_type: 'system')],

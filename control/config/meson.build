@@ -12,5 +12,6 @@ config = declare_dependency(
     'toml_syntax.cpp',
     'units.cpp',
     dependencies: [dataplane, dependency('tomlplusplus', include_type: 'system')],
+    override_options: lightly,
   ),
 )

@@ -1,0 +1,145 @@
+#include "bench/load/rig.hpp"
+
+#include <fmt/core.h>
+#include <spdlog/spdlog.h>
+
+#include <exception>
+#include <utility>
+
+#include "control/daemon/settings.hpp"
+#include "dataplane/base/input_error.hpp"
+#include "dataplane/os/system.hpp"
+
+namespace peerplane::bench {
+
+class Rig::Member final : private MeshHost {
+ public:
+  // A port of the rig, or with `peer` a link of another member.
+  struct End {
+    Member* peer = nullptr;
+    LinkId link = 0;
+  };
+
+  Member(Rig& rig, const NodeSettings& settings)
+      : ends(settings.links), node(settings, *this, {}, random_seed(), read_clock()), rig_(rig) {}
+
+  void receive(LinkId link, const LinkAddress& station, MutableBytes payload) {
+    const Node::Reception reception = node.receive(link, station, payload, read_clock());
+    if (const Adjacency* next = reception.forward_to) send(next->link, next->station, payload);
+    if (reception.needs_poll) due = {};
+  }
+
+  std::vector<End> ends;
+  Node node;
+  Instant due;
+
+ private:
+  void send(LinkId link, const LinkAddress& to, Bytes payload) override {
+    const End end = ends[link];
+    if (end.peer != nullptr) {
+      return rig_.inner_frames_.push_back({end.peer, end.link, {payload.begin(), payload.end()}});
+    }
+    rte_mbuf* frame = rig_.pool().allocate(Envelope::payload_offset + payload.size());
+    if (frame == nullptr) return;
+    std::byte* bytes = frame_of(frame).data();
+    Envelope(rig_.port(end.link).address(), to).stamp(bytes, frame->data_len, 0);
+    copy_bytes(bytes + Envelope::payload_offset, payload);
+    rig_.transmit(end.link, {&frame, 1});
+  }
+
+  void report(const NeighbourEvent& event) override {
+    if (event.kind == NeighbourEvent::Kind::refused) {
+      spdlog::error("refusing a neighbour: {}", event.reason);
+    }
+  }
+
+  Rig& rig_;
+};
+
+Rig::Rig(const Config& config)
+    : settings_(node_settings(config)), eal_(dataplane_settings(config)) {
+  settings_.workers = 1;
+  settings_.stores = settings_.calls.preallocate = false;
+  unsigned buffers = 4096;
+  for (const Device& device : dataplane_settings(config).devices) {
+    const Port& port = *ports_.emplace_back(std::make_unique<Port>(device, 1));
+    if (port.queues() > 1) throw InputError("{}: the generator uses one queue", device.where());
+    buffers += port.buffers_held_to_receive() + port.buffers_held_to_transmit();
+  }
+  pool_.emplace("generator", buffers, MbufPool::cache_size, SOCKET_ID_ANY);
+  for (const auto& port : ports_) port->start(*pool_, rcu_);
+  port_owners_.resize(ports_.size());
+}
+
+Rig::~Rig() = default;
+
+void Rig::run(const std::function<void()>& body) {
+  std::exception_ptr failure;
+  eal_.launch(0, [&] {
+    rcu_.online(0);
+    try {
+      body();
+    } catch (...) {
+      failure = std::current_exception();
+    }
+    rcu_.offline(0);
+  });
+  eal_.join();
+  if (failure) std::rethrow_exception(failure);
+}
+
+Rig::MemberId Rig::add_member(Address address, std::span<const LinkId> ports, LinkId inner_links) {
+  NodeSettings settings = settings_;
+  settings.address = address;
+  settings.links = static_cast<LinkId>(ports.size() + inner_links);
+  Member& added = *members_.emplace_back(std::make_unique<Member>(*this, settings));
+  for (LinkId link = 0; link < std::ssize(ports); ++link) {
+    added.ends[link].link = ports[link];
+    port_owners_[ports[link]] = {&added, link};
+  }
+  return members_.size() - 1;
+}
+
+void Rig::wire(MemberId a, LinkId a_link, MemberId b, LinkId b_link) {
+  members_[a]->ends[a_link] = {members_[b].get(), b_link};
+  members_[b]->ends[b_link] = {members_[a].get(), a_link};
+}
+
+Node& Rig::member(MemberId id) {
+  return members_[id]->node;
+}
+
+std::size_t Rig::transmit(LinkId port, Burst frames) {
+  const std::size_t accepted = ports_[port]->transmit(0, frames);
+  free_mbufs(frames.subspan(accepted));
+  return accepted;
+}
+
+void Rig::pass_to_member(LinkId port, Bytes frame, MutableBytes payload) {
+  const auto [owner, link] = port_owners_[port];
+  if (owner != nullptr) owner->receive(link, Envelope::source(frame), payload);
+}
+
+void Rig::tend(Instant now) {
+  for (InnerFrame& frame : std::exchange(inner_frames_, {})) {
+    frame.to->receive(frame.link, {2}, frame.payload);
+  }
+  for (const auto& member : members_) {
+    if (now >= member->due) member->due = member->node.poll(read_clock());
+  }
+}
+
+void Rig::wait_until(const std::function<bool()>& ready, std::string_view what) {
+  constexpr Duration patience = 20s;
+  for (const Instant end = read_clock() + patience; !ready();) {
+    if (read_clock() >= end) {
+      throw std::runtime_error(fmt::format("{} within {} seconds", what, patience / 1s));
+    }
+    if (receive([] {}, [](LinkId, const Message&) { return false; }) == 0) {
+      std::this_thread::sleep_for(100us);
+    }
+    tend(read_clock());
+  }
+}
+
+}  // namespace peerplane::bench

@@ -1,0 +1,119 @@
+#include "control/cli/commands.hpp"
+
+#include <boost/json/parse.hpp>
+#include <boost/json/serialize.hpp>
+#include <fmt/core.h>
+#include <unistd.h>
+
+#include <system_error>
+
+#include "control/admin/client.hpp"
+#include "control/admin/protocol.hpp"
+#include "control/cli/render.hpp"
+#include "control/config/text.hpp"
+#include "control/config/units.hpp"
+#include "dataplane/base/input_error.hpp"
+
+namespace peerplane::cli {
+namespace {
+
+namespace json = boost::json;
+
+// A call is ended by the daemon, at network.call_deadline. This is for a daemon that hangs.
+constexpr Duration call_patience = 11min;
+constexpr Duration report_patience = 10s;
+
+std::string read_standard_input(std::size_t limit) {
+  std::string bytes(limit + 1, '\0');
+  bytes.resize(std::fread(bytes.data(), 1, bytes.size(), stdin));
+  if (std::ferror(stdin) != 0) throw InputError("cannot read standard input");
+  return bytes;
+}
+
+std::string checked_hex(std::string_view bytes, std::string_view name, std::size_t limit) {
+  if (bytes.size() > limit) throw InputError("a {} holds at most {} bytes", name, limit);
+  return admin::to_hex(bytes);
+}
+
+json::object make_request(const Invocation& invocation) {
+  json::object request{{"command", invocation.command}};
+  if (invocation.key) request["key"] = checked_hex(*invocation.key, "key", max_key_size);
+  if (const auto& value = invocation.value) {
+    request["value"] = checked_hex(*value == "-" ? read_standard_input(max_value_size) : *value,
+                                   "value", max_value_size);
+  }
+  if (invocation.ttl) {
+    request["ttl_ms"] =
+        std::chrono::ceil<std::chrono::milliseconds>(parse_duration(*invocation.ttl)).count();
+  }
+  return request;
+}
+
+json::object ask_daemon(const Invocation& invocation) {
+  try {
+    return admin::ask(invocation.socket, make_request(invocation),
+                      invocation.key ? call_patience : report_patience);
+  } catch (const std::system_error& error) {
+    if (error.code() != std::errc::no_such_file_or_directory &&
+        error.code() != std::errc::connection_refused) {
+      throw;
+    }
+    throw std::runtime_error(fmt::format(
+        "{}. Is peerplaned running? Give its node.admin_socket with --socket.", error.what()));
+  }
+}
+
+bool is_utf8(std::string_view text) {
+  while (take_utf8(text)) {
+  }
+  return text.empty();
+}
+
+std::optional<std::string> value_of(const json::object& reply) {
+  const json::value* hex = reply.if_contains("value_hex");
+  return hex != nullptr ? admin::from_hex(hex->as_string()) : std::nullopt;
+}
+
+// JSON strings are UTF-8, so other values stay in hexadecimal.
+void print_json(json::object reply) {
+  if (const auto value = value_of(reply); value && is_utf8(*value)) {
+    reply.erase("value_hex");
+    reply["value"] = *value;
+  }
+  fmt::print("{}\n", json::serialize(reply));
+}
+
+void print_for_people(const std::string& command, const json::object& reply) {
+  if (command == "status") return render_status(reply);
+  if (command == "trace") return render_trace(reply);
+  if (command == "neighbours" || command == "routes") {
+    return render_list(reply.at(command).as_array(), "no " + command);
+  }
+  if (const auto value = value_of(reply)) {
+    // Into a file or a pipe go exactly the bytes that were stored.
+    return fmt::print("{}{}", *value, isatty(STDOUT_FILENO) != 0 ? "\n" : "");
+  }
+  fmt::print("OK\n");
+}
+
+}  // namespace
+
+int run_command(const Invocation& invocation) {
+  const json::object reply = ask_daemon(invocation);
+  if (const json::value* error = reply.if_contains("error")) {
+    const std::string text(error->as_string());
+    if (reply.at("exit_status") == admin::exit_bad_input) throw InputError("{}", text);
+    throw std::runtime_error(text);
+  }
+  const bool missing = reply.contains("found") && reply.at("found") == false;
+  if (invocation.json) {
+    print_json(reply);
+  } else if (missing) {
+    fmt::print(stderr, "peerplane: the key was not found\n");
+  } else {
+    print_for_people(invocation.command, reply);
+  }
+  return missing ? admin::exit_failed : 0;
+}
+
+}  // namespace peerplane::cli

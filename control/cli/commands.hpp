@@ -1,0 +1,21 @@
+// The commands of `peerplane`: each is one request to the daemon, and its reply shown.
+#pragma once
+
+#include <optional>
+#include <string>
+
+namespace peerplane::cli {
+
+struct Invocation {
+  std::string socket = "admin.sock";
+  bool json = false;
+  std::string command;
+  std::optional<std::string> key;
+  std::optional<std::string> value;  // "-" is standard input.
+  std::optional<std::string> ttl;
+};
+
+// Returns the exit status.
+int run_command(const Invocation& invocation);
+
+}  // namespace peerplane::cli

@@ -1,0 +1,47 @@
+// The admin socket: reads one request from each connection, and writes its reply. It runs on the
+// control thread, and no client can hold that up.
+#pragma once
+
+#include <boost/asio/awaitable.hpp>
+#include <boost/asio/io_context.hpp>
+#include <boost/asio/local/stream_protocol.hpp>
+#include <boost/json/object.hpp>
+
+#include <filesystem>
+#include <functional>
+
+#include "dataplane/base/time.hpp"
+
+namespace peerplane {
+
+class AdminServer {
+ public:
+  // An InputError that it throws becomes an error reply with exit status 2, and any other with 1.
+  using Handler = std::function<boost::asio::awaitable<boost::json::object>(boost::json::object)>;
+
+  // Listens at once, and so fails if another daemon has this socket.
+  AdminServer(boost::asio::io_context& io, std::filesystem::path path);
+  AdminServer(const AdminServer&) = delete;
+  AdminServer& operator=(const AdminServer&) = delete;
+  ~AdminServer();
+
+  void serve(Handler handler);
+
+ private:
+  using Socket = boost::asio::local::stream_protocol::socket;
+
+  static constexpr std::size_t max_connections = 128;
+  // For a client to send its request, and again to read the reply.
+  static constexpr Duration client_patience = 10s;
+
+  boost::asio::awaitable<void> accept_all();
+  boost::asio::awaitable<void> converse(Socket socket);
+  boost::asio::awaitable<boost::json::object> answer(std::string line);
+
+  std::filesystem::path path_;
+  boost::asio::local::stream_protocol::acceptor acceptor_;
+  Handler handler_;
+  std::size_t connections_ = 0;
+};
+
+}  // namespace peerplane

@@ -1,0 +1,11 @@
+// peerplaned, from start-up to shutdown.
+#pragma once
+
+#include "control/config/config.hpp"
+
+namespace peerplane {
+
+// The calling thread becomes the control thread. Returns after SIGINT or SIGTERM.
+void run_daemon(const Config& config);
+
+}  // namespace peerplane

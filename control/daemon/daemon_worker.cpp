@@ -1,0 +1,38 @@
+#include "control/daemon/daemon_worker.hpp"
+
+namespace peerplane {
+
+DaemonWorker::DaemonWorker(const NodeSettings& settings, Dataplane& dataplane, unsigned index,
+                           std::size_t store_memory, std::uint64_t seed)
+    : dataplane_(dataplane),
+      index_(index),
+      memory_(settings.stores ? store_memory : 0, /*huge=*/true),
+      node_(settings, index, dataplane.workers()[index]->sink(),
+            dataplane.workers()[index]->drops(), memory_.bytes(), seed, read_clock()),
+      resp_(node_.store()) {}
+
+bool DaemonWorker::send(const Errand& errand) {
+  const bool queued = errands_.push(errand);
+  dataplane_.wake(index_);
+  return queued;
+}
+
+bool DaemonWorker::poll(bool woken) {
+  const bool had_errands = errands_.consume_all([this](const Errand& run) { run(*this); }) > 0;
+  return resp_.poll(endpoint().now(), woken) || had_errands;
+}
+
+CallObserver& DaemonWorker::observe(std::function<void(const CallResult&)> handle) {
+  Observer& observer = observers_.emplace_front();
+  observer.handle = std::move(handle);
+  observer.list = &observers_;
+  observer.place = observers_.begin();
+  return observer;
+}
+
+void DaemonWorker::Observer::on_result(std::uint64_t /*tag*/, const CallResult& result) {
+  handle(result);
+  list->erase(place);
+}
+
+}  // namespace peerplane

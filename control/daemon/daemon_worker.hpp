@@ -1,0 +1,57 @@
+// What peerplaned runs on one worker: its share of the node, its Redis connections, and errands
+// from the control thread.
+#pragma once
+
+#include <functional>
+#include <list>
+
+#include "control/daemon/resp_server.hpp"
+#include "control/node/node_worker.hpp"
+#include "dataplane/io/dataplane.hpp"
+
+namespace peerplane {
+
+class alignas(RTE_CACHE_LINE_SIZE) DaemonWorker final : public WorkerApplication {
+ public:
+  using Errand = std::function<void(DaemonWorker&)>;
+
+  DaemonWorker(const NodeSettings& settings, Dataplane& dataplane, unsigned index,
+               std::size_t store_memory, std::uint64_t seed);
+
+  // For the control thread. The errand runs on the worker; false if too many are waiting.
+  [[nodiscard]] bool send(const Errand& errand);
+  // Only their counters may be read from other threads.
+  const NodeWorker& node() const { return node_; }
+  const RespServer& resp() const { return resp_; }
+
+  // For errands.
+  NodeWorker& node() { return node_; }
+  RespServer& resp() { return resp_; }
+  // An observer for one call, which lives until it has passed the result to `handle`.
+  CallObserver& observe(std::function<void(const CallResult&)> handle);
+
+ private:
+  static constexpr std::size_t max_errands = 1024;
+
+  struct Observer final : CallObserver {
+    void on_result(std::uint64_t tag, const CallResult& result) override;
+
+    std::function<void(const CallResult&)> handle;
+    std::list<Observer>* list = nullptr;
+    std::list<Observer>::iterator place;
+  };
+
+  Endpoint& endpoint() override { return node_.endpoint(); }
+  bool poll(bool woken) override;
+  int wake_fd() const override { return resp_.wake_fd(); }
+
+  Dataplane& dataplane_;
+  unsigned index_;
+  LazyMemory memory_;
+  NodeWorker node_;
+  RespServer resp_;
+  std::list<Observer> observers_;
+  SpscQueue<Errand> errands_{max_errands};
+};
+
+}  // namespace peerplane

@@ -1,0 +1,89 @@
+#include "control/daemon/mesh_driver.hpp"
+
+#include <fmt/format.h>
+#include <spdlog/spdlog.h>
+
+#include <utility>
+
+namespace peerplane {
+
+MeshDriver::MeshDriver(boost::asio::io_context& io, Dataplane& dataplane,
+                       const MeshSettings& settings, std::uint64_t seed)
+    : dataplane_(dataplane),
+      mesh_(settings, *this, drops_, seed, read_clock()),
+      published_version_(mesh_.snapshot_version()),
+      link_was_up_(settings.links),
+      doorbell_(io, dataplane.control_doorbell().fd()),
+      timer_(io) {
+  dataplane_.publish(mesh_.snapshot());
+  await_frames();
+  turn();
+}
+
+void MeshDriver::await_frames() {
+  doorbell_.async_wait(boost::asio::posix::descriptor_base::wait_read,
+                       [this](const boost::system::error_code& error) {
+                         if (error) return;
+                         await_frames();
+                         turn();
+                       });
+}
+
+void MeshDriver::turn() {
+  // What has come is read before any timer is judged, in case this thread was the slow one.
+  const Instant now = read_clock();
+  dataplane_.receive_control([&](const ControlFrame& frame) {
+    mesh_.receive(frame.link, frame.station, frame.payload(), now);
+  });
+  if (now >= next_inspection_) inspect_links(now);
+  const Instant due = std::min(mesh_.poll(now), next_inspection_);
+
+  if (std::exchange(published_version_, mesh_.snapshot_version()) != mesh_.snapshot_version()) {
+    dataplane_.publish(mesh_.snapshot());
+  }
+  for (const ControlFrame& frame : outgoing_) {
+    if (!dataplane_.send_control(frame)) drops_.count(Drop::control_queue_full);
+  }
+  outgoing_.clear();
+
+  timer_.expires_after(due - now);
+  timer_.async_wait([this](const boost::system::error_code& error) {
+    if (!error) turn();
+  });
+}
+
+void MeshDriver::inspect_links(Instant now) {
+  next_inspection_ = now + std::min(inspection_period, mesh_.settings().hello);
+  dataplane_.reclaim();
+  for (LinkId link = 0; link < std::ssize(link_was_up_); ++link) {
+    const bool up = dataplane_.ports()[link]->link_up();
+    if (link_was_up_[link] && !up) mesh_.link_down(link, now);
+    link_was_up_[link] = up;
+  }
+  for (NeighbourSlot slot = 0; slot < std::ssize(mesh_.neighbours()); ++slot) {
+    const Adjacency& adjacency = mesh_.neighbours()[slot].adjacency;
+    if (dataplane_.take_heard(slot)) {
+      mesh_.note_traffic(adjacency.link, {slot, adjacency.nonce}, now);
+    }
+  }
+}
+
+void MeshDriver::send(LinkId link, const LinkAddress& to, Bytes payload) {
+  if (dataplane_.ports()[link]->link_up()) outgoing_.emplace_back(link, to, payload);
+}
+
+void MeshDriver::report(const NeighbourEvent& event) {
+  const std::string_view device = dataplane_.ports()[event.link]->device().name();
+  const std::string address = mesh_.settings().space.format(event.address);
+  switch (event.kind) {
+    case NeighbourEvent::Kind::up:
+      return spdlog::info("neighbour {} on {} is up", address, device);
+    case NeighbourEvent::Kind::down:
+      return spdlog::warn("neighbour {} on {} is down: {}", address, device, event.reason);
+    case NeighbourEvent::Kind::refused:
+      return spdlog::error("refusing the node at {:02x} on {}: {}", fmt::join(event.station, ":"),
+                           device, event.reason);
+  }
+}
+
+}  // namespace peerplane

@@ -1,0 +1,45 @@
+// Runs the mesh protocol on the control thread: frames from the workers in, frames and maps out.
+#pragma once
+
+#include <boost/asio/io_context.hpp>
+#include <boost/asio/posix/stream_descriptor.hpp>
+#include <boost/asio/steady_timer.hpp>
+
+#include "control/mesh/mesh.hpp"
+#include "dataplane/io/dataplane.hpp"
+
+namespace peerplane {
+
+class MeshDriver final : private MeshHost {
+ public:
+  // Publishes the first map.
+  MeshDriver(boost::asio::io_context& io, Dataplane& dataplane, const MeshSettings& settings,
+             std::uint64_t seed);
+  ~MeshDriver() { doorbell_.release(); }
+
+  const Mesh& mesh() const { return mesh_; }
+  const DropCounters& drops() const { return drops_; }
+
+ private:
+  // How often link states and the workers' signs of life are collected.
+  static constexpr Duration inspection_period = 25ms;
+
+  void send(LinkId link, const LinkAddress& to, Bytes payload) override;
+  void report(const NeighbourEvent& event) override;
+
+  void await_frames();
+  void turn();
+  void inspect_links(Instant now);
+
+  Dataplane& dataplane_;
+  DropCounters drops_;
+  Mesh mesh_;
+  std::uint64_t published_version_;
+  std::vector<ControlFrame> outgoing_;
+  std::vector<bool> link_was_up_;
+  Instant next_inspection_;
+  boost::asio::posix::stream_descriptor doorbell_;
+  boost::asio::steady_timer timer_;
+};
+
+}  // namespace peerplane

@@ -1,0 +1,119 @@
+#include "control/daemon/resp_server.hpp"
+
+#include <spdlog/spdlog.h>
+#include <sys/epoll.h>
+#include <sys/socket.h>
+
+#include <utility>
+
+namespace peerplane {
+
+RespServer::Connection::Connection(RespServer& server, FileDescriptor accepted)
+    : socket(std::move(accepted)), session(server.store_, [&] { server.schedule(*this); }) {}
+
+RespServer::RespServer(TtlClient& store)
+    : store_(store), epoll_(epoll_create1(EPOLL_CLOEXEC)), read_buffer_(read_size, '\0') {
+  if (!epoll_) throw_errno("cannot create an epoll instance");
+}
+
+void RespServer::adopt(FileDescriptor socket) {
+  if (connections_.size() == max_connections) {
+    constexpr std::string_view refusal = "-ERR max number of clients reached\r\n";
+    send(socket.get(), refusal.data(), refusal.size(), MSG_NOSIGNAL | MSG_DONTWAIT);
+    return;
+  }
+  auto connection = std::make_unique<Connection>(*this, std::move(socket));
+  connection->watched = EPOLLIN;
+  epoll_event event{EPOLLIN, {.ptr = connection.get()}};
+  if (epoll_ctl(epoll_.get(), EPOLL_CTL_ADD, connection->socket.get(), &event) != 0) return;
+  Connection* key = connection.get();
+  connections_.emplace(key, std::move(connection));
+  connection_count_.set(connections_.size());
+}
+
+bool RespServer::poll(Instant now, bool look_now) {
+  if (connections_.empty()) return false;
+  if (look_now || now >= next_poll_) next_poll_ = poll_sockets() ? now : now + quiet_poll_period;
+  serving_.swap(scheduled_);
+  for (Connection* connection : serving_) serve(*connection);
+  const bool worked = !serving_.empty();
+  serving_.clear();
+  return worked;
+}
+
+bool RespServer::poll_sockets() {
+  // Few at a time, so that the ports are polled in between.
+  std::array<epoll_event, 16> events;
+  const int count = epoll_wait(epoll_.get(), events.data(), events.size(), 0);
+  for (const epoll_event& event : std::span(events).first(std::max(count, 0))) {
+    auto& connection = *static_cast<Connection*>(event.data.ptr);
+    if ((event.events & EPOLLOUT) != 0) connection.output_blocked = false;
+    if ((event.events & EPOLLIN) != 0) {
+      read(connection);
+    } else if ((event.events & (EPOLLERR | EPOLLHUP)) != 0) {
+      connection.socket = {};
+    }
+    schedule(connection);
+  }
+  return count > 0;
+}
+
+void RespServer::schedule(Connection& connection) {
+  if (!std::exchange(connection.scheduled, true)) scheduled_.push_back(&connection);
+}
+
+void RespServer::read(Connection& connection) {
+  const ssize_t size =
+      recv(connection.socket.get(), read_buffer_.data(), read_buffer_.size(), MSG_DONTWAIT);
+  if (size > 0) return connection.session.receive({read_buffer_.data(), std::size_t(size)});
+  if (size == 0) connection.input_ended = true;
+  if (size < 0 && errno != EAGAIN && errno != EINTR) connection.socket = {};
+}
+
+void RespServer::write(Connection& connection) {
+  const std::string_view output = connection.session.output();
+  if (output.empty() || connection.output_blocked) return;
+  const ssize_t size =
+      send(connection.socket.get(), output.data(), output.size(), MSG_NOSIGNAL | MSG_DONTWAIT);
+  if (size > 0) connection.session.consume_output(size);
+  if (size < 0 && errno != EAGAIN && errno != EINTR) connection.socket = {};
+  connection.output_blocked = std::cmp_less(size, output.size());
+}
+
+void RespServer::serve(Connection& connection) {
+  resp::Session& session = connection.session;
+  connection.scheduled = false;
+  if (connection.socket) {
+    session.advance();
+    const bool was_full = session.output().size() >= resp::Session::output_watermark;
+    write(connection);
+    if (session.starved() || (was_full && !connection.output_blocked)) schedule(connection);
+
+    // A client that has only shut down its sending side still gets its replies.
+    const bool no_more = session.closing() || (connection.input_ended && session.needs_input());
+    const bool said_all = session.idle() && session.output().empty();
+    if (session.overflowed()) {
+      spdlog::warn("closing a Redis connection: it sent over {} MiB without reading its replies",
+                   resp::Session::max_backlog >> 20);
+    }
+    if ((no_more && said_all) || session.overflowed()) connection.socket = {};
+  }
+  if (connection.socket) return watch(connection);
+  if (session.idle() && !connection.scheduled) {
+    connections_.erase(&connection);
+    connection_count_.set(connections_.size());
+  }
+}
+
+// While the session is busy, TCP holds the client back. But a client that is not reading may be
+// stuck in a write, and then we must read on, or both would wait for ever.
+void RespServer::watch(Connection& connection) {
+  const bool reads =
+      !connection.input_ended && (connection.session.needs_input() || connection.output_blocked);
+  const std::uint32_t wanted = (reads ? EPOLLIN : 0U) | (connection.output_blocked ? EPOLLOUT : 0U);
+  if (std::exchange(connection.watched, wanted) == wanted) return;
+  epoll_event event{wanted, {.ptr = &connection}};
+  epoll_ctl(epoll_.get(), EPOLL_CTL_MOD, connection.socket.get(), &event);
+}
+
+}  // namespace peerplane

@@ -1,0 +1,61 @@
+// The Redis connections of one worker, served on its lcore so that a command for its own shard
+// crosses no queue. The sockets never block.
+#pragma once
+
+#include <memory>
+#include <string>
+#include <unordered_map>
+#include <vector>
+
+#include "dataplane/os/system.hpp"
+#include "store/resp/session.hpp"
+
+namespace peerplane {
+
+class RespServer {
+ public:
+  static constexpr std::size_t max_connections = 4096;
+
+  explicit RespServer(TtlClient& store);
+
+  void adopt(FileDescriptor socket);
+  // Returns whether there was work. With `look_now` the sockets are certainly polled.
+  bool poll(Instant now, bool look_now);
+
+  int wake_fd() const { return epoll_.get(); }
+  std::uint64_t connections() const { return connection_count_.get(); }
+
+ private:
+  // A system call in every turn would slow forwarding, so quiet sockets are polled this often.
+  static constexpr Duration quiet_poll_period = 10us;
+  static constexpr std::size_t read_size = 64 << 10;
+
+  struct Connection {
+    Connection(RespServer& server, FileDescriptor accepted);
+
+    FileDescriptor socket;  // Closed early if the client is gone.
+    resp::Session session;
+    std::uint32_t watched = 0;
+    bool scheduled = false;
+    bool input_ended = false;
+    bool output_blocked = false;
+  };
+
+  bool poll_sockets();
+  void schedule(Connection& connection);
+  void read(Connection& connection);
+  void write(Connection& connection);
+  void serve(Connection& connection);
+  void watch(Connection& connection);
+
+  TtlClient& store_;
+  FileDescriptor epoll_;
+  Instant next_poll_;
+  std::unordered_map<Connection*, std::unique_ptr<Connection>> connections_;
+  std::vector<Connection*> scheduled_;
+  std::vector<Connection*> serving_;
+  std::string read_buffer_;
+  Counter connection_count_;
+};
+
+}  // namespace peerplane

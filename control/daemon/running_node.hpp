@@ -1,0 +1,18 @@
+// The parts of a running daemon, for the admin commands that look at them from the control thread.
+#pragma once
+
+#include "control/daemon/daemon_worker.hpp"
+#include "control/daemon/mesh_driver.hpp"
+
+namespace peerplane {
+
+struct RunningNode {
+  const NodeSettings& settings;
+  const Dataplane& dataplane;
+  const MeshDriver& driver;
+  std::span<const std::unique_ptr<DaemonWorker>> workers;
+  std::uint64_t store_memory = 0;
+  Instant started_at;
+};
+
+}  // namespace peerplane

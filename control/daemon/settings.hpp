@@ -1,0 +1,33 @@
+// From the configuration file to the settings of the parts.
+#pragma once
+
+#include "control/config/config.hpp"
+#include "control/node/node_settings.hpp"
+#include "dataplane/io/eal.hpp"
+
+namespace peerplane {
+
+inline NodeSettings node_settings(const Config& config) {
+  return {.space = config.network.space,
+          .address = config.node.address,
+          .network_name = config.network.name,
+          .links = static_cast<LinkId>(config.links.size()),
+          .workers = static_cast<unsigned>(config.dataplane.workers()),
+          .hello = config.network.hello,
+          .hold = config.network.hold,
+          .calls = {.call_deadline = config.network.call_deadline, .preallocate = true},
+          .stores = config.store.participate,
+          .max_records = config.store.max_records.value_or(SIZE_MAX),
+          .ttl = {std::chrono::ceil<Ttl>(config.store.default_ttl),
+                  std::chrono::ceil<Ttl>(config.store.max_ttl)}};
+}
+
+inline DataplaneSettings dataplane_settings(const Config& config) {
+  const DataplaneConfig& dataplane = config.dataplane;
+  DataplaneSettings settings{dataplane.lcores, dataplane.poll, dataplane.hugepages,
+                             dataplane.eal_args};
+  for (const LinkConfig& link : config.links) settings.devices.emplace_back(link.dpdk, link.where);
+  return settings;
+}
+
+}  // namespace peerplane

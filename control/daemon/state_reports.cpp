@@ -1,0 +1,158 @@
+#include "control/daemon/state_reports.hpp"
+
+#include <boost/json/value.hpp>
+#include <fmt/format.h>
+
+namespace peerplane {
+namespace {
+
+namespace json = boost::json;
+
+void add(json::object& totals, std::string_view name, std::uint64_t amount) {
+  json::value& total = totals[name];
+  total = (total.is_null() ? 0 : total.as_uint64()) + amount;
+}
+
+double seconds(Duration duration) {
+  return static_cast<double>(duration / 1ms) / 1000;
+}
+
+json::object drops(const RunningNode& node) {
+  json::object totals;
+  for (std::size_t index = 0; index < drop_names.size(); ++index) {
+    const auto cause = static_cast<Drop>(index);
+    add(totals, drop_names[index], node.driver.drops()[cause]);
+    for (const auto& worker : node.dataplane.workers()) {
+      add(totals, drop_names[index], worker->drops()[cause]);
+    }
+  }
+  const auto add_device = [&](const DeviceDrops& device) {
+    add(totals, "device_missed", device.missed);
+    add(totals, "device_errors", device.errors);
+    add(totals, "device_no_buffer", device.no_buffer);
+  };
+  add_device({});
+  for (const auto& port : node.dataplane.ports()) add_device(port->drops());
+  return totals;
+}
+
+json::object frames(const RunningNode& node) {
+  json::object totals;
+  for (const auto& worker : node.dataplane.workers()) {
+    const TrafficCounters& traffic = worker->traffic();
+    add(totals, "received", traffic.received.get());
+    add(totals, "forwarded", traffic.forwarded.get());
+    add(totals, "delivered", traffic.delivered.get());
+    add(totals, "transmitted", traffic.transmitted.get());
+    add(totals, "between_workers", traffic.handed_over.get());
+  }
+  return totals;
+}
+
+json::object calls(const RunningNode& node) {
+  json::object totals;
+  for (const auto& worker : node.workers) {
+    const Endpoint& endpoint = std::as_const(*worker).node().endpoint();
+    const CallerCounters& caller = endpoint.caller().counters();
+    add(totals, "started", caller.started.get());
+    add(totals, "retransmissions", caller.retransmissions.get());
+    add(totals, "exclusions", caller.exclusions.get());
+    add(totals, "timeouts", caller.timeouts.get());
+    const ResponderCounters& responder = endpoint.responder().counters();
+    add(totals, "served", responder.executed.get());
+    add(totals, "duplicates", responder.repeated.get());
+    add(totals, "turned_away", responder.busy.get());
+    add(totals, "remembered", responder.exchanges.get());
+  }
+  return totals;
+}
+
+json::object store(const RunningNode& node) {
+  json::object totals{{"memory_bytes", node.settings.stores ? node.store_memory : 0}};
+  const StoreCounters none;
+  for (const auto& worker : node.workers) {
+    const StoreCounters* counters = worker->node().store_counters();
+    if (counters == nullptr) counters = &none;
+    add(totals, "records", counters->records.get());
+    add(totals, "used_bytes", counters->used_bytes.get());
+    add(totals, "expired", counters->expired.get());
+    add(totals, "out_of_memory", counters->out_of_memory.get());
+    add(totals, "clients", worker->resp().connections());
+  }
+  return totals;
+}
+
+json::array links(const RunningNode& node) {
+  json::array list;
+  for (const auto& port : node.dataplane.ports()) {
+    list.push_back(
+        {{"device", port->device().name()}, {"up", port->link_up()}, {"queues", port->queues()}});
+  }
+  return list;
+}
+
+}  // namespace
+
+json::object report_status(const RunningNode& node) {
+  const Mesh& mesh = node.driver.mesh();
+  const Instant now = read_clock();
+  json::object store_totals = store(node);
+  const json::value records = store_totals["records"];
+  store_totals.erase("records");
+  return {
+      {"address", node.settings.space.format(node.settings.address)},
+      {"ready", mesh.settled(now)},
+      {"nodes", mesh.routes().network_size()},
+      {"records", records},
+      {"key_share", node.settings.stores ? node.dataplane.map().visible().key_share() : 0.0},
+      {"neighbours", std::ranges::count_if(mesh.neighbours(), &Neighbour::up)},
+      {"routes", mesh.routes().routes().size()},
+      {"workers", node.workers.size()},
+      {"uptime_s", seconds(now - node.started_at)},
+      {"version", PEERPLANE_VERSION},
+      {"links", links(node)},
+      {"store", std::move(store_totals)},
+      {"calls", calls(node)},
+      {"frames", frames(node)},
+      {"buffers",
+       {{"total", node.dataplane.buffers()}, {"in_use", node.dataplane.buffers_in_use()}}},
+      {"drops", drops(node)},
+  };
+}
+
+json::object report_neighbours(const RunningNode& node) {
+  const Instant now = read_clock();
+  json::array list;
+  for (const Neighbour& neighbour : node.driver.mesh().neighbours()) {
+    if (!neighbour.in_use()) continue;
+    const Adjacency& adjacency = neighbour.adjacency;
+    list.push_back({{"address", node.settings.space.format(adjacency.address)},
+                    {"link", node.dataplane.ports()[adjacency.link]->device().name()},
+                    {"mac", fmt::format("{:02x}", fmt::join(adjacency.station, ":"))},
+                    {"state", neighbour.up ? "up" : "one-way"},
+                    {"up_s", neighbour.up ? seconds(now - neighbour.up_since) : 0.0}});
+  }
+  return {{"neighbours", std::move(list)}};
+}
+
+json::object report_routes(const RunningNode& node) {
+  const Mesh& mesh = node.driver.mesh();
+  const AddressSpace& space = node.settings.space;
+  const auto address_of = [&](NeighbourSlot slot) -> json::value {
+    if (slot == no_neighbour) return nullptr;
+    return json::string(space.format(mesh.neighbours()[slot].adjacency.address));
+  };
+  json::array list;
+  for (const auto& [entry, metric, nodes, split] : mesh.routes().routes()) {
+    list.push_back({{"gnode", space.format(entry.destination)},
+                    {"level", entry.destination.level.value},
+                    {"nodes", nodes},
+                    {"hops", metric.reachable() ? json::value(metric.hops()) : json::value()},
+                    {"gateway", address_of(entry.gateways.best)},
+                    {"alternate", address_of(entry.gateways.alternate)},
+                    {"split", split}});
+  }
+  return {{"routes", std::move(list)}};
+}
+
+}  // namespace peerplane

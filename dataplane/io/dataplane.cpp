@@ -1,0 +1,121 @@
+#include "dataplane/io/dataplane.hpp"
+
+#include <fmt/core.h>
+
+#include <utility>
+
+namespace peerplane {
+
+Dataplane::Dataplane(const DataplaneSettings& settings)
+    : eal_(settings), board_(settings.workers()) {
+  for (const Device& device : settings.devices) {
+    ports_.push_back(std::make_unique<Port>(device, settings.workers()));
+  }
+  make_pools();
+  for (const auto& port : ports_) port->start(data_pool(port->socket()), board_.rcu);
+  for (unsigned index = 0; index < settings.workers(); ++index) {
+    workers_.push_back(std::make_unique<Worker>(
+        index, board_, ports_, data_pool(eal_.socket_of(index)), *control_pool_, settings.poll));
+  }
+}
+
+Dataplane::~Dataplane() {
+  stop();
+  for (const auto& post : board_.posts) {
+    for (const auto& queue : post->handovers) {
+      queue->consume_all([](Handover handover) { free_mbufs({&handover.frame, 1}); });
+    }
+  }
+}
+
+// There is a pool on each NUMA node that has a port. Each can fill every device ring and backlog at
+// once, so a stalled link does not leave the others without buffers to receive into.
+void Dataplane::make_pools() {
+  const auto workers = static_cast<unsigned>(board_.posts.size());
+  unsigned data = workers * (2 * MbufPool::cache_size + WorkerPost::handover_capacity);
+  unsigned control = Egress::control_backlog;
+  for (const auto& port : ports_) {
+    data += port->buffers_held_to_receive() + port->buffers_held_to_transmit() +
+            port->queues() * static_cast<unsigned>(Egress::data_backlog);
+    control += port->buffers_held_to_transmit() / port->queues() +
+               static_cast<unsigned>(Egress::control_backlog);
+  }
+  const auto add_data_pool = [&](int socket) {
+    data_pools_.try_emplace(socket, fmt::format("data{}", socket), data, MbufPool::cache_size,
+                            socket);
+  };
+  for (const auto& port : ports_) {
+    if (port->socket() != SOCKET_ID_ANY) add_data_pool(port->socket());
+  }
+  if (data_pools_.empty()) add_data_pool(SOCKET_ID_ANY);
+  control_pool_.emplace("control", control, 0, SOCKET_ID_ANY);
+}
+
+const MbufPool& Dataplane::data_pool(int socket) const {
+  const auto local = data_pools_.find(socket);
+  return (local != data_pools_.end() ? local : data_pools_.begin())->second;
+}
+
+void Dataplane::launch(unsigned worker, WorkerApplication& application) {
+  invariant(current_ != nullptr, "a worker needs a map");
+  eal_.launch(worker, [this, worker, &application] { workers_[worker]->run(application); });
+}
+
+void Dataplane::stop() {
+  board_.stopping = true;
+  eal_.join();
+}
+
+void Dataplane::publish(MapSnapshot map) {
+  std::vector<PublishedMap::NextHop> next_hops;
+  for (const Adjacency& adjacency : map.adjacencies()) {
+    next_hops.push_back(
+        {{ports_[adjacency.link]->address(), adjacency.station, adjacency.their_token},
+         adjacency.link});
+  }
+  auto old = std::exchange(
+      current_, std::make_unique<PublishedMap>(PublishedMap{std::move(map), std::move(next_hops)}));
+  board_.map.store(current_.get());
+  retired_.emplace_back(board_.rcu.start_grace_period(), std::move(old));
+  reclaim();
+}
+
+void Dataplane::reclaim() {
+  while (!retired_.empty() && board_.rcu.has_passed(retired_.front().first)) retired_.pop_front();
+}
+
+bool Dataplane::send_control(const ControlFrame& frame) {
+  const auto workers = static_cast<unsigned>(workers_.size());
+  WorkerPost& post = *board_.posts[owner_of_queue(frame.link, 0, workers)];
+  const bool queued = post.to_transmit.push(frame);
+  post.wake();
+  return queued;
+}
+
+void Dataplane::receive_control(const std::function<void(const ControlFrame&)>& handle) {
+  board_.control_doorbell.silence();
+  for (const auto& post : board_.posts) post->received.consume_all(handle);
+}
+
+bool Dataplane::take_heard(NeighbourSlot slot) {
+  bool heard = false;
+  for (const auto& post : board_.posts) {
+    std::atomic<bool>& flag = post->heard[slot];
+    heard |= flag.load(std::memory_order_relaxed) && flag.exchange(false);
+  }
+  return heard;
+}
+
+unsigned Dataplane::buffers() const {
+  unsigned total = control_pool_->size();
+  for (const auto& [socket, pool] : data_pools_) total += pool.size();
+  return total;
+}
+
+unsigned Dataplane::buffers_in_use() const {
+  unsigned total = control_pool_->in_use();
+  for (const auto& [socket, pool] : data_pools_) total += pool.in_use();
+  return total;
+}
+
+}  // namespace peerplane

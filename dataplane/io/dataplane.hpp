@@ -1,0 +1,59 @@
+// The ports and workers of one process, as the control thread sees them.
+#pragma once
+
+#include <deque>
+#include <map>
+
+#include "dataplane/io/eal.hpp"
+#include "dataplane/io/worker.hpp"
+
+namespace peerplane {
+
+class Dataplane {
+ public:
+  // Starts DPDK and the ports. Throws with the cause and what to try.
+  explicit Dataplane(const DataplaneSettings& settings);
+  Dataplane(const Dataplane&) = delete;
+  Dataplane& operator=(const Dataplane&) = delete;
+  ~Dataplane();
+
+  // After the first publish(). `application` lives until stop().
+  void launch(unsigned worker, WorkerApplication& application);
+  void stop();
+
+  // Workers take it up with their next burst.
+  void publish(MapSnapshot map);
+  // Frees the maps that no worker can still be reading.
+  void reclaim();
+  const MapSnapshot& map() const { return current_->map; }
+
+  // False if the queue is full.
+  [[nodiscard]] bool send_control(const ControlFrame& frame);
+  // Readable when receive_control() may have something.
+  const Doorbell& control_doorbell() const { return board_.control_doorbell; }
+  // Hands over what has come, up to one queue's worth from each worker.
+  void receive_control(const std::function<void(const ControlFrame&)>& handle);
+  // Whether data came from this neighbour since the last time of asking.
+  bool take_heard(NeighbourSlot slot);
+  void wake(unsigned worker) { board_.posts[worker]->wake(); }
+
+  std::span<const std::unique_ptr<Port>> ports() const { return ports_; }
+  std::span<const std::unique_ptr<Worker>> workers() const { return workers_; }
+  unsigned buffers() const;
+  unsigned buffers_in_use() const;
+
+ private:
+  void make_pools();
+  const MbufPool& data_pool(int socket) const;
+
+  Eal eal_;
+  Switchboard board_;
+  std::map<int, MbufPool> data_pools_;  // By NUMA node.
+  std::optional<MbufPool> control_pool_;
+  std::vector<std::unique_ptr<Port>> ports_;
+  std::vector<std::unique_ptr<Worker>> workers_;
+  std::unique_ptr<const PublishedMap> current_;
+  std::deque<std::pair<Rcu::Token, std::unique_ptr<const PublishedMap>>> retired_;
+};
+
+}  // namespace peerplane

@@ -1,0 +1,53 @@
+#include "dataplane/io/dpdk_log.hpp"
+
+#include <fmt/format.h>
+#include <rte_log.h>
+#include <spdlog/spdlog.h>
+
+#include <cstdio>
+#include <mutex>
+#include <utility>
+#include <vector>
+
+namespace peerplane {
+namespace {
+
+constexpr std::size_t kept_complaints = 4;
+
+std::mutex complaints_mutex;
+std::vector<std::string> complaints;
+
+ssize_t on_log(void* /*cookie*/, const char* data, std::size_t size) {
+  std::string_view line(data, size);
+  line = line.substr(0, line.find_last_not_of("\n. ") + 1);
+  if (!line.empty()) {
+    spdlog::debug("dpdk: {}", line);
+    // Drivers warn that secondary processes are off, which is never the cause of anything.
+    const bool is_noise = line.find("mp action") != std::string_view::npos;
+    if (!is_noise && rte_log_cur_msg_loglevel() <= static_cast<int>(RTE_LOG_WARNING)) {
+      const std::scoped_lock lock(complaints_mutex);
+      if (complaints.size() == kept_complaints) complaints.erase(complaints.begin());
+      complaints.emplace_back(line);
+    }
+  }
+  return static_cast<ssize_t>(size);
+}
+
+}  // namespace
+
+void capture_dpdk_log() {
+  static FILE* const stream = fopencookie(nullptr, "w", {.write = on_log});
+  rte_openlog_stream(stream);
+}
+
+void release_dpdk_log() {
+  rte_log_set_global_level(RTE_LOG_CRIT);
+  rte_openlog_stream(stderr);
+}
+
+std::string take_dpdk_complaints() {
+  const std::scoped_lock lock(complaints_mutex);
+  return fmt::to_string(fmt::join(std::exchange(complaints, {}), "; "));
+}
+
+}  // namespace peerplane

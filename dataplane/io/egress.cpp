@@ -1,0 +1,99 @@
+#include "dataplane/io/egress.hpp"
+
+namespace peerplane {
+
+Egress::Egress(unsigned worker, Switchboard& board, std::span<const std::unique_ptr<Port>> ports,
+               const MbufPool& data_pool, const MbufPool& control_pool, DropCounters& drops,
+               TrafficCounters& traffic)
+    : exits_(ports.size()),
+      batches_(board.posts.size()),
+      worker_(worker),
+      board_(board),
+      data_pool_(data_pool),
+      control_pool_(control_pool),
+      drops_(drops),
+      traffic_(traffic) {
+  const auto workers = static_cast<unsigned>(board.posts.size());
+  for (LinkId link = 0; link < std::ssize(ports); ++link) {
+    const Port& port = *ports[link];
+    Exit& exit = exits_[link];
+    exit.port = &port;
+    exit.owner = owner_of_queue(link, worker % port.queues(), workers);
+    for (std::uint16_t queue = 0; queue < port.queues() && !exit.data; ++queue) {
+      if (owner_of_queue(link, queue, workers) != worker) continue;
+      exit.data.emplace(port, queue, data_backlog, drops);
+      if (queue == 0) exit.control.emplace(port, queue, control_backlog, drops);
+    }
+  }
+}
+
+void Egress::hand_over(unsigned worker, Handover handover) {
+  batches_[worker].push_back(handover);
+  filled_batches_ |= std::uint64_t{1} << worker;
+}
+
+rte_mbuf* Egress::write(const Draft& draft) {
+  rte_mbuf* frame = data_pool_.allocate(Envelope::message_offset + draft.size());
+  if (frame == nullptr) {
+    drops_.count(Drop::no_buffer);
+    return nullptr;
+  }
+  draft.write(frame_of(frame).data() + Envelope::message_offset);
+  return frame;
+}
+
+void Egress::to_neighbour(NeighbourSlot gateway, const Draft& draft) {
+  if (rte_mbuf* frame = write(draft)) forward(gateway, frame, draft.header.flow);
+}
+
+void Egress::to_worker(unsigned worker, const Draft& draft) {
+  if (rte_mbuf* frame = write(draft)) hand_over(worker, {frame});
+}
+
+void Egress::transmit_control(const ControlFrame& frame) {
+  rte_mbuf* mbuf = control_pool_.allocate(Envelope::payload_offset + frame.size);
+  if (mbuf == nullptr) return drops_.count(Drop::no_buffer);
+  Exit& exit = exits_[frame.link];
+  const MutableBytes bytes = frame_of(mbuf);
+  Envelope(exit.port->address(), frame.station).stamp(bytes.data(), bytes.size(), 0);
+  copy_bytes(bytes.data() + Envelope::payload_offset, frame.payload());
+  exit.control->push(mbuf);
+}
+
+void Egress::flush() {
+  for (Exit& exit : exits_) {
+    // Control frames get any room in the ring first.
+    if (exit.control && !exit.control->empty()) {
+      traffic_.transmitted.add(exit.control->flush());
+      if (!exit.control->empty()) continue;
+    }
+    if (exit.data && !exit.data->empty()) traffic_.transmitted.add(exit.data->flush());
+  }
+  for (; filled_batches_ != 0; filled_batches_ &= filled_batches_ - 1) {
+    const int worker = std::countr_zero(filled_batches_);
+    std::vector<Handover>& batch = batches_[worker];
+    WorkerPost& post = *board_.posts[worker];
+    const std::size_t taken = post.handovers[worker_]->push(batch.data(), batch.size());
+    post.wake();
+    traffic_.handed_over.add(taken);
+    for (Handover& refused : std::span(batch).subspan(taken)) {
+      drops_.count(Drop::worker_queue_full);
+      free_mbufs({&refused.frame, 1});
+    }
+    batch.clear();
+  }
+}
+
+bool Egress::expire_stalled(Instant now) {
+  bool waiting = false;
+  for (Exit& exit : exits_) {
+    for (auto* queue : {&exit.data, &exit.control}) {
+      if (!*queue) continue;
+      (*queue)->expire(now);
+      waiting = waiting || !(*queue)->empty();
+    }
+  }
+  return waiting;
+}
+
+}  // namespace peerplane

@@ -1,0 +1,101 @@
+#include "dataplane/io/memif_keeper.hpp"
+
+#include <dlfcn.h>
+#include <rte_alarm.h>
+#include <rte_ethdev.h>
+#include <rte_interrupts.h>
+
+#include <mutex>
+#include <thread>
+
+#include "dataplane/base/invariant.hpp"
+#include "dataplane/os/system.hpp"
+
+namespace peerplane {
+namespace {
+
+// The readers of memif rings. Only the interrupt thread changes these.
+std::atomic<Rcu*> ring_readers{nullptr};
+unsigned keepers = 0;
+
+void set_alarm(Duration delay, rte_eal_alarm_callback callback, void* argument) {
+  invariant(rte_eal_alarm_set(delay / 1us, callback, argument) == 0, "DPDK refused an alarm");
+}
+
+void run_on_interrupt_thread(const std::function<void()>& work) {
+  static std::mutex one_at_a_time;
+  static std::atomic<const std::function<void()>*> pending;
+  const std::scoped_lock lock(one_at_a_time);
+  pending = &work;
+  set_alarm(
+      1us,
+      [](void*) {
+        (*pending.load())();
+        pending = nullptr;
+      },
+      nullptr);
+  while (pending != nullptr) std::this_thread::sleep_for(100us);
+}
+
+}  // namespace
+
+MemifKeeper::MemifKeeper(std::uint16_t port_id, bool is_client, std::atomic<bool>& running,
+                         Rcu& rcu)
+    : port_id_(port_id), running_(running), rcu_(rcu) {
+  run_on_interrupt_thread([&] {
+    ++keepers;
+    ring_readers = &rcu_;
+    if (is_client) return check();
+    start_error_ = rte_eth_dev_start(port_id_);
+    running_ = start_error_ == 0;
+  });
+}
+
+MemifKeeper::~MemifKeeper() {
+  run_on_interrupt_thread([&] {
+    rte_eal_alarm_cancel(on_alarm, this);
+    if (running_) stop();
+    rte_eth_dev_close(port_id_);
+    if (--keepers == 0) ring_readers = nullptr;
+  });
+}
+
+void MemifKeeper::on_alarm(void* keeper) {
+  static_cast<MemifKeeper*>(keeper)->check();
+}
+
+void MemifKeeper::check() {
+  const Instant now = read_clock();
+  rte_eth_link link{};
+  if (rte_eth_link_get_nowait(port_id_, &link) == 0 && link.link_status == RTE_ETH_LINK_UP) {
+    give_up_at_ = now;
+    handshake_time_ = first_handshake_time;
+  } else if (now >= give_up_at_) {
+    if (running_) stop();
+    if (rte_eth_dev_start(port_id_) == 0) {
+      running_ = true;
+      give_up_at_ = now + handshake_time_;
+      handshake_time_ = std::min(2 * handshake_time_, longest_handshake_time);
+    }
+  }
+  set_alarm(check_period, on_alarm, this);
+}
+
+void MemifKeeper::stop() {
+  running_ = false;
+  rcu_.synchronize();
+  rte_eth_dev_stop(port_id_);
+}
+
+}  // namespace peerplane
+
+// The driver's disconnect marks the port as not connected, unregisters its socket with this call,
+// and then unmaps the rings. It offers no hook, so we stand in for the library's function and wait
+// here until every worker has seen the mark. Without this, a neighbour's crash can crash us.
+extern "C" int rte_intr_callback_unregister(const rte_intr_handle* intr_handle,
+                                            rte_intr_callback_fn cb, void* cb_arg) {
+  if (peerplane::Rcu* readers = peerplane::ring_readers) readers->synchronize();
+  static auto* const original = reinterpret_cast<decltype(&rte_intr_callback_unregister)>(
+      dlsym(RTLD_NEXT, "rte_intr_callback_unregister"));
+  return original(intr_handle, cb, cb_arg);
+}

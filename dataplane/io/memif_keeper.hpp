@@ -1,0 +1,49 @@
+// What DPDK's memif driver leaves to its user if a peer is to die and come back.
+//
+// 1. A client connects only when its port starts, so the port is restarted until it is connected.
+// 2. The driver handles its socket on DPDK's interrupt thread, without a lock against start, stop
+//    and close. Those therefore run on that thread too.
+// 3. On a disconnect it unmaps the rings without waiting for workers to leave them. A grace period
+//    is put in between; see the end of memif_keeper.cpp.
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <functional>
+
+#include "dataplane/base/time.hpp"
+#include "dataplane/io/rcu.hpp"
+
+namespace peerplane {
+
+class MemifKeeper {
+ public:
+  // Starts the port. `running` is set while workers may use it. Returns, in start_error(), the
+  // negative errno of a server that cannot start; a client just tries again.
+  MemifKeeper(std::uint16_t port_id, bool is_client, std::atomic<bool>& running, Rcu& rcu);
+  MemifKeeper(const MemifKeeper&) = delete;
+  MemifKeeper& operator=(const MemifKeeper&) = delete;
+  // Stops and closes the port.
+  ~MemifKeeper();
+
+  int start_error() const { return start_error_; }
+
+ private:
+  static constexpr Duration check_period = 50ms;
+  // A server that is still starting turns the handshake down, and the driver does not tell us.
+  static constexpr Duration first_handshake_time = 200ms;
+  static constexpr Duration longest_handshake_time = 2s;
+
+  static void on_alarm(void* keeper);
+  void check();
+  void stop();
+
+  std::uint16_t port_id_;
+  std::atomic<bool>& running_;
+  Rcu& rcu_;
+  int start_error_ = 0;
+  Instant give_up_at_;
+  Duration handshake_time_ = first_handshake_time;
+};
+
+}  // namespace peerplane

@@ -1,0 +1,101 @@
+// All that the dataplane's threads share: the published map, and the queues between them. Every
+// queue is bounded and has one producer and one consumer.
+#pragma once
+
+#include <boost/lockfree/spsc_queue.hpp>
+
+#include <atomic>
+#include <memory>
+#include <vector>
+
+#include "dataplane/forward/map_snapshot.hpp"
+#include "dataplane/io/mbuf.hpp"
+#include "dataplane/io/rcu.hpp"
+#include "dataplane/os/system.hpp"
+#include "dataplane/wire/envelope.hpp"
+
+namespace peerplane {
+
+struct PublishedMap {
+  struct NextHop {
+    Envelope envelope;
+    LinkId link = 0;
+  };
+
+  MapSnapshot map;
+  std::vector<NextHop> next_hops;  // By NeighbourSlot.
+};
+
+// A frame that another worker is to deliver, or to send on a link of which it has the queue.
+struct Handover {
+  static constexpr LinkId deliver = UINT16_MAX;
+
+  rte_mbuf* frame = nullptr;
+  LinkId link = deliver;
+};
+
+// Copied, so that the control thread holds no packet buffer and a data flood takes none of its
+// room.
+struct ControlFrame {
+  LinkId link = 0;
+  LinkAddress station{};
+  std::uint16_t size = 0;
+  std::array<std::byte, max_payload_size> bytes;
+
+  ControlFrame() = default;
+  // `payload` is at most max_payload_size.
+  ControlFrame(LinkId on, const LinkAddress& peer, Bytes payload)
+      : link(on), station(peer), size(static_cast<std::uint16_t>(payload.size())) {
+    copy_bytes(bytes.data(), payload);
+  }
+  Bytes payload() const { return {bytes.data(), size}; }
+};
+
+template <typename T>
+using SpscQueue = boost::lockfree::spsc_queue<T>;
+
+// How the other threads reach one worker.
+struct WorkerPost {
+  static constexpr std::size_t handover_capacity = 2048;
+  static constexpr std::size_t control_capacity = 512;
+
+  explicit WorkerPost(unsigned workers) {
+    for (unsigned from = 0; from < workers; ++from) {
+      handovers.push_back(std::make_unique<SpscQueue<Handover>>(handover_capacity));
+    }
+  }
+
+  // After pushing. A wake-up that is missed in the instant before a sleep costs that one sleep.
+  void wake() {
+    if (asleep.load(std::memory_order_relaxed) && asleep.exchange(false)) doorbell.ring();
+  }
+
+  std::vector<std::unique_ptr<SpscQueue<Handover>>> handovers;  // By the worker that sends.
+  SpscQueue<ControlFrame> to_transmit{control_capacity};
+  SpscQueue<ControlFrame> received{control_capacity};
+  Doorbell doorbell;
+  alignas(RTE_CACHE_LINE_SIZE) std::atomic<bool> asleep{false};
+  // By NeighbourSlot: set by the worker when data comes, and cleared by the control thread.
+  alignas(RTE_CACHE_LINE_SIZE) std::array<std::atomic<bool>, max_neighbours> heard{};
+};
+
+struct Switchboard {
+  explicit Switchboard(unsigned workers) : rcu(workers) {
+    for (unsigned index = 0; index < workers; ++index) {
+      posts.push_back(std::make_unique<WorkerPost>(workers));
+    }
+  }
+
+  Rcu rcu;
+  std::vector<std::unique_ptr<WorkerPost>> posts;
+  std::atomic<const PublishedMap*> map{nullptr};
+  std::atomic<bool> stopping{false};
+  Doorbell control_doorbell;
+};
+
+// A link's queues are dealt out to workers in turn, starting at a different one for each link.
+inline unsigned owner_of_queue(LinkId link, unsigned queue, unsigned workers) {
+  return (link + queue) % workers;
+}
+
+}  // namespace peerplane

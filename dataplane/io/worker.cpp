@@ -1,0 +1,180 @@
+#include "dataplane/io/worker.hpp"
+
+#include <poll.h>
+
+#include <utility>
+
+namespace peerplane {
+
+Worker::Worker(unsigned index, Switchboard& board, std::span<const std::unique_ptr<Port>> ports,
+               const MbufPool& data_pool, const MbufPool& control_pool, bool never_sleeps)
+    : index_(index),
+      workers_(static_cast<unsigned>(board.posts.size())),
+      never_sleeps_(never_sleeps),
+      board_(board),
+      post_(*board.posts[index]),
+      egress_(index, board, ports, data_pool, control_pool, drops_, traffic_) {
+  for (LinkId link = 0; link < std::ssize(ports); ++link) {
+    for (std::uint16_t queue = 0; queue < ports[link]->queues(); ++queue) {
+      if (owner_of_queue(link, queue, workers_) == index) {
+        receive_queues_.push_back({ports[link].get(), link, queue});
+      }
+    }
+  }
+}
+
+void Worker::run(WorkerApplication& application) {
+  endpoint_ = &application.endpoint();
+  board_.rcu.online(index_);
+  bool woken = true;
+  for (unsigned polls = 0; !board_.stopping.load(std::memory_order_relaxed); ++polls) {
+    map_ = board_.map.load(std::memory_order_acquire);
+    egress_.use_map(*map_);
+    bool busy = take_handovers();
+    for (const ReceiveQueue& queue : receive_queues_) busy |= receive(queue);
+
+    if (busy || woken || polls % polls_per_chore == 0) {
+      const Duration rest = do_chores(application, busy, std::exchange(woken, false));
+      if (rest > Duration::zero()) {
+        sleep(rest, application.wake_fd());
+        woken = true;
+      }
+    }
+    board_.rcu.quiescent(index_);
+  }
+  board_.rcu.offline(index_);
+}
+
+bool Worker::receive(const ReceiveQueue& from) {
+  std::array<rte_mbuf*, burst_size> room;
+  const Burst burst = from.port->receive(from.queue, room);
+  if (burst.empty()) return false;
+  process(from, burst);
+  complete_burst();
+  return true;
+}
+
+void Worker::process(const ReceiveQueue& from, Burst burst) {
+  // The headers span two cache lines, which a NIC leaves outside this core's cache.
+  for (rte_mbuf* frame : burst) {
+    rte_prefetch0(frame_of(frame).data());
+    rte_prefetch0(frame_of(frame).data() + RTE_CACHE_LINE_SIZE);
+  }
+  const MapSnapshot& map = map_->map;
+  std::size_t forwarded = 0;
+  for (rte_mbuf* frame : burst) {
+    MutableBytes payload;
+    const auto cause =
+        frame->nb_segs == 1 ? Envelope::open(frame_of(frame), payload) : Drop::oversized;
+    const Verdict verdict =
+        cause ? Verdict::dropped(*cause) : decide(map, from.link, payload, workers_);
+    if (verdict.sender != no_neighbour) {
+      std::atomic<bool>& heard = post_.heard[verdict.sender];
+      if (!heard.load(std::memory_order_relaxed)) heard.store(true, std::memory_order_relaxed);
+    }
+    if (verdict.action != Action::forward) {
+      divert(from, frame, payload, verdict);
+      continue;
+    }
+    resize_frame(frame, Envelope::payload_offset + payload.size());
+    const std::byte* flow = payload.data() + sizeof(LinkHeader) + offsetof(MessageHeader, flow);
+    egress_.forward(verdict.gateway, frame, load<std::uint16_t>(flow));
+    ++forwarded;
+  }
+  traffic_.received.add(burst.size());
+  traffic_.forwarded.add(forwarded);
+  had_data_ = had_data_ || forwarded > 0;
+}
+
+// Everything but plain forwarding.
+void Worker::divert(const ReceiveQueue& from, rte_mbuf* frame, Bytes payload, Verdict verdict) {
+  if (verdict.action == Action::deliver) {
+    had_data_ = true;
+    return verdict.worker == index_ ? deliver_later(frame)
+                                    : egress_.hand_over(verdict.worker, {frame});
+  }
+  spent_.push_back(frame);
+  if (verdict.action == Action::drop) return drops_.count(verdict.cause);
+  if (verdict.action == Action::control) return to_control_thread(from, frame_of(frame), payload);
+  had_data_ = true;
+  if (verdict.action == Action::forward_and_report) traffic_.forwarded.add();
+  begin_turn();
+  endpoint_->assist(verdict, checked_message(payload.data() + sizeof(LinkHeader)));
+}
+
+void Worker::to_control_thread(const ReceiveQueue& from, Bytes frame, Bytes payload) {
+  const LinkAddress to = Envelope::destination(frame);
+  if (to != all_stations && to != from.port->address()) return drops_.count(Drop::foreign);
+  if (!post_.received.push({from.link, Envelope::source(frame), payload})) {
+    return drops_.count(Drop::control_queue_full);
+  }
+  control_received_ = true;
+}
+
+bool Worker::take_handovers() {
+  bool any = false;
+  for (const auto& queue : post_.handovers) {
+    if (queue->read_available() == 0) continue;
+    std::array<Handover, burst_size> room;
+    for (const auto& [frame, link] : std::span(room).first(queue->pop(room.data(), room.size()))) {
+      link == Handover::deliver ? deliver_later(frame) : egress_.transmit(link, frame);
+    }
+    complete_burst();
+    any = had_data_ = true;
+  }
+  return any;
+}
+
+void Worker::deliver_later(rte_mbuf* frame) {
+  deliveries_.push_back(checked_message(frame_of(frame).data() + Envelope::message_offset));
+  spent_.push_back(frame);
+}
+
+// Answers leave before the buffers of their requests are freed.
+void Worker::complete_burst() {
+  if (!deliveries_.empty()) {
+    begin_turn();
+    endpoint_->receive({deliveries_.data(), deliveries_.size()});
+    traffic_.delivered.add(deliveries_.size());
+    deliveries_.clear();
+  }
+  egress_.flush();
+  free_mbufs({spent_.data(), spent_.size()});
+  spent_.clear();
+}
+
+// The clock is read after the frames came, so that no request is judged by an earlier time.
+void Worker::begin_turn() {
+  endpoint_->begin_turn(map_->map, read_clock());
+}
+
+// Returns how long the worker may sleep.
+Duration Worker::do_chores(WorkerApplication& application, bool busy, bool woken) {
+  begin_turn();
+  if (std::exchange(control_received_, false)) board_.control_doorbell.ring();
+  post_.to_transmit.consume_all(
+      [&](const ControlFrame& frame) { egress_.transmit_control(frame); });
+  had_data_ |= application.poll(woken);
+  const Instant due = endpoint_->poll();
+  egress_.flush();
+
+  const Instant now = endpoint_->now();
+  const bool backlogged = egress_.expire_stalled(now);
+  if (std::exchange(had_data_, false)) last_busy_ = now;
+  const Duration idle = now - last_busy_;
+  if (never_sleeps_ || busy || idle < spin_time) return Duration::zero();
+  return std::min({idle / 4, backlogged ? longest_sleep / 4 : longest_sleep, due - now});
+}
+
+void Worker::sleep(Duration length, int wake_fd) {
+  board_.rcu.offline(index_);
+  post_.asleep.store(true);
+  std::array<pollfd, 2> wakers{{{post_.doorbell.fd(), POLLIN, 0}, {wake_fd, POLLIN, 0}}};
+  const timespec timeout{.tv_nsec = length.count()};
+  ppoll(wakers.data(), wakers.size(), &timeout, nullptr);
+  post_.asleep.store(false, std::memory_order_relaxed);
+  if (wakers[0].revents != 0) post_.doorbell.silence();
+  board_.rcu.online(index_);
+}
+
+}  // namespace peerplane

@@ -1,0 +1,79 @@
+// The loop of one lcore. It runs each burst to completion: receive, decide, deliver, transmit.
+#pragma once
+
+#include "dataplane/call/endpoint.hpp"
+#include "dataplane/io/egress.hpp"
+
+namespace peerplane {
+
+// What a program runs on a worker beside forwarding. All of it is called on that worker's lcore.
+class WorkerApplication {
+ public:
+  virtual Endpoint& endpoint() = 0;
+  // A bounded slice of its own work, after the endpoint's turn has begun. `woken` says that the
+  // worker has just slept. Returns whether there was any.
+  virtual bool poll(bool woken) = 0;
+  // Becomes readable when it has work.
+  virtual int wake_fd() const = 0;
+
+ protected:
+  ~WorkerApplication() = default;
+};
+
+class alignas(RTE_CACHE_LINE_SIZE) Worker {
+ public:
+  Worker(unsigned index, Switchboard& board, std::span<const std::unique_ptr<Port>> ports,
+         const MbufPool& data_pool, const MbufPool& control_pool, bool never_sleeps);
+
+  // Until the switchboard says to stop.
+  void run(WorkerApplication& application);
+
+  MessageSink& sink() { return egress_; }
+  DropCounters& drops() { return drops_; }
+  const DropCounters& drops() const { return drops_; }
+  const TrafficCounters& traffic() const { return traffic_; }
+
+ private:
+  // After its last data a worker spins for this long. Then it sleeps for a quarter of the time that
+  // it has been idle, so a lull adds little delay and real idleness costs little CPU.
+  static constexpr Duration spin_time = 50us;
+  static constexpr Duration longest_sleep = 1ms;
+  // While the ports are quiet, timers and other threads get one look in this many.
+  static constexpr unsigned polls_per_chore = 16;
+
+  struct ReceiveQueue {
+    const Port* port = nullptr;
+    LinkId link = 0;
+    std::uint16_t queue = 0;
+  };
+
+  bool receive(const ReceiveQueue& from);
+  void process(const ReceiveQueue& from, Burst burst);
+  void divert(const ReceiveQueue& from, rte_mbuf* frame, Bytes payload, Verdict verdict);
+  void to_control_thread(const ReceiveQueue& from, Bytes frame, Bytes payload);
+  bool take_handovers();
+  void deliver_later(rte_mbuf* frame);
+  void complete_burst();
+  void begin_turn();
+  Duration do_chores(WorkerApplication& application, bool busy, bool woken);
+  void sleep(Duration length, int wake_fd);
+
+  unsigned index_;
+  unsigned workers_;
+  bool never_sleeps_;
+  bool had_data_ = false;  // Since the last chores. Control frames do not keep a worker awake.
+  bool control_received_ = false;
+  Switchboard& board_;
+  WorkerPost& post_;
+  const PublishedMap* map_ = nullptr;
+  Endpoint* endpoint_ = nullptr;
+  Instant last_busy_;
+  std::vector<ReceiveQueue> receive_queues_;
+  boost::container::static_vector<Message, burst_size> deliveries_;
+  boost::container::static_vector<rte_mbuf*, burst_size> spent_;
+  DropCounters drops_;
+  TrafficCounters traffic_;
+  Egress egress_;
+};
+
+}  // namespace peerplane

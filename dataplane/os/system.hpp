@@ -1,0 +1,70 @@
+// The few things that the dataplane needs of the operating system.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <string_view>
+#include <utility>
+
+#include "dataplane/base/bytes.hpp"
+#include "dataplane/base/time.hpp"
+
+namespace peerplane {
+
+// Monotonic, the same on all threads, and equal to Unix time when the process started.
+Instant read_clock();
+
+// From the kernel, so that no two runs of a node have the same.
+std::uint64_t random_seed();
+
+// Throws std::system_error for errno.
+[[noreturn]] void throw_errno(std::string_view what);
+
+class FileDescriptor {
+ public:
+  FileDescriptor() = default;
+  explicit FileDescriptor(int fd) : fd_(fd) {}
+  FileDescriptor(FileDescriptor&& other) noexcept : fd_(std::exchange(other.fd_, -1)) {}
+  FileDescriptor& operator=(FileDescriptor other) noexcept {
+    std::swap(fd_, other.fd_);
+    return *this;
+  }
+  ~FileDescriptor();
+
+  int get() const { return fd_; }
+  explicit operator bool() const { return fd_ >= 0; }
+  [[nodiscard]] int release() { return std::exchange(fd_, -1); }
+
+ private:
+  int fd_ = -1;
+};
+
+// Wakes a thread that sleeps on its descriptor. Any thread may ring it.
+class Doorbell {
+ public:
+  Doorbell();
+
+  void ring() const;
+  void silence() const;
+  int fd() const { return event_.get(); }
+
+ private:
+  FileDescriptor event_;
+};
+
+// Address space that takes memory only as it is touched.
+class LazyMemory {
+ public:
+  // With `huge`, transparent hugepages are asked for.
+  LazyMemory(std::size_t size, bool huge);
+  LazyMemory(const LazyMemory&) = delete;
+  LazyMemory& operator=(const LazyMemory&) = delete;
+  ~LazyMemory();
+
+  MutableBytes bytes() const { return bytes_; }
+
+ private:
+  MutableBytes bytes_;
+};
+
+}  // namespace peerplane
