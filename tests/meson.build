@@ -4,10 +4,55 @@ test_needs = [
   cpp.find_library('rapidcheck'),
 ]
 test_support = declare_dependency(
+  compile_args: '-DPEERPLANE_SOURCE_DIR="@0@"'.format(meson.project_source_root()),
   dependencies: test_needs,
-  link_with: static_library('test-support', 'support/main.cpp', dependencies: [dataplane, test_needs]),
+  link_with: static_library(
+    'test-support',
+    'support/main.cpp',
+    'support/test_network.cpp',
+    dependencies: [lab_sim, test_needs],
+    override_options: lightly,
+  ),
 )
 
-subdir('dataplane')
-subdir('store')
-subdir('control')
+suites = {
+  'dataplane': [
+    'dataplane/address/address_space_test.cpp',
+    'dataplane/address/hash_node_test.cpp',
+    'dataplane/base/wakeup_heap_test.cpp',
+    'dataplane/call/at_most_once_test.cpp',
+    'dataplane/call/contact_peer_test.cpp',
+    'dataplane/call/large_body_test.cpp',
+    'dataplane/forward/decide_test.cpp',
+    'dataplane/wire/envelope_test.cpp',
+  ],
+  'store': [
+    'store/db/ttl_database_test.cpp',
+    'store/resp/parser_test.cpp',
+    'store/resp/session_test.cpp',
+    'store/shard/expiry_test.cpp',
+    'store/shard/memory_test.cpp',
+    'store/shard/shard_test.cpp',
+    'store/shard/twin_test.cpp',
+  ],
+  'bench': [
+    'bench/load/histogram_test.cpp',
+  ],
+  'control': [
+    'control/config/config_test.cpp',
+    'control/config/near_miss_test.cpp',
+    'control/config/text_file_test.cpp',
+    'control/config/units_test.cpp',
+    'control/mesh/neighbour_test.cpp',
+    'control/mesh/routing_test.cpp',
+  ],
+}
+foreach name, sources : suites
+  program = executable(
+    name + '-tests',
+    sources,
+    dependencies: [test_support, boost_json, config, lab_sim],
+    override_options: 'optimization=0',  # Quick to compile. What they test is optimized.
+  )
+  test(name, program, protocol: 'gtest', timeout: 900)
+endforeach

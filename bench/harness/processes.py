@@ -1,0 +1,75 @@
+"""Child processes that never outlive their parent, and waiting on conditions."""
+
+import ctypes
+import os
+import signal
+import socket
+import subprocess
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+ROOT = Path(__file__).resolve().parents[2]
+BUILD = Path(os.environ.get("PEERPLANE_BUILD", ROOT / "build"))
+
+T = TypeVar("T")
+_PR_SET_PDEATHSIG = 1
+_prctl = ctypes.CDLL(None).prctl
+
+
+def program(name: str) -> Path:
+    """A sanitizer's build folder may hold only the programs that it is meant to check."""
+    return BUILD / name if (BUILD / name).exists() else ROOT / "build" / name
+
+
+def wait_for(condition: Callable[[], T | None], what: str, seconds: float = 30) -> T:
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"waited {seconds} s for {what}")
+        time.sleep(0.02)
+    return result
+
+
+def free_port() -> int:
+    """One below the ephemeral range, so that no client takes it before its server starts."""
+    while True:
+        port = 10_000 + int.from_bytes(os.urandom(2), "little") % 20_000
+        with socket.socket() as probe:
+            try:
+                probe.bind(("127.0.0.1", port))
+            except OSError:
+                continue
+        return port
+
+
+class Process:
+    def __init__(self, command: Sequence[str | Path], log: Path) -> None:
+        self.log = log
+        with log.open("ab") as output:
+            self.child = subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, stdout=output, stderr=output,
+                preexec_fn=lambda: _prctl(_PR_SET_PDEATHSIG, signal.SIGKILL))
+
+    def running(self) -> bool:
+        return self.child.poll() is None
+
+    def output(self) -> str:
+        return self.log.read_text(errors="replace")
+
+    def ask_to_stop(self, how: signal.Signals = signal.SIGTERM) -> None:
+        self.child.send_signal(signal.SIGCONT)
+        self.child.send_signal(how)
+
+    def stop(self, how: signal.Signals = signal.SIGTERM) -> int:
+        self.ask_to_stop(how)
+        return self.wait()
+
+    def wait(self) -> int:
+        """Returns the exit status. A process that takes too long is killed."""
+        try:
+            return self.child.wait(30)
+        except subprocess.TimeoutExpired:
+            self.child.kill()
+            return self.child.wait()

@@ -1,0 +1,57 @@
+# shellcheck shell=bash
+# Sourced by the scripts: moves to the project's root, installs packages, and builds.
+# All that these functions print goes to standard error.
+
+set -euo pipefail
+cd "$(dirname "${BASH_SOURCE[0]}")/.."
+
+# Debian's own Python, which sees the modules that apt installs.
+export PYTHON=/usr/bin/python3
+export PYTHONDONTWRITEBYTECODE=1
+
+is_installed() {
+  [[ $(dpkg-query -W -f '${db:Status-Status}' "$1" 2>/dev/null) == installed ]]
+}
+
+install_packages() {
+  if ! command -v dpkg-query >/dev/null; then
+    echo "This is not Debian; make sure that you have the equivalents of: $*" >&2
+    return
+  fi
+  local missing=() package as_root=()
+  for package in "$@"; do
+    is_installed "$package" || missing+=("$package")
+  done
+  ((${#missing[@]} > 0)) || return 0
+  echo "Installing ${missing[*]}" >&2
+  ((EUID == 0)) || as_root=(sudo)
+  "${as_root[@]}" apt-get update -qq >&2
+  "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+    apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2
+}
+
+install_build_packages() {
+  # Debian 12's default Boost is too old, and later releases have no 1.81.
+  local boost=(libboost-dev libboost-json-dev)
+  if grep -qs '^VERSION_CODENAME=bookworm' /etc/os-release; then
+    boost=(libboost1.81-dev libboost-json1.81-dev)
+  fi
+  install_packages g++ meson ninja-build pkg-config libdpdk-dev "${boost[@]}" libcli11-dev \
+    libfmt-dev libspdlog-dev libtomlplusplus-dev libxxhash-dev "$@"
+}
+
+# configure FOLDER [MESON OPTION]...
+configure() {
+  local folder=$1
+  shift
+  if [[ ! -f $folder/build.ninja ]]; then
+    meson setup "$folder" "$@" >&2
+  elif (($# > 0)); then
+    meson configure "$folder" "$@" >&2
+  fi
+}
+
+# compile FOLDER [TARGET]...
+compile() {
+  ninja -C "$1" -j "$(nproc)" "${@:2}" >&2
+}

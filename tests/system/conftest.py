@@ -1,0 +1,34 @@
+import os
+import random
+import shutil
+import tempfile
+from pathlib import Path
+
+import pytest
+from support import Mesh
+
+SEED = int(os.environ.get("PEERPLANE_SEED", random.getrandbits(32)))
+
+
+def pytest_terminal_summary(terminalreporter):
+    terminalreporter.write_line(f"Replay with PEERPLANE_SEED={SEED}")
+
+
+@pytest.fixture
+def rng():
+    return random.Random(SEED)
+
+
+@pytest.fixture
+def folder():
+    """Shorter than tmp_path, so that Python can reach the sockets in it."""
+    path = Path(tempfile.mkdtemp(prefix="peerplane-"))
+    yield path
+    shutil.rmtree(path)
+
+
+@pytest.fixture
+def mesh(folder):
+    made = Mesh(folder)
+    yield made
+    made.close()

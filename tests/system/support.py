@@ -1,0 +1,132 @@
+"""Meshes of real daemons, and the clients that tests use on them."""
+
+import json
+import signal
+import socket
+import subprocess
+
+from bench.harness.nodes import Daemon, memif_pair, node_sections
+from bench.harness.processes import free_port, program, wait_for
+
+SIX = ["0:0:0", "0:0:2", "0:2:0", "2:0:0", "2:0:2", "2:2:0"]
+
+
+def run(name, *arguments, **options):
+    return subprocess.run([program(name), *arguments], capture_output=True, timeout=60, **options)
+
+
+class Redis:
+    """Errors come back as RuntimeError values."""
+
+    def __init__(self, port):
+        self.socket = socket.create_connection(("127.0.0.1", port), timeout=60)
+        self.file = self.socket.makefile("rb")
+
+    @staticmethod
+    def encode(*arguments):
+        parts = [a if isinstance(a, bytes) else str(a).encode() for a in arguments]
+        return b"*%d\r\n" % len(parts) + b"".join(b"$%d\r\n%s\r\n" % (len(p), p) for p in parts)
+
+    def read(self):
+        line = self.file.readline()
+        assert line, "the connection was closed"
+        kind, rest = line[:1], line[1:-2]
+        if kind == b"$":
+            return None if rest == b"-1" else self.file.read(int(rest) + 2)[:-2]
+        if kind == b"-":
+            return RuntimeError(rest.decode())
+        return int(rest) if kind == b":" else rest.decode()
+
+    def pipeline(self, commands):
+        commands = list(commands)
+        self.socket.sendall(b"".join(self.encode(*command) for command in commands))
+        return [self.read() for _ in commands]
+
+    def __call__(self, *arguments):
+        return self.pipeline([arguments])[0]
+
+
+class Node(Daemon):
+    killed = False
+
+    def __init__(self, folder, address, **changes):
+        self.port = free_port()
+        sections = node_sections(address, **changes)
+        sections["network"].setdefault("gsizes", [4, 4, 4])
+        sections.setdefault("store", {})["resp"] = f"127.0.0.1:{self.port}"
+        super().__init__(folder, sections)
+
+    def start(self):
+        self.killed = False
+        super().start()
+
+    def kill(self):
+        self.killed = True
+        self.process.stop(signal.SIGKILL)
+
+    def cli(self, *arguments, **options):
+        return run("peerplane", "--socket", self.socket, *arguments, **options)
+
+    def json(self, *arguments):
+        return json.loads(self.cli("--json", *arguments).stdout)
+
+    def status(self):
+        return self.ask("status")
+
+    def redis(self):
+        return Redis(self.port)
+
+    def key_where(self, wanted):
+        """A key whose trace from this node satisfies `wanted`."""
+        return next(f"key{i}" for i in range(1000) if wanted(self.json("trace", f"key{i}")))
+
+    def wait_for_all_buffers(self):
+        wait_for(lambda: self.status()["buffers"]["in_use"] == 0, "all buffers to come back")
+
+
+class Mesh:
+    def __init__(self, folder):
+        self.folder = folder
+        self.nodes = []
+        self.links = 0
+
+    def add(self, address, **changes):
+        self.nodes.append(Node(self.folder / str(len(self.nodes)), address, **changes))
+        return self.nodes[-1]
+
+    def join(self, server, client):
+        for node, device in zip((server, client), memif_pair(self.links)):
+            node.links.append(device)
+        self.links += 1
+
+    def line(self, addresses, **changes):
+        nodes = [self.add(address, **changes) for address in addresses]
+        for pair in zip(nodes, nodes[1:]):
+            self.join(*pair)
+        return nodes
+
+    def ring(self, addresses, **changes):
+        nodes = self.line(addresses, **changes)
+        self.join(nodes[-1], nodes[0])
+        return nodes
+
+    def start(self, size=None):
+        for node in self.nodes:
+            node.start()
+        self.wait_ready(size)
+
+    def wait_ready(self, size=None):
+        alive = [node for node in self.nodes if not node.killed]
+        wait_for(lambda: all(node.is_ready(size or len(alive)) for node in alive), "the mesh")
+
+    def close(self):
+        """Every daemon must stop cleanly, with nothing for a sanitizer to say."""
+        started = [node for node in self.nodes if hasattr(node, "process")]
+        for node in started:
+            node.process.ask_to_stop()
+        statuses = [node.process.wait() for node in started]
+        for node, status in zip(started, statuses):
+            log = node.process.output()
+            print(f"--- {node.address}\n{log}")
+            assert "Sanitizer" not in log and "runtime error" not in log
+            assert node.killed or (status == 0 and not node.socket.exists())

@@ -1,0 +1,76 @@
+"""Clients that are hasty, slow or rude, on the Redis port and the admin socket."""
+
+import json
+import socket
+import subprocess
+
+import pytest
+from bench.harness.processes import wait_for
+from support import Redis
+
+
+@pytest.fixture
+def node(mesh):
+    mesh.line(["0:0:0", "2:0:0"], store={"memory": "16MiB"})
+    mesh.start()
+    return mesh.nodes[0]
+
+
+def test_a_long_pipeline_written_before_any_read_does_not_deadlock(node, rng):
+    values = [rng.randbytes(1000) for _ in range(20)]
+    commands = [command for i in range(20_000)
+                for command in (("SET", i % 20, values[i % 20]), ("GET", i % 20))]
+    assert node.redis().pipeline(commands) == [
+        reply for i in range(20_000) for reply in ("OK", values[i % 20])]
+
+
+def test_redis_benchmark_runs_with_pipelining(node):
+    done = subprocess.run(
+        ["redis-benchmark", "-p", str(node.port), "-t", "ping,set,get", "-n", "20000", "-r", "999",
+         "-P", "32", "-c", "100", "-q"], capture_output=True, text=True, timeout=120)
+    assert done.returncode == 0 and done.stdout.count("requests per second") == 4
+    assert node.status()["calls"]["timeouts"] == 0
+
+
+def test_a_client_that_shuts_its_sending_side_gets_all_replies(node):
+    client = node.redis()
+    client.socket.sendall(b"".join(Redis.encode("SET", i, i) for i in range(500)))
+    client.socket.shutdown(socket.SHUT_WR)
+    assert client.file.read() == b"+OK\r\n" * 500
+
+
+def test_clients_that_vanish_in_mid_call_leave_nothing_behind(node):
+    for _ in range(50):
+        with socket.create_connection(("127.0.0.1", node.port)) as client:
+            client.sendall(b"".join(Redis.encode("GET", i) for i in range(200)) + b"*2\r\n$3")
+    assert node.redis()("PING") == "PONG"
+    wait_for(lambda: node.status()["store"]["clients"] == 0, "the connections to go")
+    node.wait_for_all_buffers()
+
+
+def test_an_oversized_value_is_refused_and_the_connection_goes_on(node):
+    refusal, pong = node.redis().pipeline([("SET", "k", bytes(20 << 20)), ("PING",)])
+    assert "1048576" in str(refusal) and pong == "PONG"
+
+
+def test_a_full_store_says_oom_and_keeps_what_it_accepted(node, rng):
+    client = node.redis()
+    value = rng.randbytes(100_000)
+    replies = client.pipeline(("SET", i, value) for i in range(500))
+    assert {str(reply)[:3] for reply in replies} == {"OK", "OOM"}
+    assert client.pipeline(("GET", i) for i in range(500)) == [
+        value if reply == "OK" else None for reply in replies]
+    assert 15 << 20 < node.status()["store"]["used_bytes"] <= 16 << 20
+
+
+def test_the_admin_socket_answers_nonsense_with_an_error_while_others_dawdle(node):
+    def connect():
+        connection = socket.socket(socket.AF_UNIX)
+        connection.connect(str(node.socket))
+        return connection
+
+    with connect():
+        for line in (b"nonsense", b"[]", b"{}", b'{"command":"get","key":"zz"}', b"[" * 99_999):
+            with connect() as connection:
+                connection.sendall(line + b"\n")
+                assert json.loads(connection.makefile().readline())["exit_status"] == 2
