@@ -37,7 +37,7 @@ install_build_packages() {
     boost=(libboost1.81-dev libboost-json1.81-dev)
   fi
   install_packages g++ meson ninja-build pkg-config libdpdk-dev "${boost[@]}" libcli11-dev \
-    libfmt-dev libspdlog-dev libtomlplusplus-dev libxxhash-dev "$@"
+    libfmt-dev libspdlog-dev libtomlplusplus-dev libxxhash-dev
 }
 
 # configure FOLDER [MESON OPTION]...
@@ -54,4 +54,11 @@ configure() {
 # compile FOLDER [TARGET]...
 compile() {
   ninja -C "$1" -j "$(nproc)" "${@:2}" >&2
+}
+
+# The release build with its tests, and warnings as errors.
+configure_for_development() {
+  install_build_packages
+  install_packages libgtest-dev libgmock-dev librapidcheck-dev libbenchmark-dev
+  configure build -Dtests=true -Dmicrobenchmarks=true -Dwerror=true
 }
