@@ -1,0 +1,17 @@
+#!/bin/sh
+# usage: embed.sh PAGE.html
+# Prints C++ that defines page_template. Each line "<!-- include FILE -->" becomes that file.
+set -eu
+
+echo '#include "bench/lab/report/page.hpp"'
+printf '%s' 'constexpr std::string_view peerplane::lab::page_template{R"page('
+while IFS= read -r line; do
+  case $line in
+    '<!-- include '*' -->')
+      file=${line#'<!-- include '}
+      cat "$(dirname "$1")/${file%' -->'}"
+      ;;
+    *) printf '%s\n' "$line" ;;
+  esac
+done <"$1"
+echo ')page"};'
