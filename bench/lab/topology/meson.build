@@ -1,0 +1,25 @@
+lab_topology = declare_dependency(
+  dependencies: config,
+  link_with: static_library(
+    'peerplane-lab-topology',
+    'attributes.cpp',
+    'builder.cpp',
+    'declared_encoding.cpp',
+    'edge_list.cpp',
+    'generators.cpp',
+    'geometric.cpp',
+    'gml.cpp',
+    'graph.cpp',
+    'graphml.cpp',
+    'json_syntax.cpp',
+    'load.cpp',
+    'node_link.cpp',
+    'rows.cpp',
+    'topology.cpp',
+    dependencies: [
+      config,
+      boost_json,
+      dependency('pugixml', include_type: 'system'),
+    ],
+  ),
+)
