@@ -81,6 +81,9 @@ struct RouteUpdate {
   // The sender has lost its route, and waits for a reply before it takes another.
   static constexpr std::uint16_t query = 1;
   static constexpr std::uint16_t reply = 2;
+  // With a reply: the query made the sender lose its route, and it takes none until released.
+  static constexpr std::uint16_t waiting = 4;
+  static constexpr std::uint16_t release = 8;
 
   Address prefix;
   Summary summary;

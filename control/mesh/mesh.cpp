@@ -64,29 +64,46 @@ void Mesh::on_down(NeighbourSlot slot, Instant now) {
 
 Instant Mesh::poll(Instant now) {
   const Instant neighbours_due = neighbours_.poll(now);
-  for (NeighbourSlot slot = 0; slot < std::ssize(channels_); ++slot) {
-    if (!channels_[slot].idle() && now >= channels_[slot].first_sent() + settings_.patience()) {
-      neighbours_.remove(slot, "it does not acknowledge routes", now);
-    }
-  }
   Instant due = routes_.poll(now);
   if (const NeighbourSlot slot = routes_.take_overdue(); slot != no_neighbour) {
     neighbours_.remove(slot, "it does not answer a query", now);
     due = now;
   }
-  for (NeighbourSlot slot = 0; slot < std::ssize(channels_); ++slot) {
-    if (neighbours()[slot].up) due = std::min(due, flush(slot, now));
-  }
+  const std::uint64_t version = own_version_;
+  due = std::min(due, poll_channels(now));
+  if (version != own_version_) due = now;  // A neighbour was removed, so routes have new timers.
   return std::min({due, neighbours_due, poll_startup(now)});
 }
 
-Instant Mesh::flush(NeighbourSlot slot, Instant now) {
-  RouteChannel& channel = channels_[slot];
-  const auto next_update = [&] {
-    const bool can_send = channel.idle() && routes_.has_updates(slot);
-    return can_send ? channel.first_sent() + settings_.update_spacing() : never;
+// The first few changes after a calm leave at once. While changes keep coming, they and their
+// acknowledgements leave together, on the beat of update_period().
+Instant Mesh::poll_channels(Instant now) {
+  const auto next_flush = [&] {
+    Instant due = never;
+    for (NeighbourSlot slot = 0; slot < std::ssize(channels_); ++slot) {
+      due = std::min(due, channels_[slot].due(routes_.has_updates(slot), now));
+    }
+    if (due > now || busy_until_ <= now + settings_.hello) return due;
+    const Duration period = settings_.update_period();
+    return now + (period - now.time_since_epoch() % period) % period;
   };
-  if (now >= next_update()) {
+  if (const Instant due = next_flush(); due > now) return due;
+
+  for (NeighbourSlot slot = 0; slot < std::ssize(channels_); ++slot) {
+    if (neighbours()[slot].up) flush(slot, now);
+  }
+  constexpr int prompt_flushes = 8;
+  busy_until_ = std::clamp(busy_until_ + settings_.hello / prompt_flushes,
+                           now + settings_.hello / prompt_flushes, now + 2 * settings_.hello);
+  return next_flush();
+}
+
+void Mesh::flush(NeighbourSlot slot, Instant now) {
+  RouteChannel& channel = channels_[slot];
+  if (!channel.idle() && now >= channel.first_sent() + settings_.patience()) {
+    return neighbours_.remove(slot, "it does not acknowledge routes", now);
+  }
+  if (channel.idle() && routes_.has_updates(slot)) {
     std::array<RouteUpdate, max_updates_per_frame> room;
     const auto updates = routes_.take_updates(slot, room);
     if (!updates.empty()) channel.load(updates, now);
@@ -99,7 +116,6 @@ Instant Mesh::flush(NeighbourSlot slot, Instant now) {
     store(payload.data(), LinkHeader::to(adjacency.their_token));
     host_.send(adjacency.link, adjacency.station, {payload.data(), end});
   }
-  return std::min(next_update(), channel.retransmit_at());
 }
 
 Instant Mesh::poll_startup(Instant now) {

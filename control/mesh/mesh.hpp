@@ -40,7 +40,8 @@ class Mesh final : private NeighbourTable::Listener {
   void on_up(NeighbourSlot slot, Instant now) override;
   void on_down(NeighbourSlot slot, Instant now) override;
   void on_routes(NeighbourSlot slot, Bytes message, Instant now);
-  Instant flush(NeighbourSlot slot, Instant now);
+  Instant poll_channels(Instant now);
+  void flush(NeighbourSlot slot, Instant now);
   Instant poll_startup(Instant now);
 
   MeshSettings settings_;
@@ -49,6 +50,7 @@ class Mesh final : private NeighbourTable::Listener {
   NeighbourTable neighbours_;
   RouteTable routes_;
   std::vector<RouteChannel> channels_;  // By neighbour slot.
+  Instant busy_until_;                  // Runs ahead of the time by a little for each recent flush.
   Instant started_at_;
   std::uint64_t own_version_ = 0;
   bool serving_ = false;

@@ -16,7 +16,8 @@ class RouteChannel {
   bool on_frame(const RoutesHeader& header, Instant now) {
     if (!in_flight_.empty() && header.acknowledged == sent_) {
       if (timeouts_ == 0) round_trip_.measure(now - first_sent_);
-      in_flight_ = std::vector<RouteUpdate>();
+      in_flight_.clear();
+      if (in_flight_.capacity() > kept_capacity) in_flight_.shrink_to_fit();
     }
     if (header.count == 0) return false;
     owes_acknowledgement_ = true;
@@ -28,6 +29,11 @@ class RouteChannel {
   bool idle() const { return in_flight_.empty(); }
   Instant first_sent() const { return first_sent_; }
   Instant retransmit_at() const { return idle() ? never : retransmit_at_; }
+
+  // When it next has something to send.
+  Instant due(bool has_updates, Instant now) const {
+    return owes_acknowledgement_ || (idle() && has_updates) ? now : retransmit_at();
+  }
 
   // Only when idle.
   void load(std::span<const RouteUpdate> updates, Instant now) {
@@ -55,6 +61,8 @@ class RouteChannel {
   }
 
  private:
+  static constexpr std::size_t kept_capacity = 8;
+
   std::vector<RouteUpdate> in_flight_;
   std::uint32_t sent_ = 0;
   std::uint32_t received_ = 0;

@@ -8,8 +8,8 @@
 
 namespace peerplane {
 
-void RouteTable::select(Route& route, Instant now) {
-  if (route.awaited > 0) return;
+void RouteTable::select(Route& route, Instant now, NeighbourSlot queried_by) {
+  if (route.frozen()) return;
   if (route.originated) return adopt(route, Metric({}, 0), route.summary, {}, now);
 
   const Gateways gateways = choose_gateways(route);
@@ -18,7 +18,7 @@ void RouteTable::select(Route& route, Instant now) {
     return adopt(route, best.metric.extended(peers_[gateways.best].span), best.summary, gateways,
                  now);
   }
-  if (route.metric.reachable()) return retract_and_query(route, now);
+  if (route.metric.reachable()) return retract_and_query(route, queried_by, now);
   reviews_.wake_by(id_of(route), now + settings_.hello);
 }
 
@@ -53,10 +53,15 @@ void RouteTable::adopt(Route& route, Metric metric, Summary summary, Gateways ga
                        Instant now) {
   const Metric before = route.metric;
   const bool is_news = metric != before || summary != route.summary;
+  // A neighbour that does not route through us has no use for our count. Should it come to, it
+  // will query us first.
+  const bool only_count = metric == before && summary.identity == route.summary.identity;
   const bool is_map_route = route.kind == RouteKind::reach && !route.originated;
   if (is_map_route) {
     if (gateways != route.gateways) ++version_;
-    if (metric.span() != before.span() || summary != route.summary) summaries_stale_ = true;
+    if (metric.span() != before.span() || summary != route.summary) {
+      note_span_change(std::min(metric.span(), before.span()), now);
+    }
     if (route.in_map && metric.reachable() != before.reachable()) {
       metric.reachable() ? --lingering_ : ++lingering_;
     }
@@ -67,13 +72,13 @@ void RouteTable::adopt(Route& route, Metric metric, Summary summary, Gateways ga
   route.feasible = std::min(route.feasible, metric);
   route.summary = summary;
   route.gateways = gateways;
-  if (is_news) announce(route);
+  if (is_news) announce(route, only_count);
   if (route.kind == RouteKind::split && metric.reachable() != before.reachable()) {
-    on_split_changed(metric.reachable());
+    on_split_changed(metric.reachable(), now);
   }
 }
 
-void RouteTable::retract_and_query(Route& route, Instant now) {
+void RouteTable::retract_and_query(Route& route, NeighbourSlot parent, Instant now) {
   adopt(route, Metric(), route.summary, {}, now);
   route.lost_at = now;
   reviews_.wake_by(id_of(route), now + settings_.hello);
@@ -85,23 +90,28 @@ void RouteTable::retract_and_query(Route& route, Instant now) {
     ++route.awaited;
     enqueue(route, slot);
   }
-  if (route.awaited == 0) end_queries(route, now);
+  route.has_parent = parent != no_neighbour;
+  if (route.has_parent) route.reports[parent].is_parent = true;
+  if (route.awaited == 0) on_all_replies(route, now);
 }
 
-void RouteTable::note_reply(Route& route, Report& report, Instant now) {
-  if (!report.awaited || report.query_due) return;
-  report.awaited = false;
-  if (--route.awaited == 0) end_queries(route, now);
+// A branch that took a new route as soon as it was done would often take a stale one, from where
+// the queries have yet to reach. That route would then run ahead of them, round and round.
+void RouteTable::on_all_replies(Route& route, Instant now) {
+  if (!route.has_parent) return release(route, now);
+  const auto parent = std::ranges::find_if(route.reports, [](Report r) { return r.is_parent; });
+  parent->reply_due = true;
+  enqueue(route, static_cast<NeighbourSlot>(parent - route.reports.begin()));
 }
 
-void RouteTable::end_queries(Route& route, Instant now) {
+void RouteTable::release(Route& route, Instant now) {
   route.feasible = Metric();
   select(route, now);
   for (NeighbourSlot slot = 0; slot < std::ssize(route.reports); ++slot) {
     Report& report = route.reports[slot];
-    if (!report.reply_deferred) continue;
-    report.reply_deferred = false;
-    report.reply_due = true;
+    if (!report.is_child) continue;
+    report.is_child = false;
+    report.release_due = true;
     enqueue(route, slot);
   }
 }

@@ -15,9 +15,35 @@ bool RouteTable::is_split(GNode gnode) const {
   return found != ids_.end() && routes_[found->second].metric.reachable();
 }
 
+void RouteTable::note_span_change(Level span, Instant now) {
+  if (span >= settings_.space.top()) return;  // It is part of no summary.
+  span_changed_at_[span.value] = now;
+  summaries_stale_since_ = std::min(summaries_stale_since_, now);
+}
+
+// Each revision is passed on through a whole g-node, so it waits until what it sums up has come to
+// rest. The levels thus settle one after another, from the bottom up.
+Instant RouteTable::poll_summaries(Instant now) {
+  if (summaries_stale_since_ == never) return never;
+  const Instant overdue_at = summaries_stale_since_ + 2 * settings_.hello;
+  Instant next = never;
+  bool any_ready = false;
+  Level below;
+  for (; below < settings_.space.top(); below = below.above()) {
+    Instant& changed_at = span_changed_at_[below.value];
+    if (changed_at == never) continue;
+    next = std::min(changed_at + settings_.summary_delay(), overdue_at);
+    if (now < next) break;
+    changed_at = next = never;
+    any_ready = true;
+  }
+  if (any_ready) revise_summaries(below, now);
+  if (next == never) summaries_stale_since_ = never;
+  return next;
+}
+
 // A route whose span is L leads to something in our own part of our g-node of level L.
-void RouteTable::revise_summaries() {
-  summaries_stale_ = false;
+void RouteTable::revise_summaries(Level below, Instant now) {
   std::array<Summary, AddressSpace::max_levels + 1> by_span;
   by_span.fill({UINT32_MAX, 0});
   const auto merge = [](Summary& into, Summary part) {
@@ -32,10 +58,11 @@ void RouteTable::revise_summaries() {
   }
 
   Summary summary{static_cast<std::uint32_t>(mix_bits(~settings_.self.bits)), 1};
-  for (Level level; level < settings_.space.top(); level = level.above()) {
+  for (Level level; level < below; level = level.above()) {
     merge(summary, by_span[level.value]);
     Route& own = routes_[level.value];
-    if (std::exchange(own.summary, summary) != summary) announce(own);
+    own.originated = true;
+    adopt(own, Metric({}, 0), summary, {}, now);
   }
 }
 
@@ -51,15 +78,19 @@ std::uint64_t RouteTable::network_size() const {
 
 void RouteTable::note_identity_change(Route& route, Instant now) {
   if (route.kind != RouteKind::reach || route.gnode.level == Level{}) return;
-  route.identities_changed_at = now;
+  route.identities_changed_at = any_identity_changed_at_ = now;
   reviews_.wake_by(id_of(route), now + settings_.split_delay());
 }
 
 void RouteTable::check_for_split(RouteId id, Instant now) {
   const Route& route = routes_[id];
   if (route.kind != RouteKind::reach || route.gnode.level == Level{} || route.originated) return;
-  const Instant settles_at = route.identities_changed_at + settings_.split_delay();
-  if (now < settles_at) return reviews_.wake_by(id, settles_at);
+  // While a network is coming together, every g-node is in parts that have yet to hear of each
+  // other, and repairing them all would flood it. So a new route waits for calm in the whole table.
+  const Instant calm_from = now < route.learned_at + settings_.patience()
+                                ? any_identity_changed_at_
+                                : route.identities_changed_at;
+  const Instant settles_at = calm_from + settings_.split_delay();
 
   std::optional<std::uint32_t> identity;
   bool in_parts = false;
@@ -68,17 +99,19 @@ void RouteTable::check_for_split(RouteId id, Instant now) {
     in_parts = in_parts || (identity && identity != report.summary.identity);
     identity = report.summary.identity;
   }
-  const GNode gnode = route.gnode;
-  Route* notice = in_parts ? find_or_add(gnode, RouteKind::split) : find(gnode, RouteKind::split);
-  if (notice == nullptr || notice->originated == in_parts) return;
+  Route* notice = find(route.gnode, RouteKind::split);
+  if ((notice != nullptr && notice->originated) == in_parts) return;
+  if (now < settles_at) return reviews_.wake_by(id, settles_at);
+  notice = find_or_add(route.gnode, RouteKind::split);
+  if (notice == nullptr) return;
   notice->originated = in_parts;
   select(*notice, now);
 }
 
 // Which routes go to which neighbours has changed.
-void RouteTable::on_split_changed(bool is_split_now) {
+void RouteTable::on_split_changed(bool is_split_now, Instant now) {
   is_split_now ? ++splits_ : --splits_;
-  summaries_stale_ = true;
+  note_span_change({}, now);
   for (Route& route : routes_) {
     if (!route.metric.reachable()) continue;
     for (NeighbourSlot slot = 0; slot < std::ssize(peers_); ++slot) {

@@ -8,14 +8,15 @@
 namespace peerplane {
 
 RouteTable::RouteTable(const MeshSettings& settings, Instant now)
-    : settings_(settings), next_summaries_(now), members_changed_at_(now) {
+    : settings_(settings), members_changed_at_(now) {
   for (Level level; level < settings.space.top(); level = level.above()) {
     Route* own = find_or_add(settings.space.gnode(settings.self, level), RouteKind::reach);
     invariant(own != nullptr, "max_routes leaves no room for a node's own g-nodes");
-    own->originated = true;
-    own->metric = own->feasible = Metric({}, 0);
   }
-  revise_summaries();
+  span_changed_at_.fill(never);
+  // A g-node is first advertised once its inside has been heard from.
+  revise_summaries(Level{1}, now);
+  note_span_change({}, now);
 }
 
 RouteTable::Route* RouteTable::find(GNode gnode, RouteKind kind) {
@@ -55,10 +56,12 @@ void RouteTable::remove_neighbour(NeighbourSlot slot, Instant now) {
   peers_[slot] = {};
   for (Route& route : routes_) {
     if (slot >= route.reports.size()) continue;
-    Report last = std::exchange(route.reports[slot], {});
+    const Report last = std::exchange(route.reports[slot], {});
     if (last.metric.reachable()) note_identity_change(route, now);
-    last.query_due = false;  // Its going counts as its reply.
-    note_reply(route, last, now);
+    // Its going counts as its reply, and as its release.
+    if (last.is_parent) route.has_parent = false;
+    if (last.awaited) --route.awaited;
+    if ((last.is_parent || last.awaited) && route.awaited == 0) on_all_replies(route, now);
     select(route, now);
   }
 }
@@ -77,6 +80,7 @@ bool RouteTable::is_valid(const RouteUpdate& update) const {
 bool RouteTable::apply(NeighbourSlot slot, const RouteUpdate& update, Instant now) {
   Route* route = find_or_add({update.prefix, update.level}, update.kind);
   if (route == nullptr) return false;
+  if (route->reports.empty()) route->learned_at = now;
 
   Report& report = report_of(*route, slot);
   if (report.metric.reachable() != update.metric.reachable() ||
@@ -85,18 +89,20 @@ bool RouteTable::apply(NeighbourSlot slot, const RouteUpdate& update, Instant no
   }
   report.metric = update.metric;
   report.summary = update.summary;
-  if ((update.flags & RouteUpdate::reply) != 0) note_reply(*route, report, now);
-
-  const bool was_querying = route->awaited > 0;
-  select(*route, now);
-  if ((update.flags & RouteUpdate::query) != 0) {
-    // Only the query that set off our own is kept waiting. The waits thus form a tree.
-    if (!was_querying && route->awaited > 0) {
-      report_of(*route, slot).reply_deferred = true;
-    } else {
-      report_of(*route, slot).reply_due = true;
-      enqueue(*route, slot);
-    }
+  const auto has = [&](std::uint16_t flag) { return (update.flags & flag) != 0; };
+  if (has(RouteUpdate::reply) && report.awaited && !report.query_due) {
+    report.awaited = false;
+    report.is_child = has(RouteUpdate::waiting);
+    if (--route->awaited == 0) on_all_replies(*route, now);
+  }
+  if (has(RouteUpdate::release) && route->reports[slot].is_parent && route->awaited == 0) {
+    route->reports[slot].is_parent = route->has_parent = false;
+    release(*route, now);
+  }
+  select(*route, now, has(RouteUpdate::query) ? slot : no_neighbour);
+  if (has(RouteUpdate::query) && !route->reports[slot].is_parent) {
+    route->reports[slot].reply_due = true;
+    enqueue(*route, slot);
   }
   return true;
 }
@@ -118,10 +124,11 @@ void RouteTable::enqueue(Route& route, NeighbourSlot slot) {
   report.queued = true;
 }
 
-void RouteTable::announce(Route& route) {
+void RouteTable::announce(Route& route, bool only_downstream) {
   for (NeighbourSlot slot = 0; slot < std::ssize(peers_); ++slot) {
     if (!peers_[slot].up) continue;
     const bool offered = slot < route.reports.size() && route.reports[slot].offered;
+    if (only_downstream && offered && route.reports[slot].metric <= route.metric) continue;
     if (offered || (route.metric.reachable() && is_for(route, peers_[slot]))) enqueue(route, slot);
   }
 }
@@ -134,8 +141,10 @@ std::span<RouteUpdate> RouteTable::take_updates(NeighbourSlot slot, std::span<Ro
     Route& route = routes_[*next];
     Report& report = route.reports[slot];
     const bool offering = route.metric.reachable() && is_for(route, peer);
-    const auto flags = static_cast<std::uint16_t>((report.query_due ? RouteUpdate::query : 0) |
-                                                  (report.reply_due ? RouteUpdate::reply : 0));
+    const auto flags = static_cast<std::uint16_t>(
+        (report.query_due ? RouteUpdate::query : 0) | (report.reply_due ? RouteUpdate::reply : 0) |
+        (report.reply_due && report.is_parent ? RouteUpdate::waiting : 0) |
+        (report.release_due ? RouteUpdate::release : 0));
     if (offering || report.offered || flags != 0) {
       room[count++] = {route.gnode.prefix,
                        offering ? route.summary : Summary{},
@@ -146,10 +155,11 @@ std::span<RouteUpdate> RouteTable::take_updates(NeighbourSlot slot, std::span<Ro
     }
     report.offered = offering;
     report.told = report.told || offering;
-    report.queued = report.query_due = report.reply_due = false;
+    report.queued = report.query_due = report.reply_due = report.release_due = false;
   }
   peer.queue.erase(peer.queue.begin(), next);
-  if (peer.queue.empty()) peer.queue.shrink_to_fit();
+  if (peer.queue.empty() && peer.queue.capacity() > max_updates_per_frame)
+    peer.queue.shrink_to_fit();
   return room.first(count);
 }
 
@@ -159,20 +169,18 @@ Instant RouteTable::poll(Instant now) {
     check_for_split(*id, now);
     review(routes_[*id], now);
   }
-  if (summaries_stale_ && now >= next_summaries_) {
-    revise_summaries();
-    next_summaries_ = now + settings_.summary_spacing();
-  }
-  return std::min(reviews_.earliest(), summaries_stale_ ? next_summaries_ : never);
+  return std::min(reviews_.earliest(), poll_summaries(now));
 }
 
 // A lost route first leaves the map, and then, once all neighbours have been told, the table.
 void RouteTable::review(Route& route, Instant now) {
   if (route.metric.reachable()) return;
   const auto look_again = [&] { reviews_.wake_by(id_of(route), now + settings_.hello); };
-  if (route.awaited > 0) {
+  if (route.frozen()) {
     if (now >= route.lost_at + settings_.patience()) {
-      const auto late = std::ranges::find_if(route.reports, [](Report r) { return r.awaited; });
+      const auto late = std::ranges::find_if(route.reports, [&](Report report) {
+        return route.awaited > 0 ? report.awaited : report.is_parent;
+      });
       overdue_ = static_cast<NeighbourSlot>(late - route.reports.begin());
     }
     return look_again();
@@ -185,7 +193,8 @@ void RouteTable::review(Route& route, Instant now) {
     ++version_;
     members_changed_at_ = now;
   }
-  if (now < route.identities_changed_at + settings_.split_delay() ||
+  const Route* notice = find(route.gnode, RouteKind::split);
+  if ((notice != nullptr && notice->originated) ||
       std::ranges::any_of(route.reports, [](Report report) { return report.queued; })) {
     return look_again();
   }

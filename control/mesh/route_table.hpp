@@ -1,9 +1,9 @@
 // Routes to the g-nodes that this node can see. docs/routing.md gives the reasoning.
 //
 // It is a distance vector with a feasibility condition, so gateways never form a loop. A node with
-// no feasible gateway retracts its route, queries the neighbours that knew of it, and takes another
-// once all have replied. A neighbour that loses its own route by that replies only after its own
-// queries, so nothing counts to infinity.
+// no feasible gateway retracts its route and queries the neighbours that knew of it. One that loses
+// its own route by that does the same before it replies, so the queries form a tree. When the root
+// has all its replies it releases the tree, and each node may then take any route.
 #pragma once
 
 #include <boost/unordered/unordered_flat_map.hpp>
@@ -53,7 +53,7 @@ class RouteTable {
   // When a g-node last entered or left the map.
   Instant members_changed_at() const { return members_changed_at_; }
   // No route is being sought, or is about to be dropped.
-  bool stable() const { return lingering_ == 0 && !summaries_stale_; }
+  bool stable() const { return lingering_ == 0 && summaries_stale_since_ == never; }
   std::uint64_t network_size() const;
 
  private:
@@ -69,7 +69,9 @@ class RouteTable {
     bool query_due : 1 = false;
     bool awaited : 1 = false;
     bool reply_due : 1 = false;
-    bool reply_deferred : 1 = false;
+    bool is_parent : 1 = false;  // In the tree of queries.
+    bool is_child : 1 = false;
+    bool release_due : 1 = false;
   };
 
   struct Route {
@@ -78,14 +80,19 @@ class RouteTable {
     bool in_use = false;
     bool originated = false;
     bool in_map = false;
-    std::uint16_t awaited = 0;  // While this is not 0, the route is retracted and left alone.
+    bool has_parent = false;
+    std::uint16_t awaited = 0;  // Replies.
     Gateways gateways;
     Metric metric;
     Metric feasible;  // The least metric told to anyone since the last round of queries.
     Summary summary;
+    Instant learned_at;
     Instant lost_at;
     Instant identities_changed_at;
     std::vector<Report> reports;  // By neighbour slot. Missing ones are blank.
+
+    // It is retracted, and left alone until it is released.
+    bool frozen() const { return awaited > 0 || has_parent; }
   };
 
   struct Peer {
@@ -116,23 +123,25 @@ class RouteTable {
   Report& report_of(Route& route, NeighbourSlot slot);
   bool is_for(const Route& route, const Peer& peer) const;
   void enqueue(Route& route, NeighbourSlot slot);
-  void announce(Route& route);
+  void announce(Route& route, bool only_downstream = false);
   void review(Route& route, Instant now);
 
   // route_selection.cpp: the loop-free choice of gateways.
-  void select(Route& route, Instant now);
+  void select(Route& route, Instant now, NeighbourSlot queried_by = no_neighbour);
   Gateways choose_gateways(const Route& route) const;
   void adopt(Route& route, Metric metric, Summary summary, Gateways gateways, Instant now);
-  void retract_and_query(Route& route, Instant now);
-  void note_reply(Route& route, Report& report, Instant now);
-  void end_queries(Route& route, Instant now);
+  void retract_and_query(Route& route, NeighbourSlot parent, Instant now);
+  void on_all_replies(Route& route, Instant now);
+  void release(Route& route, Instant now);
 
   // route_splits.cpp: summaries, and g-nodes in parts.
   bool is_split(GNode gnode) const;
-  void revise_summaries();
+  void note_span_change(Level span, Instant now);
+  Instant poll_summaries(Instant now);
+  void revise_summaries(Level below, Instant now);
   void note_identity_change(Route& route, Instant now);
   void check_for_split(RouteId id, Instant now);
-  void on_split_changed(bool is_split_now);
+  void on_split_changed(bool is_split_now, Instant now);
 
   const MeshSettings& settings_;
   std::vector<Route> routes_;  // The first are this node's own g-nodes, by level.
@@ -142,8 +151,10 @@ class RouteTable {
   WakeupHeap reviews_;
   std::size_t splits_ = 0;
   std::size_t lingering_ = 0;
-  bool summaries_stale_ = false;
-  Instant next_summaries_;
+  Instant any_identity_changed_at_;
+  Instant summaries_stale_since_ = never;
+  // By span: when a route last changed, or `never` if our summaries have taken that in.
+  std::array<Instant, AddressSpace::max_levels + 1> span_changed_at_;
   std::uint64_t version_ = 0;
   Instant members_changed_at_;
   NeighbourSlot overdue_ = no_neighbour;

@@ -22,10 +22,10 @@ struct MeshSettings {
 
   std::size_t max_routes = 32'768;
 
-  // Changes that come closer together than this share an update.
-  Duration update_spacing() const { return hello / 100; }
-  // How often this node may revise what it says of its own g-nodes.
-  Duration summary_spacing() const { return hello / 4; }
+  // While routes keep changing, updates are gathered for this long.
+  Duration update_period() const { return hello / 50; }
+  // This node revises what it says of its own g-nodes after this much calm, or two hellos at most.
+  Duration summary_delay() const { return hello / 4; }
   // Two names for one g-node mean a split once neither has changed for this long.
   Duration split_delay() const { return hello; }
   // A g-node keeps its keys for this long after its route is lost. That covers rerouting and the

@@ -133,6 +133,35 @@ TEST(Routing, ADeadNodeLeavesEveryMapWithinASecond) {
     EXPECT_EQ(routes_of(network, index).size(), 6U);
 }
 
+// Stale routes can outrun a withdrawal wherever there are many paths of unlike delay.
+TEST(Routing, AWithdrawalCrossesALargeMeshOnceOrTwice) {
+  constexpr NodeIndex side = 12;
+  Random random(seed());
+  Layout grid{AddressSpace{side * side}};
+  for (NodeIndex node = 0; node < side * side; ++node) {
+    grid.addresses.push_back({node});
+    const auto delay = [&] { return Duration(random.below(4'000'000)); };
+    if (node % side > 0) grid.links.push_back({node, node - 1, delay()});
+    if (node >= side) grid.links.push_back({node, node - side, delay()});
+  }
+  TestNetwork network(grid);
+  network.boot_all();
+  network.settle();
+  std::uint16_t longest = 0;
+  network.hooks().filter = [&](NodeIndex, NodeIndex, MutableBytes payload) {
+    if (load<ControlType>(&payload[sizeof(LinkHeader)]) != ControlType::routes) return true;
+    Bytes updates = payload.subspan(sizeof(LinkHeader) + sizeof(RoutesHeader));
+    for (RouteUpdate update; take(updates, update);) {
+      if (update.metric.reachable()) longest = std::max(longest, update.metric.hops());
+    }
+    return true;
+  };
+  network.crash(side * side / 2 + side / 2);
+  network.run_for(1500ms);
+  EXPECT_TRUE(network.settled());
+  EXPECT_LT(longest, 5 * side);
+}
+
 TEST(Routing, TheRoutesOfASplitGoAwayWhenItHeals) {
   TestNetwork network(ring_of_eight());
   network.boot_all();
