@@ -14,7 +14,6 @@ constexpr LinkId exit = 1;
 constexpr std::uint16_t hop_limit = 64;
 // More than a branch predictor can learn the order of.
 constexpr std::size_t distinct_frames = 1 << 16;
-constexpr Duration loss_timeout = 100ms;
 
 // Free siblings of `taken`'s g-nodes, spread over the levels.
 std::vector<GNode> choose_gnodes(const AddressSpace& space, std::set<Address> taken,

@@ -4,6 +4,7 @@
 #include "bench/load/rig.hpp"
 #include "bench/load/workload.hpp"
 #include "control/config/units.hpp"
+#include "control/program/json_text.hpp"
 #include "control/program/logging.hpp"
 #include "control/program/program.hpp"
 #include "control/program/table.hpp"
@@ -96,7 +97,7 @@ int run(Invocation& invocation) {
     rows.push_back({field.key(), value.is_double() ? fmt::format("{:.3f}", value.get_double())
                                                    : boost::json::serialize(value)});
   }
-  invocation.json ? fmt::print("{}\n", boost::json::serialize(object)) : print_table(rows);
+  invocation.json ? fmt::print("{}\n", json_text(object)) : print_table(rows);
   return result.good > 0 && result.wrong == 0 ? 0 : 1;
 }
 

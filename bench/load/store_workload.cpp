@@ -13,8 +13,6 @@
 namespace peerplane::bench {
 namespace {
 
-constexpr Duration loss_timeout = 1s;
-
 using Key = std::array<std::uint64_t, 2>;
 static_assert(sizeof(Key) == key_size);
 
@@ -114,7 +112,8 @@ class StoreLoop {
                  .epoch = epoch_,
                  .target = to.target,
                  .origin = settings_.address,
-                 .id = {call.sequence, slot, 0, 1}},
+                 .id = {call.sequence, slot, 0, 1},
+                 .lifetime_s = 1},
                 head,
                 choice.writes ? value_of(choice.key) : Bytes{}};
 

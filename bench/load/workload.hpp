@@ -38,6 +38,7 @@ struct Result {
   double nanoseconds_per_cycle = 0;
 };
 
+inline constexpr Duration loss_timeout = 500ms;
 inline constexpr std::size_t key_size = 16;
 inline constexpr std::size_t max_window = 4096;
 

@@ -12,6 +12,7 @@
 #include "control/cli/render.hpp"
 #include "control/config/text.hpp"
 #include "control/config/units.hpp"
+#include "control/program/json_text.hpp"
 #include "dataplane/base/input_error.hpp"
 
 namespace peerplane::cli {
@@ -80,7 +81,7 @@ void print_json(json::object reply) {
     reply.erase("value_hex");
     reply["value"] = *value;
   }
-  fmt::print("{}\n", json::serialize(reply));
+  fmt::print("{}\n", json_text(reply));
 }
 
 void print_for_people(const std::string& command, const json::object& reply) {

@@ -17,7 +17,6 @@ namespace fs = std::filesystem;
 constexpr std::size_t max_file_bytes = std::size_t{1} << 20;
 constexpr std::size_t max_name_bytes = 64;
 constexpr std::size_t max_workers = 64;
-constexpr std::size_t max_links = 32;
 constexpr unsigned max_cpu = 1023;  // The last that a cpu_set_t holds.
 constexpr std::uint64_t min_worker_memory = std::uint64_t{1} << 20;
 constexpr std::uint64_t max_worker_memory = std::uint64_t{32} << 30;

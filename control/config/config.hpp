@@ -42,6 +42,9 @@ struct DataplaneConfig {
   std::size_t workers() const { return lcores.empty() ? 1 : lcores.size(); }
 };
 
+// DPDK's usual limit on ports.
+inline constexpr std::size_t max_links = 32;
+
 struct LinkConfig {
   std::string dpdk;
   std::string where;  // "file:line", for errors that show only when the device is opened.

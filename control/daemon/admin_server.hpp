@@ -35,7 +35,7 @@ class AdminServer {
   static constexpr Duration client_patience = 10s;
 
   boost::asio::awaitable<void> accept_all();
-  boost::asio::awaitable<void> converse(Socket socket);
+  boost::asio::awaitable<void> converse(Socket accepted);
   boost::asio::awaitable<boost::json::object> answer(std::string line);
 
   std::filesystem::path path_;

@@ -59,7 +59,13 @@ void MeshDriver::inspect_links(Instant now) {
     const bool up = dataplane_.ports()[link]->link_up();
     if (link_was_up_[link] && !up) mesh_.link_down(link, now);
     link_was_up_[link] = up;
+    if (!up && now >= complain_at_) {
+      const Device& device = dataplane_.ports()[link]->device();
+      spdlog::warn("{}: link {} is still down. Is its other end up? {}", device.where(),
+                   device.name(), device.is("net_memif") ? device.advice() : "");
+    }
   }
+  if (now >= complain_at_) complain_at_ = never;
   for (NeighbourSlot slot = 0; slot < std::ssize(mesh_.neighbours()); ++slot) {
     const Adjacency& adjacency = mesh_.neighbours()[slot].adjacency;
     if (dataplane_.take_heard(slot)) {

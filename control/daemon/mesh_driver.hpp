@@ -38,6 +38,7 @@ class MeshDriver final : private MeshHost {
   std::vector<ControlFrame> outgoing_;
   std::vector<bool> link_was_up_;
   Instant next_inspection_;
+  Instant complain_at_ = read_clock() + 3s;  // Of links that have not come up.
   boost::asio::posix::stream_descriptor doorbell_;
   boost::asio::steady_timer timer_;
 };

@@ -34,6 +34,12 @@ void RespServer::adopt(FileDescriptor socket) {
 bool RespServer::poll(Instant now, bool look_now) {
   if (connections_.empty()) return false;
   if (look_now || now >= next_poll_) next_poll_ = poll_sockets() ? now : now + quiet_poll_period;
+  if (!starved_.empty() && store_.has_room_for_any()) {
+    for (Connection* connection : std::exchange(starved_, {})) {
+      connection->starved = false;
+      schedule(*connection);
+    }
+  }
   serving_.swap(scheduled_);
   for (Connection* connection : serving_) serve(*connection);
   const bool worked = !serving_.empty();
@@ -87,7 +93,10 @@ void RespServer::serve(Connection& connection) {
     session.advance();
     const bool was_full = session.output().size() >= resp::Session::output_watermark;
     write(connection);
-    if (session.starved() || (was_full && !connection.output_blocked)) schedule(connection);
+    if (session.yielded() || (was_full && !connection.output_blocked)) schedule(connection);
+    if (session.starved() && !std::exchange(connection.starved, true)) {
+      starved_.push_back(&connection);
+    }
 
     // A client that has only shut down its sending side still gets its replies.
     const bool no_more = session.closing() || (connection.input_ended && session.needs_input());
@@ -98,11 +107,28 @@ void RespServer::serve(Connection& connection) {
     }
     if ((no_more && said_all) || session.overflowed()) connection.socket = {};
   }
+  count_buffers(connection);
   if (connection.socket) return watch(connection);
-  if (session.idle() && !connection.scheduled) {
+  if (session.idle() && !connection.scheduled && !connection.starved) {
     connections_.erase(&connection);
     connection_count_.set(connections_.size());
   }
+}
+
+void RespServer::count_buffers(Connection& connection) {
+  if (!connection.socket) connection.session.abandon();
+  const std::size_t bytes = connection.session.buffered_bytes();
+  buffered_ += bytes - std::exchange(connection.buffered, bytes);
+  if (buffered_ <= max_buffered) return;
+  Connection& largest = *std::ranges::max_element(connections_, {}, [](const auto& entry) {
+                           return entry.first->buffered;
+                         })->first;
+  spdlog::warn("closing a Redis connection that holds {} MiB: together they are over {} MiB",
+               largest.buffered >> 20, max_buffered >> 20);
+  largest.socket = {};
+  largest.session.abandon();
+  buffered_ -= std::exchange(largest.buffered, 0);
+  schedule(largest);
 }
 
 // While the session is busy, TCP holds the client back. But a client that is not reading may be

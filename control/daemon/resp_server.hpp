@@ -15,6 +15,8 @@ namespace peerplane {
 class RespServer {
  public:
   static constexpr std::size_t max_connections = 4096;
+  // For all of them. Past it, the one that holds the most is closed.
+  static constexpr std::size_t max_buffered = 256 << 20;
 
   explicit RespServer(TtlClient& store);
 
@@ -35,8 +37,10 @@ class RespServer {
 
     FileDescriptor socket;  // Closed early if the client is gone.
     resp::Session session;
+    std::size_t buffered = 0;  // As last counted.
     std::uint32_t watched = 0;
     bool scheduled = false;
+    bool starved = false;
     bool input_ended = false;
     bool output_blocked = false;
   };
@@ -46,6 +50,7 @@ class RespServer {
   void read(Connection& connection);
   void write(Connection& connection);
   void serve(Connection& connection);
+  void count_buffers(Connection& connection);
   void watch(Connection& connection);
 
   TtlClient& store_;
@@ -54,6 +59,8 @@ class RespServer {
   std::unordered_map<Connection*, std::unique_ptr<Connection>> connections_;
   std::vector<Connection*> scheduled_;
   std::vector<Connection*> serving_;
+  std::vector<Connection*> starved_;
+  std::size_t buffered_ = 0;
   std::string read_buffer_;
   Counter connection_count_;
 };

@@ -58,6 +58,10 @@ Node::Reception Node::receive(LinkId link, const LinkAddress& station, MutableBy
 }
 
 Instant Node::poll(Instant now) {
+  if (now >= next_pulse_) {
+    next_pulse_ = now + settings_.hello / 2;
+    for (const auto& each : workers_) each->endpoint().pulse(now);
+  }
   const Instant mesh_due = mesh_.poll(now);
   if (map_version_ != mesh_.snapshot_version()) map_.reset();
   if (now >= workers_due_) workers_due_ = poll_workers(now);

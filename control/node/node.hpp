@@ -49,6 +49,7 @@ class Node final : private MessageSink {
   std::uint64_t map_version_ = 0;
   std::vector<std::unique_ptr<NodeWorker>> workers_;
   std::vector<std::pair<unsigned, Buffer>> between_workers_;
+  Instant next_pulse_;
   Instant workers_due_ = never;
 };
 

@@ -19,7 +19,7 @@ struct NodeSettings {
 
   Duration hello = 100ms;
   Duration hold = 500ms;
-  CallSettings calls;  // Its worker, workers and routing_deadline are filled in.
+  CallSettings calls;  // Its worker, workers, routing_deadline and stall are filled in.
 
   std::vector<ServiceId> other_services;  // The owner adds these to each worker's endpoint.
   bool stores = true;
@@ -46,6 +46,7 @@ struct NodeSettings {
     settings.worker = worker;
     settings.workers = workers;
     settings.routing_deadline = 4 * hold;
+    settings.stall = hold;
     return settings;
   }
 };

@@ -23,6 +23,9 @@ int run_program(const char* name, int argc, char** argv, Define define, Run run)
     try {
       app.parse(argc, argv);
     } catch (const CLI::ParseError& error) {
+      if (const auto unknown = app.remaining(); !unknown.empty() && error.get_exit_code() != 0) {
+        throw InputError("\"{}\" is not understood; see --help", unknown.front());
+      }
       return app.exit(error) == 0 ? 0 : 2;
     }
     const int status = run();

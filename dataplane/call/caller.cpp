@@ -7,8 +7,6 @@
 namespace peerplane {
 namespace {
 
-// Calls whose timers are handled in one turn, so that a burst of them cannot starve the ports.
-constexpr unsigned wakeups_per_turn = 64;
 // How often a call made during start-up looks whether the routes have settled.
 constexpr Duration startup_retry = 10ms;
 
@@ -88,6 +86,7 @@ Caller::OpenCall& Caller::open(const Call& call, CallObserver& observer, std::ui
   opened.request.resize(call.head.size() + call.tail.size());
   copy_bytes(copy_bytes(opened.request.data(), call.head), call.tail);
   request_bytes_ += opened.request.size();
+  opened.began = outbox_.now();
   opened.deadline = outbox_.now() + outbox_.settings().call_deadline;
   opened.given_exclusions.assign(call.exclusions.begin(), call.exclusions.end());
   opened.undetermined = false;
@@ -151,7 +150,9 @@ void Caller::send_request(const OpenCall& call) {
                          .flow = call.to.flow,
                          .epoch = epoch_,
                          .target = map.space().move_into(*call.aim, call.to.target),
-                         .id = call.id},
+                         .id = call.id,
+                         .age_ms = static_cast<std::uint32_t>((outbox_.now() - call.began) / 1ms),
+                         .lifetime_s = outbox_.settings().lifetime_s()},
               .head = call.request,
               .exclusions = call.exclusions.pack_inside(map.space(), *call.aim, packed)};
   if (call.transmissions > 0) draft.header.flags |= flag::retransmitted;

@@ -49,6 +49,7 @@ class Caller {
     bool exclude_myself = false;
     Destination to;
     Buffer request;
+    Instant began;
     Instant deadline;
 
     std::vector<GNode> given_exclusions;  // What a redo goes back to.

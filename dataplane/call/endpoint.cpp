@@ -4,7 +4,16 @@
 
 namespace peerplane {
 
+// What waited for us meanwhile may have been served elsewhere since. It is ignored for as long as
+// the queues take to drain, and the control thread to notice too.
+void Endpoint::on_stall(Instant now) {
+  deaf_until_ = now + outbox_.settings().stall / 5;
+}
+
 void Endpoint::receive(std::span<const Message> burst) {
+  if (now() < deaf_until_) [[unlikely]] {
+    return outbox_.drop(Drop::stale_call, burst.size());
+  }
   while (!burst.empty()) {
     const MessageHeader& first = burst.front().header;
     std::size_t count = 0;

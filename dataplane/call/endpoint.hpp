@@ -23,7 +23,17 @@ class Endpoint {
   void add_service(ServiceId id, Service& service) { services_.add(id, service); }
 
   // `map` stays valid until the next turn begins.
-  void begin_turn(const MapSnapshot& map, Instant now) { outbox_.begin_turn(map, now); }
+  void begin_turn(const MapSnapshot& map, Instant now) {
+    pulse(now);
+    outbox_.begin_turn(map, now);
+  }
+  // Shows that the worker is running. This or a turn must come more often than settings.stall.
+  void pulse(Instant now) {
+    if (last_pulse_ != never && now - last_pulse_ > outbox_.settings().stall) [[unlikely]] {
+      on_stall(now);
+    }
+    last_pulse_ = now;
+  }
   const MapSnapshot& map() const { return outbox_.map(); }
   Instant now() const { return outbox_.now(); }
 
@@ -38,6 +48,10 @@ class Endpoint {
   const Responder& responder() const { return responder_; }
 
  private:
+  void on_stall(Instant now);
+
+  Instant last_pulse_ = never;
+  Instant deaf_until_;
   Outbox outbox_;
   ServiceTable services_;
   Caller caller_;

@@ -29,6 +29,7 @@ struct Exchange {
   std::uint32_t index = 0;
   State state = State::free;
   MessageType reply_type = MessageType::answer;
+  Instant heard_at;
   Instant forget_at;
   std::size_t charged_bytes = 0;
   Buffer reply;

@@ -33,7 +33,7 @@ class Outbox {
   const MapSnapshot& map() const { return *map_; }
   Instant now() const { return now_; }
   MessageSink& sink() { return sink_; }
-  void drop(Drop cause) { drops_.count(cause); }
+  void drop(Drop cause, std::uint64_t frames = 1) { drops_.count(cause, frames); }
 
   // Sends a new message from this node towards its target.
   void send(Draft draft) {

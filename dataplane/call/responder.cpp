@@ -7,7 +7,6 @@
 namespace peerplane {
 namespace {
 
-constexpr unsigned wakeups_per_turn = 64;
 // How long after its call's deadline a copy of a request may still be on its way.
 constexpr Duration frame_lifetime = 5s;
 
@@ -85,7 +84,9 @@ Exchange* Responder::admit(const MessageHeader& header, std::size_t bytes) {
     }
   }
   const std::size_t replaced = exchange != nullptr ? exchange->charged_bytes : 0;
-  const bool has_room = buffered_bytes_ - replaced + bytes <= outbox_.settings().max_buffered;
+  // Small writes have a margin of their own, so that transfers cannot crowd them out.
+  const std::size_t limit = outbox_.settings().max_buffered * (bytes == 0 ? 2 : 1);
+  const bool has_room = buffered_bytes_ - replaced + bytes <= limit;
   if (has_room && exchange == nullptr) exchange = exchanges_.add(header);
   if (!has_room || exchange == nullptr) {
     counters_.busy.add();
@@ -95,7 +96,9 @@ Exchange* Responder::admit(const MessageHeader& header, std::size_t bytes) {
   release_buffers(*exchange);
   exchange->request = header;
   exchange->reply_type = MessageType::answer;
-  exchange->forget_at = outbox_.now() + outbox_.settings().call_deadline + frame_lifetime;
+  exchange->forget_at =
+      outbox_.now() + std::min<Duration>(header.lifetime_s * 1s, longest_call) + frame_lifetime;
+  exchange->heard_at = outbox_.now();
   wakeups_.wake_by(exchange->index, exchange->forget_at);
   counters_.exchanges.set(exchanges_.size());
   return exchange;
@@ -155,6 +158,7 @@ void Responder::on_withheld_request(const Message& message) {
   if (Exchange* exchange = admit(message.header, size)) {
     exchange->state = Exchange::State::receiving;
     charge(*exchange, size);
+    wakeups_.wake_by(exchange->index, forget_time(*exchange));
     send_receipt(*exchange);
   }
 }
@@ -170,6 +174,7 @@ void Responder::on_request_fragment(const Message& message) {
     return outbox_.drop(Drop::malformed);
   }
 
+  exchange->heard_at = outbox_.now();
   if (!exchange->upload) exchange->upload = std::make_unique<Reassembly>(fragment->header);
   const Reassembly::Progress progress = exchange->upload->add(*fragment);
   if (progress == Reassembly::Progress::corrupt) outbox_.drop(Drop::bad_digest);
@@ -196,6 +201,7 @@ void Responder::on_answer_receipt(const Message& message) {
   if (!take(body, receipt)) return outbox_.drop(Drop::malformed);
   Exchange* exchange = current(message.header);
   if (exchange == nullptr || !exchange->download) return outbox_.drop(Drop::stale_call);
+  exchange->heard_at = outbox_.now();
   exchange->download->on_receipt(receipt, outbox_.now());
   continue_download(*exchange);
 }
@@ -221,19 +227,29 @@ void Responder::charge(Exchange& exchange, std::size_t bytes) {
   buffered_bytes_ += bytes - std::exchange(exchange.charged_bytes, bytes);
 }
 
+// A transfer that has had no effect is given up soon after its origin falls silent.
+Instant Responder::forget_time(const Exchange& exchange) const {
+  const bool is_dispensable =
+      exchange.state == Exchange::State::receiving ||
+      (exchange.state == Exchange::State::sending && exchange.request.has(flag::read_only));
+  return is_dispensable
+             ? std::min(exchange.forget_at, exchange.heard_at + outbox_.settings().routing_deadline)
+             : exchange.forget_at;
+}
+
 Instant Responder::poll() {
   for (unsigned handled = 0; handled < wakeups_per_turn; ++handled) {
     const auto index = wakeups_.pop_due(outbox_.now());
     if (!index) break;
     Exchange& exchange = exchanges_[*index];
-    if (outbox_.now() >= exchange.forget_at) {
+    if (outbox_.now() >= forget_time(exchange)) {
       release_buffers(exchange);
       exchanges_.remove(exchange);
       counters_.exchanges.set(exchanges_.size());
       continue;
     }
     if (exchange.download) continue_download(exchange);
-    wakeups_.wake_by(*index, exchange.forget_at);
+    wakeups_.wake_by(*index, forget_time(exchange));
   }
   return wakeups_.earliest();
 }

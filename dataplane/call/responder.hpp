@@ -48,6 +48,7 @@ class Responder {
   void send_receipt(const Exchange& exchange);
   void continue_download(Exchange& exchange);
   void release_buffers(Exchange& exchange);
+  Instant forget_time(const Exchange& exchange) const;
   void charge(Exchange& exchange, std::size_t bytes);
 
   Outbox& outbox_;

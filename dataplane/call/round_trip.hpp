@@ -32,7 +32,7 @@ class RoundTrip {
   // A path that was busy may be asleep now, and each sleeping worker takes a millisecond to wake.
   static constexpr Duration least_margin = 5ms;
   // Low, so that a call resumes soon after routes heal, and has many tries before an exclusion.
-  static constexpr Duration backoff_ceiling = 100ms;
+  static constexpr Duration backoff_ceiling = 50ms;
 
   Duration smoothed_{};
   Duration deviation_{};

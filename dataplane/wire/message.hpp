@@ -66,10 +66,13 @@ struct MessageHeader {
   Address target;           // The g-node aimed at, and below `level` the rest of the hash.
   Address origin;           // The sender of this message.
   MessageId id;
+  std::uint32_t age_ms = 0;      // Since the call began.
+  std::uint16_t lifetime_s = 0;  // After which the origin sends no more of it.
+  std::uint16_t reserved = 0;
 
   bool has(std::uint8_t wanted) const { return (flags & wanted) != 0; }
 };
-static_assert(sizeof(MessageHeader) == 40);
+static_assert(sizeof(MessageHeader) == 48);
 
 inline constexpr std::size_t max_workers = 64;
 inline constexpr std::size_t max_message_size = max_payload_size - sizeof(LinkHeader);

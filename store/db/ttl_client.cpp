@@ -8,9 +8,11 @@ void TtlClient::start(const StoreCommand& command, std::uint64_t hash, CallObser
     return observer.on_result(tag, {CallStatus::too_large});
   }
   const Ttl ttl = command.ttl == Ttl::zero() ? limits_.default_ttl : command.ttl;
-  const StoreRequest request{.operation = command.operation,
-                             .key_size = static_cast<std::uint16_t>(command.key.size()),
-                             .ttl_ms = static_cast<std::uint64_t>(ttl.count())};
+  const StoreRequest request{
+      .operation = command.operation,
+      .wants_obstacle = command.wants_obstacle && command.operation == Operation::insert,
+      .key_size = static_cast<std::uint16_t>(command.key.size()),
+      .ttl_ms = static_cast<std::uint64_t>(ttl.count())};
   std::array<std::byte, sizeof request + max_key_size> head;
   std::byte* end = copy_bytes(copy_bytes(head.data(), bytes_of(request)), command.key);
   caller_.contact_peer({.to = destination(hash),

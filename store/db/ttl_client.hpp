@@ -20,6 +20,7 @@ struct StoreCommand {
   Bytes key;
   Bytes value;
   Ttl ttl{};  // 0 means the default.
+  bool wants_obstacle = true;
 };
 
 struct StoreResult {
@@ -49,6 +50,7 @@ class TtlClient {
   bool has_room(const StoreCommand& command) const {
     return caller_.has_room(sizeof(StoreRequest) + command.key.size() + command.value.size());
   }
+  bool has_room_for_any() const { return caller_.has_room(max_body_size); }
 
   const TtlLimits& limits() const { return limits_; }
 

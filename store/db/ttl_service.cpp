@@ -10,6 +10,7 @@ struct TtlService::Parsed {
   std::uint64_t ttl_ms;
   Bytes key;
   Bytes value;
+  bool wants_obstacle;
 
   static std::optional<Parsed> from(Bytes body) {
     StoreRequest head;
@@ -18,7 +19,7 @@ struct TtlService::Parsed {
       return std::nullopt;
     }
     return Parsed{head.operation, head.ttl_ms, body.first(head.key_size),
-                  body.subspan(head.key_size)};
+                  body.subspan(head.key_size), head.wants_obstacle != 0};
   }
 };
 
@@ -60,7 +61,7 @@ void TtlService::execute(const Request& request, Instant now, Reply& reply) {
   if (is_read_only(operation) || operation == Operation::insert) {
     if (const auto record = shard_.find(parsed->key, hash, now)) {
       return answer(reply, operation == Operation::insert ? Outcome::not_free : Outcome::ok,
-                    *record, operation != Operation::inspect, now);
+                    *record, operation == Operation::read || parsed->wants_obstacle, now);
     }
   }
   answer(reply, is_read_only(operation) ? Outcome::not_found : write(*parsed, hash, now));

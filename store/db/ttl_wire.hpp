@@ -43,7 +43,7 @@ enum class Outcome : std::uint8_t {
 // Followed by the key, and then by any value.
 struct [[gnu::packed]] StoreRequest {
   Operation operation = Operation::read;
-  std::uint8_t reserved = 0;
+  std::uint8_t wants_obstacle = 0;  // An insert that finds the key taken is to get its value.
   std::uint16_t key_size = 0;
   std::uint64_t ttl_ms = 0;  // Counted from execution, so that nodes need no common clock.
 };

@@ -106,6 +106,7 @@ constexpr auto commands = std::to_array<Command>({
     {"expire", 3, 3, plan_expire},
     {"ttl", 2, 2, plan_ttl},
     {"ping", 1, 2, plan_ping},
+    {"echo", 2, 2, plan_ping},
     {"quit", 1, SIZE_MAX, plan_quit},
 });
 

@@ -28,10 +28,20 @@ void Session::receive(std::string_view bytes) {
   backlog_.append(bytes);
 }
 
+void Session::abandon() {
+  abandoned_ = true;
+  state_ = State::closing;
+  plan_ = {};
+  for (std::string* buffer : {&input_, &backlog_, &output_}) reset(*buffer);
+  for (Step& each : steps_) reset(each.reply);
+  output_sent_ = early_reply_bytes_ = 0;
+}
+
 void Session::advance() {
   advancing_ = true;
-  while (!closing()) {
-    state_ = State::busy;
+  for (std::size_t steps = 0; !closing(); ++steps) {
+    state_ = steps < max_steps_at_once ? State::busy : State::yielded;
+    if (yielded()) break;
     // One step is kept free for the error that closes a connection.
     if (newest_ - oldest_ + 1 >= max_in_flight || output().size() >= output_watermark) break;
     if (!(plan_.keys.empty() ? plan_next_command() : start_next_key())) break;
@@ -77,7 +87,7 @@ bool Session::plan_next_command() {
 
 bool Session::start_next_key() {
   const StoreCommand command{plan_.operation, to_bytes(plan_.keys.front()), to_bytes(plan_.value),
-                             plan_.ttl};
+                             plan_.ttl, /*wants_obstacle=*/false};
   const std::uint64_t hash = store_.hash(command.key);
   for (std::uint64_t number = oldest_; number != newest_; ++number) {
     if (!step(number).done && step(number).key_hash == hash) return false;
@@ -101,14 +111,16 @@ void Session::on_result(std::uint64_t tag, const CallResult& result) {
   Step& finished = step(tag);
   finished.done = true;
   finished.outcome = outcome.outcome;
-  if (finished.style != ReplyStyle::count) {
+  if (finished.style != ReplyStyle::count && !abandoned_) {
     write_result(tag == oldest_ ? output_ : finished.reply, finished.style, outcome);
+    early_reply_bytes_ += finished.reply.size();
   }
   write_finished_steps();
   if (!advancing_) on_progress_();
 }
 
 void Session::reply_in_turn(std::string reply) {
+  early_reply_bytes_ += reply.size();
   step(newest_++) = {.done = true, .reply = std::move(reply)};
   write_finished_steps();
 }
@@ -127,6 +139,7 @@ void Session::close_with(std::string_view error) {
 void Session::write_finished_steps() {
   for (; !idle() && step(oldest_).done; ++oldest_) {
     Step& finished = step(oldest_);
+    early_reply_bytes_ -= finished.reply.size();
     if (!finished.reply.empty()) output_.append(std::exchange(finished.reply, {}));
     if (finished.style != ReplyStyle::count) continue;
 

@@ -22,6 +22,9 @@ class Session final : private CallObserver {
   // Requests received and not yet started. A client that only writes runs into this.
   static constexpr std::size_t max_backlog = 128 << 20;
 
+  // Commands in one advance(), so that a long pipeline does not hold up the worker.
+  static constexpr std::size_t max_steps_at_once = 256;
+
   // `on_progress` is told when a result has come outside advance(). It must not call back.
   Session(TtlClient& store, std::function<void()> on_progress)
       : store_(store), on_progress_(std::move(on_progress)) {}
@@ -29,14 +32,22 @@ class Session final : private CallObserver {
   Session& operator=(const Session&) = delete;
 
   void receive(std::string_view bytes);
+  // The client is gone: frees all buffers, and discards the results still to come.
+  void abandon();
   // Starts as many commands as it can.
   void advance();
 
   std::string_view output() const { return std::string_view(output_).substr(output_sent_); }
   void consume_output(std::size_t size);
+  // Of requests and replies.
+  std::size_t buffered_bytes() const {
+    return input_.size() + backlog_.size() + early_reply_bytes_ + output_.size();
+  }
 
   // All that was received has been started, as far as it is complete.
   bool needs_input() const { return state_ == State::needs_input; }
+  // It stopped at max_steps_at_once, and has more to do.
+  bool yielded() const { return state_ == State::yielded; }
   // The worker has too many calls open. advance() should be tried again soon.
   bool starved() const { return state_ == State::starved; }
   // No more commands will start. The connection closes when it is idle and its output is sent.
@@ -47,7 +58,7 @@ class Session final : private CallObserver {
   bool idle() const { return oldest_ == newest_; }
 
  private:
-  enum class State : std::uint8_t { needs_input, busy, starved, closing };
+  enum class State : std::uint8_t { needs_input, busy, yielded, starved, closing };
 
   // One key of a command, or a command without keys.
   struct Step {
@@ -71,6 +82,7 @@ class Session final : private CallObserver {
   std::function<void()> on_progress_;
   State state_ = State::needs_input;
   bool advancing_ = false;
+  bool abandoned_ = false;
   bool overflowed_ = false;
 
   // `plan_` points into `input_`, so what arrives meanwhile waits in `backlog_`.
@@ -86,6 +98,7 @@ class Session final : private CallObserver {
   std::int64_t count_ = 0;    // Of the oldest command, if its style is `count`.
   Outcome count_error_ = Outcome::ok;
 
+  std::size_t early_reply_bytes_ = 0;  // Those that wait in steps for their turn.
   std::string output_;
   std::size_t output_sent_ = 0;
 };

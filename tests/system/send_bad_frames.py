@@ -21,7 +21,7 @@ def frame(payload):
 
 
 def request(kind=0x10, target=0b01_00_00):
-    return struct.pack("<BBBBHHHHIQQQ", kind, 0, 2, 0, 9, 1, 0, 0, 0, target, 0, 0)
+    return struct.pack("<BBBBHHHHIQ24x", kind, 0, 2, 0, 9, 1, 0, 0, 0, target)
 
 
 frames = [

@@ -10,8 +10,8 @@ from support import Redis
 
 
 @pytest.fixture
-def node(mesh):
-    mesh.line(["0:0:0", "2:0:0"], store={"memory": "16MiB"})
+def node(mesh, request):
+    mesh.line(["0:0:0", "2:0:0"], store={"memory": getattr(request, "param", "16MiB")})
     mesh.start()
     return mesh.nodes[0]
 
@@ -74,3 +74,16 @@ def test_the_admin_socket_answers_nonsense_with_an_error_while_others_dawdle(nod
             with connect() as connection:
                 connection.sendall(line + b"\n")
                 assert json.loads(connection.makefile().readline())["exit_status"] == 2
+
+
+@pytest.mark.release_only
+@pytest.mark.parametrize("node", ["64MiB"], indirect=True)
+def test_slow_readers_of_large_values_share_one_budget(node):
+    keys = [f"big{i}" for i in range(60)]
+    keys = [key for key in keys if node.json("trace", key)["holders"] != [node.address]][:20]
+    assert node.redis().pipeline(("SET", name, bytes(1 << 20)) for name in keys) == ["OK"] * 20
+    readers = [node.redis() for _ in range(60)]
+    for reader in readers:
+        reader.socket.sendall(b"".join(Redis.encode("GET", name) for name in keys * 3))
+    wait_for(lambda: "together they are over 256 MiB" in node.process.output(), "the limit", 120)
+    assert node.redis()("PING") == "PONG"

@@ -3,7 +3,7 @@
 import socket
 
 import pytest
-from bench.harness.nodes import node_sections, write_config
+from bench.harness.nodes import memif_pair, node_sections, write_config
 from bench.harness.processes import wait_for
 from support import run
 
@@ -14,7 +14,7 @@ def start(folder, links=(), **changes):
     return done.returncode, done.stderr
 
 
-@pytest.mark.parametrize("name", ["peerplaned", "peerplane", "peerplane-bench"])
+@pytest.mark.parametrize("name", ["peerplaned", "peerplane", "peerplane-bench", "peerplane-lab"])
 def test_every_program_has_help_with_examples_and_a_version(name):
     assert b"Examples:" in run(name, "--help").stdout
     assert run(name, "--version").stdout.startswith(name.encode() + b" 0.")
@@ -95,3 +95,11 @@ def test_an_unfit_neighbour_is_refused_in_one_line(mesh, address, gsizes, reason
     refusals = [line for line in node.process.output().splitlines() if "refusing" in line]
     assert len(refusals) == 1 and reason in refusals[0]
     assert node.status()["neighbours"] == 0
+
+
+def test_a_link_that_never_comes_up_is_reported(mesh):
+    node = mesh.add("0:0:0")
+    node.links = [memif_pair(0)[1]]
+    mesh.start()
+    wait_for(lambda: "link net_memif0 is still down" in node.process.output(), "the warning")
+    assert "role=server" in node.process.output()

@@ -60,6 +60,26 @@ TEST_F(AtMostOnce, ARestartedOriginIsNotGivenItsOldAnswers) {
   EXPECT_EQ(network.call(0, to("2:2:3", "new")).body, "new2");
 }
 
+TEST_F(AtMostOnce, AStalledNodeIgnoresWhatWaitedForIt) {
+  boot();
+  network.stall(5, 3s);
+  EXPECT_EQ(respondent(0, to("2:2:3")), "2:2:1");
+  network.run_for(5s);
+  EXPECT_EQ(echoes[5].executions, 0U);
+}
+
+TEST_F(AtMostOnce, AReplyIsKeptForTheOriginsDeadlineNotOurOwn) {
+  limits.call_deadline = 1s;
+  boot();
+  limits.call_deadline = 60s;
+  network.boot(0);
+  capture_request();
+  network.call(0, to("2:2:3"));
+  network.run_for(50s);
+  replay_request();
+  EXPECT_EQ(echoes[5].executions, 1U);
+}
+
 TEST_F(AtMostOnce, HoldsUnderLossDuplicationAndReordering) {
   boot();
   set_bad_weather(0.05);

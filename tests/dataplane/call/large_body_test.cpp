@@ -57,7 +57,7 @@ TEST_F(LargeBody, ASenderBacksOffWhileNothingArrives) {
   const Completion& done = network.start(0, to("2:2:3", body));
   network.run_for(1s);
   EXPECT_GT(sent, 16U);
-  EXPECT_LT(sent, 80U);
+  EXPECT_LE(sent, 16 + 4 * 20U) << "the least window, once in each longest timeout";
   network.hooks().filter = {};
   EXPECT_EQ(network.finish(done).body.size(), body.size() + 1);
 }
@@ -100,6 +100,19 @@ TEST_F(LargeBody, TransfersTakeTurnsWithinTheBufferLimit) {
   for (const Completion* call : calls) EXPECT_TRUE(network.finish(*call).body.starts_with(body));
   EXPECT_GT(responder(5).busy.get(), 0U);
   EXPECT_EQ(echoes[5].executions, 6U);
+}
+
+TEST_F(LargeBody, TheTransfersOfADeadOriginBlockNobodyForLong) {
+  limits.max_buffered = 1 << 20;
+  boot();
+  network.start(1, to("2:2:3", std::string(1 << 20, 'x')));
+  network.run_for(1ms);
+  network.crash(1);
+  const Instant began = network.now();
+  EXPECT_EQ(respondent(3, to("2:2:3")), "2:2:3");
+  EXPECT_LT(network.now() - began, 10ms);
+  EXPECT_EQ(respondent(3, to("2:2:3", std::string(500'000, 'x'))), "2:2:3");
+  EXPECT_LT(network.now() - began, 3s);
 }
 
 // Any outcome will do for a call whose frames are garbled, as long as it has one and the next

@@ -20,7 +20,9 @@ Buffer request_frame() {
                                .epoch = 0xe0e1e2e3,
                                .target = {0x0102030405060708},
                                .origin = {0x1112131415161718},
-                               .id = {0x21222324, 0x3132, 0x41, 0x51}},
+                               .id = {0x21222324, 0x3132, 0x41, 0x51},
+                               .age_ms = 0x61626364,
+                               .lifetime_s = 10},
                     .head = to_bytes("hi")};
   Buffer frame(Envelope::message_offset + draft.size());
   draft.write(frame.data() + Envelope::message_offset);
@@ -31,14 +33,15 @@ Buffer request_frame() {
 TEST(Envelope, ARequestHasTheDocumentedBytes) {
   EXPECT_EQ(fmt::format("{:02x}", fmt::join(request_frame(), "")),
             "00aabbccddee02112233445586dd"      // Ethernet
-            "60000000004211ff"                  // IPv6
+            "60000000004a11ff"                  // IPv6
             "fe80000000000000001122fffe334455"  //   from
             "fe8000000000000002aabbfffeccddee"  //   to
-            "d2341ce800420000"                  // UDP
+            "d2341ce8004a0000"                  // UDP
             "01000700a3a2a1a00000000000000000"  // Link header
             "100102000004010002003412e3e2e1e0"  // Message header
             "08070605040302011817161514131211"  //   target, origin
             "2423222132314151"                  //   id
+            "646362610a000000"                  //   age, lifetime
             "6869");
 }
 

@@ -139,6 +139,14 @@ TEST_F(RespSession, APipelineKeepsItsOrderOnALossyNetworkWithFewCallSlots) {
   EXPECT_EQ(send(requests), expected);
 }
 
+TEST_F(RespSession, ALongPipelineIsTakenInSlices) {
+  connect();
+  session->receive(std::string(100'000, '\n') + "ECHO end\n");
+  advance();
+  EXPECT_TRUE(session->yielded());
+  EXPECT_EQ(send(""), bulk("end"));
+}
+
 TEST_F(RespSession, AClientThatNeverReadsTakesBoundedMemory) {
   connect();
   const std::string request = "*2\r\n" + bulk("PING") + bulk(std::string(100'000, 'x'));
