@@ -2,7 +2,12 @@ project(
   'peerplane', 'cpp',
   version: '0.1.0',
   meson_version: '>=1.0.0',
-  default_options: ['cpp_std=c++20', 'buildtype=release', 'warning_level=2'],
+  default_options: [
+    'cpp_std=c++20', 'buildtype=release', 'warning_level=2',
+    # Headers are most of what is compiled and linted, so each library's files are taken together.
+    # File-local names must therefore differ within a library.
+    'unity=on', 'unity_size=12',
+  ],
 )
 
 cpp = meson.get_compiler('cpp')
@@ -11,6 +16,8 @@ add_project_arguments(
     '-Wshadow', '-Wconversion', '-Wno-sign-conversion', '-Wnon-virtual-dtor',
     # Designated initializers leave the other members at their defaults on purpose.
     '-Wno-missing-field-initializers',
+    # It takes the files of a unity source for headers.
+    '-Wno-subobject-linkage',
   ),
   language: 'cpp',
 )
@@ -42,6 +49,7 @@ subdir('bench')
 programs = {
   'peerplane': ['control/cli/main.cpp', cli],
   'peerplane-bench': ['bench/load/main.cpp', load],
+  'peerplane-lab': ['bench/lab/cli/main.cpp', lab_cli],
   'peerplaned': ['control/daemon/main.cpp', daemon],
 }
 foreach name, parts : programs

@@ -37,7 +37,7 @@ install_build_packages() {
     boost=(libboost1.81-dev libboost-json1.81-dev)
   fi
   install_packages g++ meson ninja-build pkg-config libdpdk-dev "${boost[@]}" libcli11-dev \
-    libfmt-dev libspdlog-dev libtomlplusplus-dev libxxhash-dev
+    libfmt-dev libpugixml-dev libspdlog-dev libtomlplusplus-dev libxxhash-dev
 }
 
 # configure FOLDER [MESON OPTION]...

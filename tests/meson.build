@@ -36,7 +36,17 @@ suites = {
     'store/shard/twin_test.cpp',
   ],
   'bench': [
+    'bench/experiment/ground_truth_test.cpp',
+    'bench/experiment/scenario_test.cpp',
     'bench/load/histogram_test.cpp',
+    'bench/plan/constraints_test.cpp',
+    'bench/plan/plan_test.cpp',
+    'bench/plan/routing_model.cpp',
+    'bench/report/report_test.cpp',
+    'bench/topology/edge_list_test.cpp',
+    'bench/topology/formats_test.cpp',
+    'bench/topology/generators_test.cpp',
+    'bench/topology/load_test.cpp',
   ],
   'control': [
     'control/config/config_test.cpp',
@@ -51,7 +61,7 @@ foreach name, sources : suites
   program = executable(
     name + '-tests',
     sources,
-    dependencies: [test_support, boost_json, config, lab_sim],
+    dependencies: [test_support, boost_json, lab_cli],
     override_options: 'optimization=0',  # Quick to compile. What they test is optimized.
   )
   test(name, program, protocol: 'gtest', timeout: 900)

@@ -1,1 +1,7 @@
+subdir('topology')
+subdir('plan')
 subdir('sim')
+subdir('experiment')
+subdir('report')
+subdir('deploy')
+subdir('cli')

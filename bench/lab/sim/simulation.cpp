@@ -161,6 +161,8 @@ bool Simulation::receive(Host& host, FrameStore::Id id) {
 
 void Simulation::poll(Host& host) {
   const Instant due = host.node->poll(now_);
+  routes_changed_at_ =
+      std::max(routes_changed_at_, host.node->mesh().routes().members_changed_at());
   if (due == never) return;
   const Instant when = EventQueue::round_up(std::max(due, now_));
   if (when >= host.wake_at) return;
@@ -169,6 +171,9 @@ void Simulation::poll(Host& host) {
 }
 
 void Simulation::send(LinkId link, const LinkAddress& /*to*/, Bytes payload) {
+  if (load<ControlType>(&payload[sizeof(LinkHeader)]) == ControlType::routes) {
+    routes_changed_at_ = now_;
+  }
   const bool has_path = hooks_.record_paths && is_request(payload);
   const FrameStore::Id id = has_path ? copy_of(payload, acting_path_) : frames_.add(payload);
   if (has_path && paths_[frames_[id].path].empty()) paths_[frames_[id].path].push_back(acting_);

@@ -9,12 +9,11 @@
 
 #include "bench/lab/sim/event_queue.hpp"
 #include "bench/lab/sim/frame_store.hpp"
+#include "bench/lab/topology/topology.hpp"
 #include "control/node/node.hpp"
 #include "dataplane/os/system.hpp"
 
 namespace peerplane::lab {
-
-using NodeIndex = std::uint32_t;
 
 struct SimulatedLink {
   NodeIndex a = 0;
@@ -87,6 +86,8 @@ class Simulation : private MeshHost {
   // Runs `action` as this node, to start calls on it. Not from within a hook or an observer.
   void act(NodeIndex index, const std::function<void(Node&)>& action);
 
+  // When any node last sent route updates, or lost a g-node from its map.
+  Instant routes_changed_at() const { return routes_changed_at_; }
   const TrafficTotals& control_traffic() const { return control_; }
   const TrafficTotals& data_traffic() const { return data_; }
 
@@ -129,6 +130,7 @@ class Simulation : private MeshHost {
   std::uint32_t acting_path_ = 0;              // Of the request being received.
   std::vector<std::vector<NodeIndex>> paths_;  // Number 0 is no path.
   std::vector<std::uint32_t> free_paths_;
+  Instant routes_changed_at_;
   TrafficTotals control_;
   TrafficTotals data_;
 };

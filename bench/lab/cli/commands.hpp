@@ -1,0 +1,38 @@
+// The commands of `peerplane-lab`. Each returns the exit status.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace peerplane::lab {
+
+struct Invocation {
+  std::string topology;
+  std::string gsizes;
+  bool json = false;
+
+  // plan and up
+  std::string folder;
+  std::string device;
+  std::string link = "memif";
+  std::vector<std::string> settings;
+
+  // sim
+  std::uint64_t seed = 1;
+  std::optional<std::uint64_t> lookups;
+  std::string target;
+  std::string delay;
+  std::string hello;
+  std::string scenario;
+  std::vector<std::vector<std::string>> steps;  // From flags: a verb and its arguments.
+  std::string dump;
+  std::string report;
+  std::string command_line;
+};
+
+int plan_command(const Invocation& invocation);
+int sim_command(const Invocation& invocation);
+int up_command(const Invocation& invocation);
+
+}  // namespace peerplane::lab

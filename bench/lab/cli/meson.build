@@ -1,0 +1,12 @@
+lab_cli_needs = [lab_deploy, lab_experiment, lab_report]
+lab_cli = declare_dependency(
+  dependencies: lab_cli_needs,
+  link_with: static_library(
+    'peerplane-lab-cli',
+    'deploy_commands.cpp',
+    'planned_network.cpp',
+    'sim_command.cpp',
+    dependencies: lab_cli_needs,
+    override_options: lightly,
+  ),
+)

@@ -1,0 +1,218 @@
+#include <boost/json/serialize.hpp>
+#include <boost/json/value.hpp>
+
+#include <fstream>
+
+#include "bench/lab/cli/planned_network.hpp"
+#include "bench/lab/experiment/experiment.hpp"
+#include "bench/lab/report/report.hpp"
+#include "control/config/text.hpp"
+#include "control/config/text_file.hpp"
+#include "control/config/units.hpp"
+#include "control/program/json_text.hpp"
+#include "dataplane/os/system.hpp"
+
+namespace peerplane::lab {
+namespace {
+
+namespace json = boost::json;
+
+constexpr std::uint64_t default_lookups = 1000;
+constexpr std::size_t max_scenario_size = 16 << 20;
+constexpr Duration progress_period = 2s;
+
+// Flags come first, with the weather before all else. Unless the file has lookups of its own, or if
+// --lookups is given, the run ends by settling and looking up.
+Scenario make_scenario(const Invocation& invocation, const Topology& topology) {
+  const ScenarioReader reader(topology);
+  Scenario weather;
+  Scenario scenario;
+  for (const std::vector<std::string>& words : invocation.steps) {
+    Step step = from_flag(words.front(), [&] { return reader.step(words); });
+    (step.sets_weather() ? weather : scenario).push_back(std::move(step));
+  }
+  scenario.insert(scenario.begin(), weather.begin(), weather.end());
+  if (const std::string& file = invocation.scenario; !file.empty()) {
+    std::ranges::move(reader.parse(read_text_file(file, max_scenario_size), file),
+                      std::back_inserter(scenario));
+  }
+  if (invocation.lookups || std::ranges::count(scenario, Step::Verb::lookups, &Step::verb) == 0) {
+    scenario.push_back({Step::Verb::settle});
+    scenario.push_back(
+        {.verb = Step::Verb::lookups, .count = invocation.lookups.value_or(default_lookups)});
+  }
+  return scenario;
+}
+
+Duration duration_flag(std::string_view flag, const std::string& text, Duration least) {
+  return from_flag(flag, [&] {
+    const Duration value = parse_duration(text);
+    if (value < least || value > 1min)
+      throw InputError("it is from {} to 1m", format_duration(least));
+    return value;
+  });
+}
+
+ExperimentOptions make_options(const Invocation& invocation, const AddressSpace& space) {
+  ExperimentOptions options{.seed = invocation.seed, .trace_one = !invocation.report.empty()};
+  if (!invocation.delay.empty()) options.delay = duration_flag("delay", invocation.delay, 0s);
+  if (!invocation.hello.empty()) {
+    options.hello = std::chrono::ceil<std::chrono::milliseconds>(
+        duration_flag("hello", invocation.hello, 10ms));
+  }
+  if (!invocation.target.empty()) {
+    options.target = from_flag("target", [&] { return space.parse(invocation.target); });
+  }
+  options.on_progress = [next = read_clock() + progress_period](std::string_view text) mutable {
+    if (read_clock() < next) return;
+    next = read_clock() + progress_period;
+    fmt::print(stderr, "{}\n", printable(text));
+  };
+  return options;
+}
+
+// Opened before the run, so that a wrong path does not cost one.
+std::ofstream open_output(std::string_view flag, const std::string& path) {
+  std::ofstream file;
+  if (!path.empty()) file.open(path, std::ios::binary);
+  if (!file) throw InputError("--{}: cannot write {}: {}", flag, path, std::strerror(errno));
+  return file;
+}
+
+void close_output(std::ofstream& file, const std::string& path) {
+  if (!file.is_open()) return;
+  file.close();
+  if (!file) throw_errno(fmt::format("cannot write {}", path));
+}
+
+std::string dump_line(const PlannedNetwork& network, const Lookup& lookup,
+                      std::span<const NodeIndex> path) {
+  const auto name = [&](NodeIndex node) -> json::value {
+    if (node == no_node) return nullptr;
+    return json::string(network.topology.nodes[node].name);
+  };
+  json::array names;
+  for (const NodeIndex node : path) names.push_back(name(node));
+  json::object line{{"origin", name(lookup.origin)},
+                    {"respondent", name(lookup.respondent)},
+                    {"target", network.plan.space.format(lookup.target)},
+                    {"latency_us", lookup.latency / 1us}};
+  line["path"] = std::move(names);
+  return json::serialize(line) + '\n';
+}
+
+double milliseconds(Duration duration) {
+  return static_cast<double>(duration / 1us) / 1000;
+}
+
+struct Figures {
+  explicit Figures(const Results& results)
+      : lookups(total_of(results.lookups)),
+        alive(std::ranges::count(results.alive, true)),
+        hottest(std::ranges::max(results.shares)),
+        table_max(std::ranges::max(results.table_sizes)) {
+    for (const std::uint32_t size : results.table_sizes) {
+      table_mean += size / std::max(1.0, static_cast<double>(alive));
+    }
+  }
+
+  LookupTotals lookups;
+  std::int64_t alive;
+  double hottest;
+  std::uint32_t table_max;
+  double table_mean = 0;
+};
+
+void print_json(const PlannedNetwork& network, const Results& results, const Figures& figures) {
+  json::array convergences;
+  for (const Convergence& each : results.convergences) {
+    convergences.push_back({{"after", each.after},
+                            {"reached", each.reached},
+                            {"ms", milliseconds(each.took)},
+                            {"control_frames", each.control_frames},
+                            {"control_bytes", each.control_bytes}});
+  }
+  json::object object = network.to_json();
+  object.insert({{"alive", figures.alive},
+                 {"lookups", results.lookups.size()},
+                 {"failed", figures.lookups.failed()},
+                 {"unanswered", figures.lookups.unanswered},
+                 {"misdirected", figures.lookups.misdirected},
+                 {"hops_mean", figures.lookups.hops_mean},
+                 {"stretch_mean", figures.lookups.stretch_mean},
+                 {"latency_p50_ms", milliseconds(figures.lookups.latency_median)},
+                 {"latency_p99_ms", milliseconds(figures.lookups.latency_p99)},
+                 {"hottest_share", figures.hottest},
+                 {"table_mean", figures.table_mean},
+                 {"table_max", figures.table_max},
+                 {"exceptions", results.exceptions},
+                 {"hello_ms", milliseconds(results.hello)},
+                 {"idle_bytes_per_node_s", results.idle_bytes_per_second},
+                 {"simulated_ms", milliseconds(results.simulated)},
+                 {"convergence", convergences}});
+  fmt::print("{}\n", json_text(object));
+}
+
+void print_text(const PlannedNetwork& network, const Results& results, const Figures& figures) {
+  const auto nodes = static_cast<double>(network.topology.nodes.size());
+  const LookupTotals& totals = figures.lookups;
+  std::vector<TableRow> rows = network.to_rows();
+  for (const Convergence& each : results.convergences) {
+    rows.push_back({each.reached ? "converged" : "UNSETTLED",
+                    fmt::format("{:.0f} ms after {}; {:.1f} kB sent by each node",
+                                milliseconds(each.took), printable(each.after),
+                                static_cast<double>(each.control_bytes) / nodes / 1000)});
+  }
+  rows.insert(
+      rows.end(),
+      {{"lookups", fmt::format("{}, of which {} unanswered and {} misdirected",
+                               results.lookups.size(), totals.unanswered, totals.misdirected)},
+       {"paths", fmt::format("{:.1f} hops on average, stretch {:.3f}", totals.hops_mean,
+                             totals.stretch_mean)},
+       {"latency",
+        fmt::format("median {:.2f} ms, p99 {:.2f} ms", milliseconds(totals.latency_median),
+                    milliseconds(totals.latency_p99))},
+       {"keys", fmt::format("the hottest of {} live nodes owns {:.2f} times the mean",
+                            figures.alive, figures.hottest)},
+       {"tables", fmt::format("{:.1f} routes on average, {} at most; {} in all are for splits",
+                              figures.table_mean, figures.table_max, results.exceptions)},
+       {"idle",
+        fmt::format("each node sends {:.0f} frames and {:.1f} kB a second",
+                    results.idle_frames_per_second, results.idle_bytes_per_second / 1000)}});
+  print_table(rows);
+}
+
+}  // namespace
+
+int sim_command(const Invocation& invocation) {
+  const PlannedNetwork network(invocation);
+  const Scenario scenario = make_scenario(invocation, network.topology);
+  ExperimentOptions options = make_options(invocation, network.plan.space);
+  std::ofstream dump = open_output("dump", invocation.dump);
+  std::ofstream report = open_output("report", invocation.report);
+  if (dump.is_open()) {
+    options.on_lookup = [&](const Lookup& lookup, std::span<const NodeIndex> path) {
+      dump << dump_line(network, lookup, path);
+    };
+  }
+
+  const Results results = run_experiment(network.topology, network.plan, scenario, options);
+  close_output(dump, invocation.dump);
+  if (report.is_open()) {
+    report << render_report(network.topology, network.plan, results,
+                            {invocation.topology, invocation.command_line});
+  }
+  close_output(report, invocation.report);
+
+  const Figures figures(results);
+  (invocation.json ? print_json : print_text)(network, results, figures);
+  if (!std::ranges::all_of(results.convergences, &Convergence::reached)) {
+    warn("routes did not settle, as happens when loss keeps taking links down");
+  }
+  if (figures.lookups.failed() == 0) return 0;
+  fmt::print(stderr, "{} lookups failed. To replay: {}\n", figures.lookups.failed(),
+             invocation.command_line);
+  return 1;
+}
+
+}  // namespace peerplane::lab

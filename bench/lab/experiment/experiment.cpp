@@ -1,0 +1,219 @@
+#include "bench/lab/experiment/experiment.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "bench/lab/experiment/faults.hpp"
+#include "bench/lab/experiment/ground_truth.hpp"
+#include "bench/lab/experiment/lookup_wave.hpp"
+#include "dataplane/base/input_error.hpp"
+
+namespace peerplane::lab {
+namespace {
+
+// Lookups at one time. More share the fetching of each node's map; these take about 200 MB.
+constexpr std::size_t largest_wave = 250'000;
+constexpr std::size_t calls_per_origin = 64;
+// How many hellos a network is given to settle. Under heavy loss it never does.
+constexpr int hellos_to_settle = 300;
+
+std::vector<SimulatedLink> links_of(const Topology& topology, Duration delay) {
+  std::vector<SimulatedLink> links;
+  std::vector<std::size_t> degrees(topology.nodes.size());
+  for (const TopologyLink& link : topology.links) {
+    links.push_back({link.a, link.b, link.latency.value_or(delay), link.loss});
+    for (const NodeIndex end : {link.a, link.b}) {
+      if (++degrees[end] <= max_neighbours) continue;
+      throw InputError("node {} has more than {} links, which is a node's limit",
+                       topology.nodes[end].name, max_neighbours);
+    }
+  }
+  return links;
+}
+
+// An operator would slow the timers down for a link whose round trip is longer than a hello.
+Duration hello_for(std::span<const SimulatedLink> links) {
+  Duration hello = NodeSettings{}.hello;
+  for (const SimulatedLink& link : links) {
+    hello = std::max<Duration>(hello, std::chrono::ceil<std::chrono::milliseconds>(2 * link.delay));
+  }
+  return hello;
+}
+
+class Experiment {
+ public:
+  Experiment(const Topology& topology, const Plan& plan, std::span<const SimulatedLink> links,
+             const ExperimentOptions& options)
+      : plan_(plan),
+        options_(options),
+        hello_(options.hello.value_or(hello_for(links))),
+        random_(options.seed),
+        simulation_(
+            topology.nodes.size(), links, [this](NodeIndex node) { return settings_of(node); },
+            Shard::min_memory, random_.next()),
+        faults_(simulation_, topology, plan, random_.next()) {
+    results_.hello = hello_;
+  }
+
+  Results run(std::span<const Step> steps) {
+    const Instant began = simulation_.now();
+    for (; !steps.empty() && steps.front().sets_weather(); steps = steps.subspan(1)) {
+      faults_.apply(steps.front());
+    }
+    disturb("boot");
+    simulation_.boot_all();
+    settle();
+    for (const Step& step : steps) {
+      if (step.verb == Step::Verb::settle) {
+        settle();
+      } else if (step.verb == Step::Verb::lookups) {
+        look_up(step.count);
+      } else {
+        if (!step.sets_weather() && step.verb != Step::Verb::wait) disturb(step.text);
+        faults_.apply(step);
+      }
+    }
+    results_.simulated = simulation_.now() - began;
+    survey();
+    return std::move(results_);
+  }
+
+ private:
+  struct Disturbance {
+    std::string text;
+    Instant began;
+    TrafficTotals traffic_before;
+  };
+
+  NodeSettings settings_of(NodeIndex node) const {
+    NodeSettings settings{.space = plan_.space, .address = plan_.addresses[node]};
+    settings.hello = hello_;
+    settings.hold = 5 * hello_;
+    settings.calls.call_deadline = std::max(settings.calls.call_deadline, 20 * settings.hold);
+    return settings;
+  }
+
+  void progress(const std::string& text) const {
+    if (options_.on_progress) options_.on_progress(text);
+  }
+
+  void disturb(const std::string& text) {
+    if (!disturbance_) {
+      disturbance_ = {text, simulation_.now(), simulation_.control_traffic()};
+    } else if (!disturbance_->text.ends_with(", ...")) {
+      disturbance_->text += ", ...";
+    }
+  }
+
+  void settle() {
+    if (!disturbance_) return;
+    // Silence is noticed after five hellos, and until then all seems well.
+    const Instant earliest = std::max(simulation_.now(), faults_.stalled_until()) + 7 * hello_;
+    Instant changed_at;
+    TrafficTotals traffic;
+    const auto is_quiet = [&] {
+      const Instant now = simulation_.now();
+      progress(fmt::format("settling after {}: {:.2f} s simulated", disturbance_->text,
+                           std::chrono::duration<double>(now - disturbance_->began).count()));
+      const Instant latest = std::max(disturbance_->began, simulation_.routes_changed_at());
+      if (std::exchange(changed_at, latest) != latest) traffic = simulation_.control_traffic();
+      return now >= earliest && now >= changed_at + 2 * hello_ && simulation_.settled();
+    };
+    const bool reached = simulation_.run_until(
+        is_quiet, earliest - simulation_.now() + hellos_to_settle * hello_, hello_ / 10);
+    results_.convergences.push_back({disturbance_->text, reached, changed_at - disturbance_->began,
+                                     traffic.frames - disturbance_->traffic_before.frames,
+                                     traffic.bytes - disturbance_->traffic_before.bytes});
+    disturbance_.reset();
+  }
+
+  void look_up(std::uint64_t count) {
+    const GroundTruth truth(simulation_, plan_);
+    std::vector<NodeIndex> origins;
+    std::ranges::copy_if(truth.alive(), std::back_inserter(origins),
+                         [&](NodeIndex node) { return !simulation_.is_stalled(node); });
+    if (count > 0 && origins.empty()) throw InputError("no node is left to make lookups");
+
+    const std::size_t first = results_.lookups.size();
+    results_.lookups.resize(first + count);
+    const std::span<Lookup> all = std::span(results_.lookups).subspan(first);
+    for (Lookup& lookup : all) {
+      lookup.origin = origins[random_.below(origins.size())];
+      lookup.target = options_.target.value_or(plan_.space.from_hash(random_.next()));
+      lookup.hash_node = truth.hash_node(lookup.origin, lookup.target);
+    }
+    const std::size_t wave_size = std::min(largest_wave, calls_per_origin * origins.size());
+    for (std::size_t done = 0; done < count; done += wave_size) {
+      progress(fmt::format("{} of {} lookups done", done, count));
+      const auto wave = all.subspan(done, std::min(wave_size, count - done));
+      const auto paths = run_lookups(simulation_, plan_, wave, options_.on_lookup != nullptr);
+      for (std::size_t i = 0; i < paths.size(); ++i) options_.on_lookup(wave[i], paths[i]);
+    }
+    progress("measuring shortest paths");
+    truth.measure_shortest_paths(all);
+  }
+
+  void survey() {
+    const GroundTruth truth(simulation_, plan_);
+    results_.shares = truth.shares();
+    results_.alive.resize(simulation_.size());
+    results_.table_sizes.resize(simulation_.size());
+    for (const NodeIndex node : truth.alive()) {
+      const std::vector<RouteInfo> routes = simulation_.node(node).mesh().routes().routes();
+      results_.alive[node] = true;
+      results_.table_sizes[node] = static_cast<std::uint32_t>(routes.size());
+      results_.exceptions += std::ranges::count_if(routes, [&](const RouteInfo& route) {
+        const GNode parent = plan_.space.parent(route.entry.destination);
+        return route.split || !plan_.space.contains(parent, plan_.addresses[node]);
+      });
+    }
+    if (truth.alive().empty()) return;
+
+    progress("measuring idle traffic");
+    const Duration period = 10 * hello_;
+    const TrafficTotals before = simulation_.control_traffic();
+    simulation_.run_for(period);
+    const TrafficTotals& after = simulation_.control_traffic();
+    const double node_seconds =
+        std::chrono::duration<double>(period).count() * static_cast<double>(truth.alive().size());
+    results_.idle_frames_per_second =
+        static_cast<double>(after.frames - before.frames) / node_seconds;
+    results_.idle_bytes_per_second = static_cast<double>(after.bytes - before.bytes) / node_seconds;
+    if (options_.trace_one) trace_one();
+  }
+
+  // The longest of the last few lookups, made again.
+  void trace_one() {
+    const auto recent =
+        std::span(results_.lookups).last(std::min<std::size_t>(results_.lookups.size(), 10));
+    std::optional<Lookup> chosen;
+    for (const Lookup& lookup : recent) {
+      const bool can_start =
+          simulation_.is_up(lookup.origin) && !simulation_.is_stalled(lookup.origin);
+      if (can_start && (!chosen || lookup.hops > chosen->hops)) chosen = lookup;
+    }
+    if (!chosen) return;
+    Path path = std::move(run_lookups(simulation_, plan_, {&*chosen, 1}, true).front());
+    results_.traced_target = chosen->target;
+    if (chosen->answered()) results_.traced_path = std::move(path);
+  }
+
+  const Plan& plan_;
+  const ExperimentOptions& options_;
+  Duration hello_;
+  Random random_;
+  Simulation simulation_;
+  Faults faults_;
+  std::optional<Disturbance> disturbance_;
+  Results results_;
+};
+
+}  // namespace
+
+Results run_experiment(const Topology& topology, const Plan& plan, const Scenario& scenario,
+                       const ExperimentOptions& options) {
+  return Experiment(topology, plan, links_of(topology, options.delay), options).run(scenario);
+}
+
+}  // namespace peerplane::lab

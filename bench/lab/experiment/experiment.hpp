@@ -1,0 +1,32 @@
+// One run of the simulator: boots a planned topology, plays a scenario on it, and measures.
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <span>
+
+#include "bench/lab/experiment/results.hpp"
+#include "bench/lab/experiment/scenario.hpp"
+#include "bench/lab/plan/plan.hpp"
+
+namespace peerplane::lab {
+
+struct ExperimentOptions {
+  std::uint64_t seed = 1;
+  Duration delay = 50us;          // Of a link for which the topology gives none.
+  std::optional<Duration> hello;  // Unset: the daemon's default, or more if links are slow.
+  std::optional<Address> target;  // Unset: a random one for each lookup.
+  bool trace_one = false;
+
+  // Is given each lookup in turn, with its path. Paths are only recorded if this is set.
+  std::function<void(const Lookup&, std::span<const NodeIndex> path)> on_lookup;
+  // Is told often what is going on.
+  std::function<void(std::string_view)> on_progress;
+};
+
+// The weather at the start of `scenario` applies from the boot. The other steps follow once routes
+// have first settled.
+Results run_experiment(const Topology& topology, const Plan& plan, const Scenario& scenario,
+                       const ExperimentOptions& options);
+
+}  // namespace peerplane::lab

@@ -1,0 +1,14 @@
+lab_experiment_needs = [config, lab_plan, lab_sim]
+lab_experiment = declare_dependency(
+  dependencies: lab_experiment_needs,
+  link_with: static_library(
+    'peerplane-lab-experiment',
+    'experiment.cpp',
+    'faults.cpp',
+    'ground_truth.cpp',
+    'lookup_wave.cpp',
+    'results.cpp',
+    'scenario.cpp',
+    dependencies: lab_experiment_needs,
+  ),
+)

@@ -1,0 +1,71 @@
+// What a simulated run measured. Vectors "by node" are indexed by NodeIndex.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "bench/lab/topology/topology.hpp"
+#include "dataplane/address/address.hpp"
+
+namespace peerplane::lab {
+
+inline constexpr NodeIndex no_node = UINT32_MAX;
+
+struct Lookup {
+  Address target;
+  NodeIndex origin = 0;
+  NodeIndex hash_node = 0;  // The true one, among the nodes that the origin could reach.
+  NodeIndex respondent = no_node;
+  std::uint32_t hops = 0;      // Of the request.
+  std::uint32_t shortest = 0;  // From the origin to the respondent.
+  Duration latency{};          // From the start of the call to its result.
+
+  bool answered() const { return respondent != no_node; }
+  bool succeeded() const { return respondent == hash_node; }
+};
+
+// From the boot, or from a fault, until routes stopped changing.
+struct Convergence {
+  std::string after;  // Such as "boot" or "crash 17".
+  bool reached = true;
+  Duration took{};
+  std::uint64_t control_frames = 0;
+  std::uint64_t control_bytes = 0;
+};
+
+struct Results {
+  std::vector<Lookup> lookups;
+  std::vector<Convergence> convergences;  // The first is the boot.
+  Duration simulated{};
+  Duration hello{};  // The interval that the nodes ran with.
+
+  // At the end of the run.
+  std::vector<bool> alive;                 // By node.
+  std::vector<std::uint32_t> table_sizes;  // By node. 0 if it is dead.
+  // By node: the keys that it owns, over the mean of its connected part. 0 if it is dead.
+  std::vector<double> shares;
+  std::uint64_t exceptions = 0;  // Routes, in all nodes, to split g-nodes.
+  // What a node sends when nothing happens.
+  double idle_frames_per_second = 0;
+  double idle_bytes_per_second = 0;
+
+  // One typical long lookup: its target, and its path from origin to respondent. May be empty.
+  Address traced_target;
+  std::vector<NodeIndex> traced_path;
+};
+
+struct LookupTotals {
+  std::uint64_t unanswered = 0;
+  std::uint64_t misdirected = 0;
+  // These are over the answered ones.
+  double hops_mean = 0;
+  double stretch_mean = 1;  // Hops taken over shortest hops, each summed.
+  Duration latency_median{};
+  Duration latency_p99{};
+
+  std::uint64_t failed() const { return unanswered + misdirected; }
+};
+
+LookupTotals total_of(const std::vector<Lookup>& lookups);
+
+}  // namespace peerplane::lab
