@@ -27,6 +27,7 @@ void Caller::receive(const Message& message) {
     case MessageType::redo:
       return redo(*call);
     case MessageType::busy:
+      call->flags |= flag::turned_away;
       return on_heard(*call, header.origin);
     default:
       return on_notice(*call, message);

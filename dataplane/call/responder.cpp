@@ -53,6 +53,10 @@ void Responder::serve_read(Service& service, const MessageHeader& header, const 
       return repeat(*exchange, header);
     }
   }
+  if (header.has(flag::turned_away) && buffered_bytes_ > 0 &&
+      buffered_bytes_ + max_body_size > outbox_.settings().max_buffered) {
+    return turn_away(header);
+  }
   execute(service, request);
   if (reply_.body().size() <= max_content_size) {
     outbox_.respond(header, reply_.type(), reply_.body());
@@ -89,8 +93,7 @@ Exchange* Responder::admit(const MessageHeader& header, std::size_t bytes) {
   const bool has_room = buffered_bytes_ - replaced + bytes <= limit;
   if (has_room && exchange == nullptr) exchange = exchanges_.add(header);
   if (!has_room || exchange == nullptr) {
-    counters_.busy.add();
-    outbox_.respond(header, MessageType::busy);
+    turn_away(header);
     return nullptr;
   }
   release_buffers(*exchange);
@@ -102,6 +105,11 @@ Exchange* Responder::admit(const MessageHeader& header, std::size_t bytes) {
   wakeups_.wake_by(exchange->index, exchange->forget_at);
   counters_.exchanges.set(exchanges_.size());
   return exchange;
+}
+
+void Responder::turn_away(const MessageHeader& header) {
+  counters_.busy.add();
+  outbox_.respond(header, MessageType::busy);
 }
 
 Exchange* Responder::current(const MessageHeader& header) {

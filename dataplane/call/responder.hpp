@@ -39,6 +39,7 @@ class Responder {
   void serve_read(Service& service, const MessageHeader& header, const Request& request);
   void execute(Service& service, const Request& request);
   Exchange* admit(const MessageHeader& header, std::size_t bytes);
+  void turn_away(const MessageHeader& header);
   Exchange* current(const MessageHeader& header);
   void repeat(Exchange& exchange, const MessageHeader& header);
   void keep_and_send_reply(Exchange& exchange);

@@ -42,6 +42,8 @@ inline constexpr std::uint8_t retransmitted = 2;
 inline constexpr std::uint8_t traced = 4;
 // The request does not fit, and the body holds only its size.
 inline constexpr std::uint8_t withheld = 8;
+// The hash node had no room for it before, so it looks for room before it does any work.
+inline constexpr std::uint8_t turned_away = 16;
 }  // namespace flag
 
 // With the origin's address, this names one call. An origin uses a slot for one call at a time, so

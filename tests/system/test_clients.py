@@ -85,5 +85,5 @@ def test_slow_readers_of_large_values_share_one_budget(node):
     readers = [node.redis() for _ in range(60)]
     for reader in readers:
         reader.socket.sendall(b"".join(Redis.encode("GET", name) for name in keys * 3))
-    wait_for(lambda: "together they are over 256 MiB" in node.process.output(), "the limit", 120)
+    wait_for(lambda: "together they are over 256 MiB" in node.process.output(), "the limit")
     assert node.redis()("PING") == "PONG"
