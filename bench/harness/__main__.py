@@ -6,7 +6,7 @@ import sys
 from statistics import median
 from typing import Any
 
-from .peers import Figures
+from .peers import Figures, cores_kept_awake
 from .suites import SUITES, Suite
 
 # A generator that waits for less of its time than this may be what limits the rate.
@@ -52,14 +52,15 @@ def main() -> None:
         epilog="Example: scripts/bench forward --json")
     parser.add_argument("suite", nargs="?", choices=SUITES, help="all of them if left out")
     parser.add_argument("--json", action="store_true")
-    parser.add_argument("--rounds", type=int, default=5, choices=range(1, 100), metavar="N")
-    parser.add_argument("--duration", default="2s", help="of each run (default: 2s)")
+    parser.add_argument("--rounds", type=int, default=11, choices=range(1, 100), metavar="N")
+    parser.add_argument("--duration", default="1s", help="of each run (default: 1s)")
     options = parser.parse_args()
 
     reports = {}
     for name in [options.suite] if options.suite else SUITES:
         try:
-            reports[name] = run_suite(name, SUITES[name], options.rounds, options.duration)
+            with cores_kept_awake():
+                reports[name] = run_suite(name, SUITES[name], options.rounds, options.duration)
         except (RuntimeError, TimeoutError) as error:
             sys.exit(f"scripts/bench: {error}")
         if not options.json:

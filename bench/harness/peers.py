@@ -25,6 +25,22 @@ def cores() -> tuple[int, int]:
 
 
 @contextmanager
+def cores_kept_awake() -> Iterator[None]:
+    """Spins on both cores whenever nothing else wants them.
+
+    A hypervisor moves an idle virtual CPU, and the cost of a cache line between two cores differs
+    threefold with where they are. That would swamp the difference between two servers.
+    """
+    spinners = [Process(["chrt", "--idle", "0", "taskset", "-c", str(core), "sh", "-c",
+                         "while :; do :; done"], Path(os.devnull)) for core in cores()]
+    try:
+        yield
+    finally:
+        for spinner in spinners:
+            spinner.stop(signal.SIGKILL)
+
+
+@contextmanager
 def peerplaned(folder: Path, devices: Sequence[str]) -> Iterator[None]:
     daemon = Daemon(folder / "server", node_sections(
         "0:0:0:1", dataplane={"lcores": [cores()[1]], "idle": "poll"}))

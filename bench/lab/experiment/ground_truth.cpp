@@ -1,6 +1,8 @@
 #include "bench/lab/experiment/ground_truth.hpp"
 
 #include <algorithm>
+#include <atomic>
+#include <thread>
 #include <utility>
 
 namespace peerplane::lab {
@@ -52,11 +54,23 @@ void GroundTruth::measure_shortest_paths(std::span<Lookup> lookups) const {
   std::ranges::sort(open, {}, [&](const Lookup* lookup) {
     return std::pair(group_of(lookup), lookup->respondent);
   });
+  std::vector<std::span<Lookup*>> groups;
   for (auto first = open.begin(); first != open.end();) {
     const auto last = std::ranges::upper_bound(first, open.end(), group_of(*first), {}, group_of);
-    measure_group({first, last});
-    first = last;
+    groups.emplace_back(std::exchange(first, last), last);
   }
+  // Groups share nothing that is written, so the result is the same on any number of cores.
+  std::atomic<std::size_t> next{0};
+  const auto work = [&] {
+    for (std::size_t index = next++; index < groups.size(); index = next++) {
+      measure_group(groups[index]);
+    }
+  };
+  const std::size_t threads =
+      std::min<std::size_t>(std::thread::hardware_concurrency(), groups.size() / 16);
+  std::vector<std::jthread> helpers;
+  while (helpers.size() + 1 < threads) helpers.emplace_back(work);
+  work();
 }
 
 // One breadth-first search from up to 64 origins, each a bit. `group` is in order of respondent.

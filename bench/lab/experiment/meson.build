@@ -1,4 +1,4 @@
-lab_experiment_needs = [config, lab_plan, lab_sim]
+lab_experiment_needs = [config, lab_plan, lab_sim, threads]
 lab_experiment = declare_dependency(
   dependencies: lab_experiment_needs,
   link_with: static_library(
