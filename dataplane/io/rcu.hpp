@@ -6,6 +6,7 @@
 #include <chrono>
 #include <cstdlib>
 #include <memory>
+#include <mutex>
 #include <new>
 #include <thread>
 
@@ -33,7 +34,10 @@ class Rcu {
   void quiescent(unsigned reader) { rte_rcu_qsbr_quiescent(state_.get(), reader); }
 
   Token start_grace_period() { return rte_rcu_qsbr_start(state_.get()); }
-  bool has_passed(Token token) { return rte_rcu_qsbr_check(state_.get(), token, false) == 1; }
+  bool has_passed(Token token) {
+    const std::scoped_lock lock(checking_);
+    return rte_rcu_qsbr_check(state_.get(), token, false) == 1;
+  }
 
   // Sleeps where DPDK's would spin, since the reader may be waiting for this very CPU.
   void synchronize() {
@@ -43,6 +47,7 @@ class Rcu {
 
  private:
   std::unique_ptr<rte_rcu_qsbr, decltype(&std::free)> state_;
+  std::mutex checking_;  // Between writers: DPDK caches the last result in a plain word.
 };
 
 }  // namespace peerplane
