@@ -27,12 +27,17 @@ suites = {
     'dataplane/wire/envelope_test.cpp',
   ],
   'store': [
+    'store/db/copies_test.cpp',
+    'store/db/history.cpp',
+    'store/db/history_test.cpp',
+    'store/db/linearizability_test.cpp',
     'store/db/ttl_database_test.cpp',
     'store/resp/parser_test.cpp',
     'store/resp/session_test.cpp',
     'store/shard/expiry_test.cpp',
     'store/shard/memory_test.cpp',
     'store/shard/shard_test.cpp',
+    'store/shard/tombstone_test.cpp',
     'store/shard/twin_test.cpp',
   ],
   'bench': [
@@ -54,6 +59,7 @@ suites = {
     'control/config/text_file_test.cpp',
     'control/config/units_test.cpp',
     'control/mesh/neighbour_test.cpp',
+    'control/mesh/participation_test.cpp',
     'control/mesh/routing_test.cpp',
   ],
 }

@@ -43,7 +43,7 @@ def cores_kept_awake() -> Iterator[None]:
 @contextmanager
 def peerplaned(folder: Path, devices: Sequence[str]) -> Iterator[None]:
     daemon = Daemon(folder / "server", node_sections(
-        "0:0:0:1", dataplane={"lcores": [cores()[1]], "idle": "poll"}))
+        "0:0:0:1", dataplane={"lcores": [cores()[1]], "idle": "poll"}, store={"copies": 1}))
     daemon.links += devices
     daemon.start()
     try:

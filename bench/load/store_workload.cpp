@@ -121,7 +121,8 @@ class StoreLoop {
     LinkId port = 0;
     if (node_ != nullptr) {
       const MapSnapshot& map = node_->map();
-      const auto aim = map.visible().nearest({to.target, to.scope, {}, /*exclude_myself=*/true});
+      const auto aim =
+          map.visible(store_service).nearest({to.target, to.scope, {}, /*exclude_myself=*/true});
       gateway = aim ? map.gateways(aim->prefix, aim->level).best : no_neighbour;
       if (gateway == no_neighbour) return;  // It will be counted as lost.
       draft.header.level = aim->level;

@@ -19,8 +19,11 @@ struct Scene {
         entries.push_back({space.gnode(space.with_position({}, level, position), level), {1}});
       }
     }
-    map.emplace(space, Address{}, entries, std::vector<Adjacency>{{{1}, 7}, {{2}, 8}},
-                std::vector{ServiceId{}}, true);
+    MapContents contents{
+        .entries = entries, .adjacencies = {{{1}, 7}, {{2}, 8}}, .own_services = {ServiceId{}}};
+    for (const ForwardingEntry& entry : entries)
+      contents.participants.push_back({entry.destination});
+    map.emplace(space, Address{}, std::move(contents));
   }
 
   // Headers of requests that are aimed at one of the entries, or else at this node's top g-node.
@@ -63,7 +66,7 @@ void time_on_frames(benchmark::State& state, const std::vector<MessageHeader>& h
 void hash_node(benchmark::State& state) {
   Scene scene(state);
   for ([[maybe_unused]] const auto round : state) {
-    benchmark::DoNotOptimize(scene.map->visible().nearest({{scene.random.next()}, {4}}));
+    benchmark::DoNotOptimize(scene.map->visible({}).nearest({{scene.random.next()}, {4}}));
   }
 }
 

@@ -43,6 +43,8 @@ json::object make_request(const Invocation& invocation) {
     request["value"] = checked_hex(*value == "-" ? read_standard_input(max_value_size) : *value,
                                    "value", max_value_size);
   }
+  if (invocation.scope) request["scope"] = *invocation.scope;
+  if (invocation.service) request["service"] = printable(*invocation.service);
   if (invocation.ttl) {
     request["ttl_ms"] =
         std::chrono::ceil<std::chrono::milliseconds>(parse_duration(*invocation.ttl)).count();
@@ -53,7 +55,8 @@ json::object make_request(const Invocation& invocation) {
 json::object ask_daemon(const Invocation& invocation) {
   try {
     return admin::ask(invocation.socket, make_request(invocation),
-                      invocation.key ? call_patience : report_patience);
+                      invocation.key || invocation.command.starts_with("leave") ? call_patience
+                                                                                : report_patience);
   } catch (const std::system_error& error) {
     if (error.code() != std::errc::no_such_file_or_directory &&
         error.code() != std::errc::connection_refused) {
@@ -87,7 +90,7 @@ void print_json(json::object reply) {
 void print_for_people(const std::string& command, const json::object& reply) {
   if (command == "status") return render_status(reply);
   if (command == "trace") return render_trace(reply);
-  if (command == "neighbours" || command == "routes") {
+  if (command == "neighbours" || command == "routes" || command == "participants") {
     return render_list(reply.at(command).as_array(), "no " + command);
   }
   if (const auto value = value_of(reply)) {

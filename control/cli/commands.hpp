@@ -13,6 +13,8 @@ struct Invocation {
   std::optional<std::string> key;
   std::optional<std::string> value;  // "-" is standard input.
   std::optional<std::string> ttl;
+  std::optional<int> scope;
+  std::optional<std::string> service;
 };
 
 // Returns the exit status.

@@ -26,11 +26,21 @@ void define(CLI::App& app, peerplane::cli::Invocation& invocation) {
   const auto key_command = [&](const char* name, const char* description) {
     CLI::App* added = command(name, description);
     text(added, "KEY", invocation.key, "Up to 1 KiB")->required();
+    added
+        ->add_option("--scope", invocation.scope, "The key of this node's own g-node of this level")
+        ->type_name("LEVEL");
     return added;
   };
   command("status", "Show this node's state and counters");
   command("neighbours", "List the nodes on this node's links");
   command("routes", "List the g-nodes that this node sees");
+  command("participants", "List the g-nodes that take part in each service");
+  text(command("join-service", "Take part in a service"), "NAME", invocation.service, "store")
+      ->required();
+  text(command("leave-service", "Hand over, and stop taking part"), "NAME", invocation.service,
+       "store")
+      ->required();
+  command("leave", "Hand all records over, and stop the daemon");
   key_command("get", "Print a key's value");
   CLI::App* put = key_command("put", "Store a value");
   text(put, "VALUE", invocation.value, "Up to 1 MiB; - reads standard input")->required();

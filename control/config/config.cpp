@@ -167,6 +167,11 @@ StoreConfig read_store(const Setting& section, std::size_t workers) {
       records.fail("must be at least {}, one for each worker, not {}", workers, *store.max_records);
     }
   }
+  if (const Setting copies = section["copies"]) {
+    store.copies = static_cast<unsigned>(copies.integer(1, 8));
+  }
+  if (const Setting time = section["coherence_time"])
+    store.coherence_time = time.duration(1ms, 1min);
 
   if (const Setting ttl = section["max_ttl"]) store.max_ttl = ttl.duration(1ms, longest_ttl);
   store.default_ttl = std::min(store.default_ttl, store.max_ttl);

@@ -56,6 +56,8 @@ struct StoreConfig {
   // These two are totals, which the workers share evenly.
   std::uint64_t memory = std::uint64_t{1} << 30;
   std::optional<std::uint64_t> max_records;
+  unsigned copies = 3;
+  std::optional<Duration> coherence_time;
   Duration default_ttl = 1h;
   Duration max_ttl = 7 * 24h;
 };

@@ -28,7 +28,8 @@ const std::array sections = {
     Section{"dataplane", {"lcores", "idle", "hugepages", "eal_args"}},
     Section{"link", {"dpdk", "udp", "peers"}, /*repeats=*/true},
     Section{"store",
-            {"participate", "resp", "memory", "max_records", "copies", "default_ttl", "max_ttl"}},
+            {"participate", "resp", "memory", "max_records", "copies", "coherence_time",
+             "default_ttl", "max_ttl"}},
     Section{"backup", {"capacity"}},
 };
 
@@ -47,8 +48,6 @@ const std::array unsupported = {
     Unsupported{"node.metrics", "a metrics endpoint", "remove it"},
     Unsupported{"link.udp", "UDP links", "name a device with dpdk"},
     Unsupported{"link.peers", "UDP links", "name a device with dpdk"},
-    Unsupported{"store.copies", "replication", "remove it or write copies = 1",
-                [](const toml::node& value) { return value.value_exact<std::int64_t>() != 1; }},
     Unsupported{"backup", "backups", "remove the section"},
 };
 

@@ -7,6 +7,7 @@
 
 #include "control/admin/protocol.hpp"
 #include "control/config/units.hpp"
+#include "control/daemon/membership.hpp"
 #include "control/daemon/state_reports.hpp"
 #include "dataplane/base/input_error.hpp"
 #include "dataplane/call/trail.hpp"
@@ -70,6 +71,17 @@ Ttl ttl_field(const json::object& request, const TtlLimits& limits) {
   return Ttl(field->get_int64());
 }
 
+std::optional<Level> scope_field(const json::object& request, const AddressSpace& space) {
+  const json::value* field = request.if_contains("scope");
+  if (field == nullptr) return std::nullopt;
+  if (!field->is_int64() || field->get_int64() < 0 || field->get_int64() > space.top().value) {
+    throw InputError("a scope is a level from 1 to {}, or 0 for the whole network",
+                     space.top().value);
+  }
+  const auto level = static_cast<std::uint8_t>(field->get_int64());
+  return level == 0 ? space.top() : Level{level};
+}
+
 json::object describe_call(const RunningNode& node, const Completed& call) {
   return {{"respondent", node.settings.space.format(call.respondent)},
           {"latency_us", static_cast<double>(call.took.count()) / 1000}};
@@ -80,10 +92,11 @@ asio::awaitable<json::object> run_on_store(const RunningNode& node, const json::
   const bool writes = operation == Operation::upsert;
   const std::string key = bytes_field(request, "key", max_key_size);
   const std::string value = writes ? bytes_field(request, "value", max_value_size) : "";
-  const StoreCommand command{operation, to_bytes(key), to_bytes(value),
-                             ttl_field(request, node.settings.ttl)};
+  const StoreCommand command{operation,       to_bytes(key),
+                             to_bytes(value), ttl_field(request, node.settings.ttl),
+                             false,           scope_field(request, node.settings.space)};
   const StartCall start = [&](NodeWorker& worker, CallObserver& observer) {
-    worker.store().start(command, worker.store().hash(command.key), observer, 0);
+    worker.store().start(command, observer, 0);
   };
   const Completed call = co_await call_on_worker(node, start);
 
@@ -107,12 +120,14 @@ asio::awaitable<json::object> run_on_store(const RunningNode& node, const json::
 
 asio::awaitable<json::object> run_trace(const RunningNode& node, const json::object& request) {
   const std::string key = bytes_field(request, "key", max_key_size);
+  const std::optional<Level> scope = scope_field(request, node.settings.space);
   Address target;
+  std::vector<GNode> holders;
   const StartCall start = [&](NodeWorker& worker, CallObserver& observer) {
-    const Destination to = worker.store().destination(worker.store().hash(to_bytes(key)));
+    const Destination to = worker.store().destination(to_bytes(key), scope);
     target = to.target;
-    worker.endpoint().caller().contact_peer({.to = to, .read_only = true, .traced = true}, observer,
-                                            0);
+    worker.endpoint().caller().contact_peer(
+        {.to = to, .read_only = true, .traced = true, .exclusions = holders}, observer, 0);
   };
   const Completed call = co_await call_on_worker(node, start);
   if (call.status != CallStatus::answered) {
@@ -139,8 +154,35 @@ asio::awaitable<json::object> run_trace(const RunningNode& node, const json::obj
   reply["path"] = std::move(path);
   reply["hops"] = std::move(hops);
   reply["truncated"] = trail.size() >= max_trail_steps;
-  reply["holders"] = json::array{reply["respondent"]};
+  // The nodes that hold it if they have room: each is found with those before it excluded.
+  json::array names;
+  for (Completed next = call; next.status == CallStatus::answered;) {
+    holders.push_back({next.respondent, {}});
+    names.emplace_back(space.format(next.respondent));
+    if (holders.size() == node.settings.database.copies) break;
+    next = co_await call_on_worker(node, start);
+  }
+  reply["holders"] = std::move(names);
   co_return reply;
+}
+
+asio::awaitable<json::object> change_service(const RunningNode& node, json::object request,
+                                             bool joins) {
+  if (request["service"] != "store") throw InputError("the only service is \"store\"");
+  if (joins) {
+    node.driver.set_participation(store_service, true);
+  } else {
+    co_await leave_store(node);
+  }
+  co_return json::object();
+}
+
+// The reply has a moment to get out.
+asio::awaitable<json::object> leave_network(const RunningNode& node) {
+  co_await leave_store(node);
+  const auto timer = std::make_shared<asio::steady_timer>(co_await asio::this_coro::executor, 50ms);
+  timer->async_wait([timer, &node](const boost::system::error_code&) { node.stop(); });
+  co_return json::object();
 }
 
 }  // namespace
@@ -150,6 +192,10 @@ asio::awaitable<json::object> run_admin_command(const RunningNode& node, json::o
   if (command == "status") co_return report_status(node);
   if (command == "neighbours") co_return report_neighbours(node);
   if (command == "routes") co_return report_routes(node);
+  if (command == "participants") co_return report_participants(node);
+  if (command == "join-service") co_return co_await change_service(node, request, true);
+  if (command == "leave-service") co_return co_await change_service(node, request, false);
+  if (command == "leave") co_return co_await leave_network(node);
   if (command == "get") co_return co_await run_on_store(node, request, Operation::read);
   if (command == "put") co_return co_await run_on_store(node, request, Operation::upsert);
   if (command == "del") co_return co_await run_on_store(node, request, Operation::remove);

@@ -1,11 +1,14 @@
 #include "control/daemon/daemon.hpp"
 
+#include <boost/asio/co_spawn.hpp>
+#include <boost/asio/detached.hpp>
 #include <boost/asio/signal_set.hpp>
 #include <spdlog/spdlog.h>
 #include <sys/resource.h>
 
 #include "control/daemon/admin_commands.hpp"
 #include "control/daemon/admin_server.hpp"
+#include "control/daemon/membership.hpp"
 #include "control/daemon/resp_listener.hpp"
 #include "control/daemon/settings.hpp"
 
@@ -43,23 +46,29 @@ void run_daemon(const Config& config) {
   raise_descriptor_limit();
   boost::asio::io_context io;
   boost::asio::signal_set signals(io, SIGINT, SIGTERM);
-  signals.async_wait([&](const boost::system::error_code&, int) { io.stop(); });
   // First, so that a second daemon on the same configuration fails before it touches a device.
   AdminServer admin(io, config.node.admin_socket);
 
   const NodeSettings settings = node_settings(config);
   Dataplane dataplane(dataplane_settings(config));
   std::vector<std::unique_ptr<DaemonWorker>> workers;
+  const std::uint64_t seed = random_seed();
   workers.reserve(settings.workers);
   for (unsigned index = 0; index < settings.workers; ++index) {
-    workers.push_back(std::make_unique<DaemonWorker>(
-        settings, dataplane, index, config.store.memory / settings.workers, random_seed()));
+    workers.push_back(std::make_unique<DaemonWorker>(settings, dataplane, index,
+                                                     config.store.memory / settings.workers, seed));
   }
   std::optional<RespListener> resp;
   if (config.store.resp) resp.emplace(io, *config.store.resp, workers);
   MeshDriver driver(io, dataplane, settings.mesh(), random_seed());
 
-  const RunningNode node{settings, dataplane, driver, workers, config.store.memory, read_clock()};
+  const RunningNode node{settings,     dataplane,         driver, workers, config.store.memory,
+                         read_clock(), [&] { io.stop(); }};
+  signals.async_wait([&](const boost::system::error_code&, int) {
+    boost::asio::co_spawn(io, leave_and_stop(node), boost::asio::detached);
+    // A second signal does not wait for the hand-over.
+    signals.async_wait([&](const boost::system::error_code&, int) { io.stop(); });
+  });
   admin.serve(
       [&](boost::json::object request) { return run_admin_command(node, std::move(request)); });
   const LaunchedWorkers launched(dataplane, workers);

@@ -5,7 +5,7 @@
 
 namespace peerplane {
 
-// The calling thread becomes the control thread. Returns after SIGINT or SIGTERM.
+// The calling thread becomes the control thread. Returns after SIGINT, SIGTERM or `leave`.
 void run_daemon(const Config& config);
 
 }  // namespace peerplane

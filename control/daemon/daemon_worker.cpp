@@ -6,7 +6,7 @@ DaemonWorker::DaemonWorker(const NodeSettings& settings, Dataplane& dataplane, u
                            std::size_t store_memory, std::uint64_t seed)
     : dataplane_(dataplane),
       index_(index),
-      memory_(settings.stores ? store_memory : 0, /*huge=*/true),
+      memory_(store_memory, /*huge=*/true),
       node_(settings, index, dataplane.workers()[index]->sink(),
             dataplane.workers()[index]->drops(), memory_.bytes(), seed, read_clock()),
       resp_(node_.store()) {}

@@ -35,6 +35,7 @@ void MeshDriver::turn() {
   dataplane_.receive_control([&](const ControlFrame& frame) {
     mesh_.receive(frame.link, frame.station, frame.payload(), now);
   });
+  dataplane_.receive_notes([&](const ParticipationNote& note) { mesh_.note(note, now); });
   if (now >= next_inspection_) inspect_links(now);
   const Instant due = std::min(mesh_.poll(now), next_inspection_);
 

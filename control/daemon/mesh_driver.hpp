@@ -17,6 +17,11 @@ class MeshDriver final : private MeshHost {
              std::uint64_t seed);
   ~MeshDriver() { doorbell_.release(); }
 
+  void set_participation(ServiceId service, bool takes_part) {
+    mesh_.set_participation(service, takes_part, read_clock());
+    turn();
+  }
+
   const Mesh& mesh() const { return mesh_; }
   const DropCounters& drops() const { return drops_; }
 

@@ -9,10 +9,11 @@ namespace peerplane {
 struct RunningNode {
   const NodeSettings& settings;
   const Dataplane& dataplane;
-  const MeshDriver& driver;
+  MeshDriver& driver;
   std::span<const std::unique_ptr<DaemonWorker>> workers;
   std::uint64_t store_memory = 0;
   Instant started_at;
+  std::function<void()> stop;
 };
 
 }  // namespace peerplane

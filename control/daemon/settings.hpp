@@ -8,18 +8,20 @@
 namespace peerplane {
 
 inline NodeSettings node_settings(const Config& config) {
-  return {.space = config.network.space,
-          .address = config.node.address,
-          .network_name = config.network.name,
-          .links = static_cast<LinkId>(config.links.size()),
-          .workers = static_cast<unsigned>(config.dataplane.workers()),
-          .hello = config.network.hello,
-          .hold = config.network.hold,
-          .calls = {.call_deadline = config.network.call_deadline, .preallocate = true},
-          .stores = config.store.participate,
-          .max_records = config.store.max_records.value_or(SIZE_MAX),
-          .ttl = {std::chrono::ceil<Ttl>(config.store.default_ttl),
-                  std::chrono::ceil<Ttl>(config.store.max_ttl)}};
+  return {
+      .space = config.network.space,
+      .address = config.node.address,
+      .network_name = config.network.name,
+      .links = static_cast<LinkId>(config.links.size()),
+      .workers = static_cast<unsigned>(config.dataplane.workers()),
+      .hello = config.network.hello,
+      .hold = config.network.hold,
+      .calls = {.call_deadline = config.network.call_deadline, .preallocate = true},
+      .stores = config.store.participate,
+      .max_records = config.store.max_records.value_or(SIZE_MAX),
+      .ttl = {std::chrono::ceil<Ttl>(config.store.default_ttl),
+              std::chrono::ceil<Ttl>(config.store.max_ttl)},
+      .database = {.copies = config.store.copies, .coherence_time = config.store.coherence_time}};
 }
 
 inline DataplaneSettings dataplane_settings(const Config& config) {

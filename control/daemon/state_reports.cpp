@@ -68,12 +68,14 @@ json::object calls(const RunningNode& node) {
 }
 
 json::object store(const RunningNode& node) {
-  json::object totals{{"memory_bytes", node.settings.stores ? node.store_memory : 0}};
-  const StoreCounters none;
+  json::object totals{{"memory_bytes", node.store_memory}};
   for (const auto& worker : node.workers) {
-    const StoreCounters* counters = worker->node().store_counters();
-    if (counters == nullptr) counters = &none;
+    const StoreCounters* counters = &worker->node().store_counters();
     add(totals, "records", counters->records.get());
+    add(totals, "tombstones", counters->tombstones.get());
+    add(totals, "retrievals", counters->retrievals.get());
+    add(totals, "repair_copies", counters->repair_copies.get());
+    add(totals, "surplus_copies", counters->surplus_copies.get());
     add(totals, "used_bytes", counters->used_bytes.get());
     add(totals, "expired", counters->expired.get());
     add(totals, "out_of_memory", counters->out_of_memory.get());
@@ -96,15 +98,19 @@ json::array links(const RunningNode& node) {
 json::object report_status(const RunningNode& node) {
   const Mesh& mesh = node.driver.mesh();
   const Instant now = read_clock();
+  const MapSnapshot& map = node.dataplane.map();
+  const bool holds_all = std::ranges::all_of(node.workers, [](const auto& worker) {
+    return worker->node().store_counters().ready.get() != 0;
+  });
   json::object store_totals = store(node);
   const json::value records = store_totals["records"];
   store_totals.erase("records");
   return {
       {"address", node.settings.space.format(node.settings.address)},
-      {"ready", mesh.settled(now)},
+      {"ready", mesh.settled(now) && holds_all},
       {"nodes", mesh.routes().network_size()},
       {"records", records},
-      {"key_share", node.settings.stores ? node.dataplane.map().visible().key_share() : 0.0},
+      {"key_share", map.participates(store_service) ? map.visible(store_service).key_share() : 0.0},
       {"neighbours", std::ranges::count_if(mesh.neighbours(), &Neighbour::up)},
       {"routes", mesh.routes().routes().size()},
       {"workers", node.workers.size()},
@@ -133,6 +139,20 @@ json::object report_neighbours(const RunningNode& node) {
                     {"up_s", neighbour.up ? seconds(now - neighbour.up_since) : 0.0}});
   }
   return {{"neighbours", std::move(list)}};
+}
+
+json::object report_participants(const RunningNode& node) {
+  const MapSnapshot& map = node.dataplane.map();
+  json::array list;
+  const auto add_row = [&](GNode gnode) {
+    list.push_back(
+        {{"service", "store"}, {"gnode", map.space().format(gnode)}, {"level", gnode.level.value}});
+  };
+  if (map.participates(store_service)) add_row({map.self(), {}});
+  for (const Participant& participant : map.participants()) {
+    if (participant.service == store_service) add_row(participant.gnode);
+  }
+  return {{"participants", std::move(list)}};
 }
 
 json::object report_routes(const RunningNode& node) {

@@ -9,6 +9,7 @@ namespace peerplane {
 
 boost::json::object report_status(const RunningNode& node);
 boost::json::object report_neighbours(const RunningNode& node);
+boost::json::object report_participants(const RunningNode& node);
 boost::json::object report_routes(const RunningNode& node);
 
 }  // namespace peerplane

@@ -5,7 +5,7 @@
 #include <cstdint>
 
 #include "dataplane/address/address.hpp"
-#include "dataplane/wire/link_header.hpp"
+#include "dataplane/wire/message.hpp"
 
 namespace peerplane {
 
@@ -42,6 +42,7 @@ struct Summary {
   // The least hash of a member's address. Two parts of a split g-node thus differ in it.
   std::uint32_t identity = 0;
   std::uint32_t nodes = 0;
+  std::uint32_t generation = 0;  // The sum of a number that each member draws anew at each change.
 
   friend bool operator==(Summary, Summary) = default;
 };
@@ -73,8 +74,9 @@ class Metric {
 };
 
 enum class RouteKind : std::uint8_t {
-  reach,  // Leads to the nearest member of the g-node.
-  split,  // Says that the g-node is in parts. Leads to the nearest node that can see so.
+  reach,          // Leads to the nearest member of the g-node.
+  split,          // Says that the g-node is in parts. Leads to the nearest node that can see so.
+  participation,  // No route: says that the g-node takes part in `service`.
 };
 
 struct RouteUpdate {
@@ -91,8 +93,10 @@ struct RouteUpdate {
   Level level;
   RouteKind kind = RouteKind::reach;
   std::uint16_t flags = 0;
+  ServiceId service{};
+  std::uint16_t reserved = 0;
 };
-static_assert(sizeof(RouteUpdate) == 24);
+static_assert(sizeof(RouteUpdate) == 32);
 
 inline constexpr std::size_t max_updates_per_frame =
     (max_payload_size - sizeof(LinkHeader) - sizeof(RoutesHeader)) / sizeof(RouteUpdate);

@@ -9,8 +9,9 @@ Mesh::Mesh(MeshSettings settings, MeshHost& host, DropCounters& drops, std::uint
     : settings_(std::move(settings)),
       host_(host),
       drops_(drops),
+      random_(~seed),
       neighbours_(settings_, host, *this, drops, seed, now),
-      routes_(settings_, now),
+      routes_(settings_, static_cast<Generation>(random_.next()), now),
       started_at_(now),
       serving_(settings_.links == 0) {}
 
@@ -50,6 +51,35 @@ void Mesh::on_routes(NeighbourSlot slot, Bytes message, Instant now) {
   }
 }
 
+void Mesh::set_participation(ServiceId service, bool takes_part, Instant now) {
+  if ((std::ranges::count(settings_.services, service) > 0) == takes_part) return;
+  if (takes_part) {
+    settings_.services.push_back(service);
+    next_announcement_ = now;
+    announcements_ = 0;
+    poll_announcements(now);
+  } else {
+    std::erase(settings_.services, service);
+  }
+  routes_.set_generation(static_cast<Generation>(random_.next()), now);
+  ++own_version_;
+}
+
+void Mesh::note(const ParticipationNote& note, Instant now) {
+  if (note.kind == ParticipationNote::Kind::absent) return routes_.note_absence(note.participant);
+  set_participation(note.participant.service, true, now);
+}
+
+// Five times at five minutes, and then every one to two days.
+Instant Mesh::poll_announcements(Instant now) {
+  if (now < next_announcement_) return next_announcement_;
+  for (const ServiceId service : settings_.services) routes_.flood_own_participation(service, now);
+  next_announcement_ =
+      now +
+      (++announcements_ <= 5 ? 300s : 24h + std::chrono::seconds(random_.below(24 * 60 * 60)));
+  return next_announcement_;
+}
+
 void Mesh::on_up(NeighbourSlot slot, Instant /*now*/) {
   if (slot >= channels_.size()) channels_.resize(slot + 1);
   routes_.add_neighbour(slot, neighbours()[slot].adjacency.address);
@@ -63,7 +93,7 @@ void Mesh::on_down(NeighbourSlot slot, Instant now) {
 }
 
 Instant Mesh::poll(Instant now) {
-  const Instant neighbours_due = neighbours_.poll(now);
+  const Instant neighbours_due = std::min(neighbours_.poll(now), poll_announcements(now));
   Instant due = routes_.poll(now);
   if (const NeighbourSlot slot = routes_.take_overdue(); slot != no_neighbour) {
     neighbours_.remove(slot, "it does not answer a query", now);
@@ -122,7 +152,7 @@ Instant Mesh::poll_startup(Instant now) {
   if (serving_) return never;
   // A node that hears nobody gives its links time to come up before it takes itself for the whole
   // network. One whose map never stops changing starts in the end all the same.
-  const bool alone = routes_.version() == 0;
+  const bool alone = routes_.members_changed_at() == started_at_;
   const Instant start_at = alone ? started_at_ + 2 * settings_.hold
                                  : std::min(routes_.members_changed_at() + settings_.settle_time(),
                                             started_at_ + settings_.patience());
@@ -144,14 +174,19 @@ bool Mesh::settled(Instant now) const {
 }
 
 MapSnapshot Mesh::snapshot() const {
-  std::vector<ForwardingEntry> entries;
-  for (const RouteInfo& route : routes_.routes()) entries.push_back(route.entry);
-  std::vector<Adjacency> adjacencies;
+  MapContents contents{.participants = routes_.participants(),
+                       .own_services = settings_.services,
+                       .serving = serving_,
+                       .network_size = routes_.network_size(),
+                       .version = snapshot_version()};
+  for (const RouteInfo& route : routes_.routes()) contents.entries.push_back(route.entry);
   for (const Neighbour& neighbour : neighbours()) {
-    adjacencies.push_back(neighbour.up ? neighbour.adjacency : Adjacency{});
+    contents.adjacencies.push_back(neighbour.up ? neighbour.adjacency : Adjacency{});
   }
-  return {settings_.space,        settings_.self,     entries,
-          std::move(adjacencies), settings_.services, serving_};
+  for (Level level; level < settings_.space.top(); level = level.above()) {
+    contents.own_generations[level.value] = routes_.own_generation(level);
+  }
+  return {settings_.space, settings_.self, std::move(contents)};
 }
 
 }  // namespace peerplane

@@ -9,6 +9,7 @@
 #include "control/mesh/neighbour_table.hpp"
 #include "control/mesh/route_channel.hpp"
 #include "control/mesh/route_table.hpp"
+#include "dataplane/call/outbox.hpp"
 
 namespace peerplane {
 
@@ -24,6 +25,8 @@ class Mesh final : private NeighbourTable::Listener {
   // Data came with this token. It shows life as a hello does, and outlasts hellos in an overload.
   void note_traffic(LinkId link, Token token, Instant now) { neighbours_.accept(link, token, now); }
   void link_down(LinkId link, Instant now) { neighbours_.remove_link(link, now); }
+  void set_participation(ServiceId service, bool takes_part, Instant now);
+  void note(const ParticipationNote& note, Instant now);
   Instant poll(Instant now);
 
   // Differs from its last value whenever snapshot() would.
@@ -32,6 +35,7 @@ class Mesh final : private NeighbourTable::Listener {
 
   // Serving, with no change of the map under way or recent.
   bool settled(Instant now) const;
+  bool serving() const { return serving_; }
   const MeshSettings& settings() const { return settings_; }
   std::span<const Neighbour> neighbours() const { return neighbours_.slots(); }
   const RouteTable& routes() const { return routes_; }
@@ -42,16 +46,20 @@ class Mesh final : private NeighbourTable::Listener {
   void on_routes(NeighbourSlot slot, Bytes message, Instant now);
   Instant poll_channels(Instant now);
   void flush(NeighbourSlot slot, Instant now);
+  Instant poll_announcements(Instant now);
   Instant poll_startup(Instant now);
 
   MeshSettings settings_;
   MeshHost& host_;
   DropCounters& drops_;
+  Random random_;
   NeighbourTable neighbours_;
   RouteTable routes_;
   std::vector<RouteChannel> channels_;  // By neighbour slot.
   Instant busy_until_;                  // Runs ahead of the time by a little for each recent flush.
   Instant started_at_;
+  Instant next_announcement_;
+  unsigned announcements_ = 0;
   std::uint64_t own_version_ = 0;
   bool serving_ = false;
 };

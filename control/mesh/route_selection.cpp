@@ -53,12 +53,14 @@ void RouteTable::adopt(Route& route, Metric metric, Summary summary, Gateways ga
                        Instant now) {
   const Metric before = route.metric;
   const bool is_news = metric != before || summary != route.summary;
-  // A neighbour that does not route through us has no use for our count. Should it come to, it
-  // will query us first.
+  // A neighbour that does not route through us has no use for our count or generation. Should it
+  // come to, it will query us first.
   const bool only_count = metric == before && summary.identity == route.summary.identity;
   const bool is_map_route = route.kind == RouteKind::reach && !route.originated;
   if (is_map_route) {
-    if (gateways != route.gateways) ++version_;
+    const bool is_new_generation = summary.generation != route.summary.generation;
+    if (gateways != route.gateways || is_new_generation) ++version_;
+    for (Participation& each : route.services) each.absent = each.absent && !is_new_generation;
     if (metric.span() != before.span() || summary != route.summary) {
       note_span_change(std::min(metric.span(), before.span()), now);
     }
@@ -68,6 +70,7 @@ void RouteTable::adopt(Route& route, Metric metric, Summary summary, Gateways ga
     if (!route.in_map) members_changed_at_ = now;
     route.in_map = true;
   }
+  if (route.originated && summary.generation != route.summary.generation) ++version_;
   route.metric = metric;
   route.feasible = std::min(route.feasible, metric);
   route.summary = summary;

@@ -49,15 +49,16 @@ void RouteTable::revise_summaries(Level below, Instant now) {
   const auto merge = [](Summary& into, Summary part) {
     into.identity = std::min(into.identity, part.identity);
     into.nodes = std::min(into.nodes, UINT32_MAX - part.nodes) + part.nodes;
+    into.generation += part.generation;
   };
   for (const Route& route : routes_) {
     if (!route.in_map || !route.metric.reachable()) continue;
     // The members of a split g-node are counted through its children.
-    const std::uint32_t nodes = is_split(route.gnode) ? 0 : route.summary.nodes;
-    merge(by_span[route.metric.span().value], {route.summary.identity, nodes});
+    merge(by_span[route.metric.span().value],
+          is_split(route.gnode) ? Summary{route.summary.identity} : route.summary);
   }
 
-  Summary summary{static_cast<std::uint32_t>(mix_bits(~settings_.self.bits)), 1};
+  Summary summary{static_cast<std::uint32_t>(mix_bits(~settings_.self.bits)), 1, generation_};
   for (Level level; level < below; level = level.above()) {
     merge(summary, by_span[level.value]);
     Route& own = routes_[level.value];
@@ -112,6 +113,7 @@ void RouteTable::check_for_split(RouteId id, Instant now) {
 void RouteTable::on_split_changed(bool is_split_now, Instant now) {
   is_split_now ? ++splits_ : --splits_;
   note_span_change({}, now);
+  ++version_;
   for (Route& route : routes_) {
     if (!route.metric.reachable()) continue;
     for (NeighbourSlot slot = 0; slot < std::ssize(peers_); ++slot) {

@@ -7,8 +7,8 @@
 
 namespace peerplane {
 
-RouteTable::RouteTable(const MeshSettings& settings, Instant now)
-    : settings_(settings), members_changed_at_(now) {
+RouteTable::RouteTable(const MeshSettings& settings, Generation generation, Instant now)
+    : settings_(settings), generation_(generation), members_changed_at_(now) {
   for (Level level; level < settings.space.top(); level = level.above()) {
     Route* own = find_or_add(settings.space.gnode(settings.self, level), RouteKind::reach);
     invariant(own != nullptr, "max_routes leaves no room for a node's own g-nodes");
@@ -73,13 +73,18 @@ bool RouteTable::is_valid(const RouteUpdate& update) const {
       !update.metric.is_valid(space.top())) {
     return false;
   }
-  return update.kind == RouteKind::reach ? !space.contains(gnode, settings_.self)
-                                         : update.kind == RouteKind::split;
+  return update.kind == RouteKind::split ||
+         (update.kind <= RouteKind::participation && !space.contains(gnode, settings_.self));
 }
 
 bool RouteTable::apply(NeighbourSlot slot, const RouteUpdate& update, Instant now) {
-  Route* route = find_or_add({update.prefix, update.level}, update.kind);
+  Route* route = find_or_add({update.prefix, update.level},
+                             update.kind == RouteKind::split ? RouteKind::split : RouteKind::reach);
   if (route == nullptr) return false;
+  if (update.kind == RouteKind::participation) {
+    note_participation(*route, update.service, now);
+    return true;
+  }
   if (route->reports.empty()) route->learned_at = now;
 
   Report& report = report_of(*route, slot);
@@ -141,6 +146,16 @@ std::span<RouteUpdate> RouteTable::take_updates(NeighbourSlot slot, std::span<Ro
     Route& route = routes_[*next];
     Report& report = route.reports[slot];
     const bool offering = route.metric.reachable() && is_for(route, peer);
+    // A g-node's services go just ahead of its first offer, so nobody sees it without them.
+    if (offering && (!report.offered || report.services_due)) {
+      if (count + route.services.size() >= room.size()) break;
+      for (const Participation& each : route.services) {
+        room[count++] = {.prefix = route.gnode.prefix,
+                         .level = route.gnode.level,
+                         .kind = RouteKind::participation,
+                         .service = each.service};
+      }
+    }
     const auto flags = static_cast<std::uint16_t>(
         (report.query_due ? RouteUpdate::query : 0) | (report.reply_due ? RouteUpdate::reply : 0) |
         (report.reply_due && report.is_parent ? RouteUpdate::waiting : 0) |
@@ -155,7 +170,8 @@ std::span<RouteUpdate> RouteTable::take_updates(NeighbourSlot slot, std::span<Ro
     }
     report.offered = offering;
     report.told = report.told || offering;
-    report.queued = report.query_due = report.reply_due = report.release_due = false;
+    report.queued = report.query_due = report.reply_due = report.release_due = report.services_due =
+        false;
   }
   peer.queue.erase(peer.queue.begin(), next);
   if (peer.queue.empty() && peer.queue.capacity() > max_updates_per_frame)

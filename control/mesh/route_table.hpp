@@ -6,6 +6,7 @@
 // has all its replies it releases the tree, and each node may then take any route.
 #pragma once
 
+#include <boost/container/small_vector.hpp>
 #include <boost/unordered/unordered_flat_map.hpp>
 
 #include <span>
@@ -16,7 +17,7 @@
 #include "control/mesh/settings.hpp"
 #include "dataplane/base/random.hpp"
 #include "dataplane/base/wakeup_heap.hpp"
-#include "dataplane/forward/route_index.hpp"
+#include "dataplane/forward/map_snapshot.hpp"
 
 namespace peerplane {
 
@@ -29,7 +30,18 @@ struct RouteInfo {
 
 class RouteTable {
  public:
-  RouteTable(const MeshSettings& settings, Instant now);
+  // Of one g-node. Any more are not passed on.
+  static constexpr std::size_t max_services = 32;
+
+  RouteTable(const MeshSettings& settings, Generation generation, Instant now);
+
+  // This node has joined or left a service.
+  void set_generation(Generation generation, Instant now);
+  void flood_own_participation(ServiceId service, Instant now);
+  // Counts for as long as the g-node has that generation.
+  void note_absence(const Participant& absent);
+  std::vector<Participant> participants() const;
+  Generation own_generation(Level level) const { return routes_[level.value].summary.generation; }
 
   void add_neighbour(NeighbourSlot slot, Address address);
   void remove_neighbour(NeighbourSlot slot, Instant now);
@@ -48,7 +60,7 @@ class RouteTable {
 
   // Every g-node in the map but this node's own, with or without a gateway, in order.
   std::vector<RouteInfo> routes() const;
-  // Rises whenever the g-nodes or the gateways in routes() change.
+  // Rises whenever routes() or participants() change in a way that workers care about.
   std::uint64_t version() const { return version_; }
   // When a g-node last entered or left the map.
   Instant members_changed_at() const { return members_changed_at_; }
@@ -72,6 +84,14 @@ class RouteTable {
     bool is_parent : 1 = false;  // In the tree of queries.
     bool is_child : 1 = false;
     bool release_due : 1 = false;
+    bool services_due : 1 = false;
+  };
+
+  // A service in which a g-node has taken part at some time.
+  struct Participation {
+    ServiceId service{};
+    bool absent = false;  // It has since said otherwise, and has not changed from then on.
+    std::uint32_t flooded_at_s = 0;
   };
 
   struct Route {
@@ -89,6 +109,7 @@ class RouteTable {
     Instant learned_at;
     Instant lost_at;
     Instant identities_changed_at;
+    boost::container::small_vector<Participation, 2> services;
     std::vector<Report> reports;  // By neighbour slot. Missing ones are blank.
 
     // It is retracted, and left alone until it is released.
@@ -134,6 +155,10 @@ class RouteTable {
   void on_all_replies(Route& route, Instant now);
   void release(Route& route, Instant now);
 
+  // route_participation.cpp: the flood.
+  void note_participation(Route& route, ServiceId service, Instant now);
+  void flood(Route& route, ServiceId service, Instant now);
+
   // route_splits.cpp: summaries, and g-nodes in parts.
   bool is_split(GNode gnode) const;
   void note_span_change(Level span, Instant now);
@@ -149,6 +174,7 @@ class RouteTable {
   boost::unordered_flat_map<Key, RouteId, KeyHasher> ids_;
   std::vector<Peer> peers_;
   WakeupHeap reviews_;
+  Generation generation_;
   std::size_t splits_ = 0;
   std::size_t lingering_ = 0;
   Instant any_identity_changed_at_;

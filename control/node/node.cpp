@@ -10,12 +10,11 @@ Node::Node(NodeSettings settings, MeshHost& host, MutableBytes memory, std::uint
       host_(host),
       settings_(std::move(settings)),
       mesh_(settings_.mesh(), host, drops_, seed, now) {
-  Random seeds(~seed);
   const std::size_t share = memory.size() / worker_count_ / 64 * 64;
   MessageSink& sink = *this;
   for (unsigned index = 0; index < worker_count_; ++index) {
     workers_.push_back(std::make_unique<NodeWorker>(
-        settings_, index, sink, drops_, memory.subspan(index * share, share), seeds.next(), now));
+        settings_, index, sink, drops_, memory.subspan(index * share, share), mix_bits(seed), now));
   }
 }
 
@@ -58,14 +57,24 @@ Node::Reception Node::receive(LinkId link, const LinkAddress& station, MutableBy
 }
 
 Instant Node::poll(Instant now) {
+  const Instant mesh_due = mesh_.poll(now);
+  if (map_version_ != mesh_.snapshot_version()) map_.reset();
   if (now >= next_pulse_) {
     next_pulse_ = now + settings_.hello / 2;
     for (const auto& each : workers_) each->endpoint().pulse(now);
+    // Not at every change, since each would cost a snapshot.
+    if (mesh_.serving() && shown_version_ != mesh_.snapshot_version()) workers_due_ = now;
   }
-  const Instant mesh_due = mesh_.poll(now);
-  if (map_version_ != mesh_.snapshot_version()) map_.reset();
   if (now >= workers_due_) workers_due_ = poll_workers(now);
-  return std::min(mesh_due, workers_due_);
+  if (notes_.empty()) return std::min(mesh_due, workers_due_);
+  for (const ParticipationNote& note : std::exchange(notes_, {})) mesh_.note(note, now);
+  return now;
+}
+
+bool Node::ready(Instant now) const {
+  return mesh_.settled(now) && shown_version_ == mesh_.snapshot_version() &&
+         std::ranges::all_of(
+             workers_, [](const auto& each) { return each->store_counters().ready.get() != 0; });
 }
 
 Instant Node::poll_workers(Instant now) {
@@ -74,6 +83,7 @@ Instant Node::poll_workers(Instant now) {
     worker(index, now).endpoint().receive({&message, 1});
   }
   Instant due = never;
+  shown_version_ = map().version();
   for (unsigned index = 0; index < worker_count_; ++index) {
     due = std::min(due, worker(index, now).endpoint().poll());
   }

@@ -29,6 +29,16 @@ class Node final : private MessageSink {
   // Call it no later than it last asked, and after any other use.
   Instant poll(Instant now);
 
+  void set_participation(ServiceId service, bool takes_part, Instant now) {
+    mesh_.set_participation(service, takes_part, now);
+  }
+  // As `peerplane status` has it. For a node that was given memory.
+  bool ready(Instant now) const;
+  const StoreCounters& store_counters(unsigned worker) const {
+    return workers_[worker]->store_counters();
+  }
+  unsigned workers() const { return worker_count_; }
+
   // Ready for a call to be started on it.
   NodeWorker& worker(unsigned index, Instant now);
   const MapSnapshot& map();
@@ -38,6 +48,7 @@ class Node final : private MessageSink {
  private:
   void to_neighbour(NeighbourSlot gateway, const Draft& draft) override;
   void to_worker(unsigned worker, const Draft& draft) override;
+  void to_mesh(const ParticipationNote& note) override { notes_.push_back(note); }
   Instant poll_workers(Instant now);
 
   std::optional<MapSnapshot> map_;  // Built when it is next needed.
@@ -49,6 +60,8 @@ class Node final : private MessageSink {
   std::uint64_t map_version_ = 0;
   std::vector<std::unique_ptr<NodeWorker>> workers_;
   std::vector<std::pair<unsigned, Buffer>> between_workers_;
+  std::vector<ParticipationNote> notes_;
+  std::uint64_t shown_version_ = UINT64_MAX;  // Of the map with which workers were last polled.
   Instant next_pulse_;
   Instant workers_due_ = never;
 };

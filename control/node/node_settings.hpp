@@ -6,6 +6,7 @@
 #include "control/mesh/settings.hpp"
 #include "dataplane/base/hash.hpp"
 #include "dataplane/call/settings.hpp"
+#include "store/db/settings.hpp"
 #include "store/db/ttl_client.hpp"
 
 namespace peerplane {
@@ -25,6 +26,8 @@ struct NodeSettings {
   bool stores = true;
   std::size_t max_records = SIZE_MAX;  // Of all workers together.
   TtlLimits ttl;
+  DatabaseSettings database;  // Its max_ttl, hello, run and shard are filled in.
+  Duration clock_offset{};    // Of this node's wall clock, for simulations.
 
   // Seeds h_p, and tells networks apart.
   std::uint64_t network_id() const { return hash_bytes(to_bytes(network_name), 0); }
@@ -39,6 +42,17 @@ struct NodeSettings {
             .services = services,
             .hello = hello,
             .hold = hold};
+  }
+
+  // `seed` is the node's.
+  DatabaseSettings database_of(unsigned worker, std::uint64_t seed) const {
+    DatabaseSettings settings = database;
+    settings.max_ttl = ttl.max_ttl;
+    settings.hello = hello;
+    settings.run = static_cast<std::uint32_t>(seed);
+    settings.shard = {max_records / workers + (worker < max_records % workers ? 1 : 0),
+                      mix_bits(seed + worker)};
+    return settings;
   }
 
   CallSettings calls_of(unsigned worker) const {

@@ -65,15 +65,38 @@ std::optional<GNode> VisibleMap::search_inside(Level own, const HashNodeQuery& q
   return std::nullopt;
 }
 
+std::pair<Position, Position> VisibleMap::slack(Level level, Position position) const {
+  const auto positions = occupied(level);
+  const std::uint32_t gsize = space_.gsize(level);
+  const std::size_t next = successor(positions, position);
+  const Position before = positions[(next + positions.size() - 1) % positions.size()];
+  return {(position + gsize - before - 1) % gsize, (positions[next] + gsize - position) % gsize};
+}
+
+std::uint32_t VisibleMap::gap(Level level) const {
+  return slack(level, space_.position(self_, level)).first + 1U;
+}
+
+bool VisibleMap::sees(GNode gnode) const {
+  return space_.common_level(self_, gnode.prefix) == gnode.level.above() &&
+         std::ranges::binary_search(occupied(gnode.level),
+                                    space_.position(gnode.prefix, gnode.level));
+}
+
+std::vector<GNode> VisibleMap::siblings(Level level) const {
+  const auto positions = occupied(level);
+  const std::size_t own = successor(positions, space_.position(self_, level));
+  std::vector<GNode> gnodes;
+  for (std::size_t step = 1; step < positions.size(); ++step) {
+    gnodes.push_back(sibling(level, positions[(own + step) % positions.size()]));
+  }
+  return gnodes;
+}
+
 double VisibleMap::key_share() const {
   double share = 1;
   for (Level level; level < space_.top(); level = level.above()) {
-    const auto positions = occupied(level);
-    const std::uint32_t gsize = space_.gsize(level);
-    const Position own = space_.position(self_, level);
-    const Position before =
-        positions[(successor(positions, own) + positions.size() - 1) % positions.size()];
-    share *= static_cast<double>((own + gsize - before - 1) % gsize + 1) / gsize;
+    share *= static_cast<double>(gap(level)) / space_.gsize(level);
   }
   return share;
 }

@@ -32,6 +32,16 @@ class VisibleMap {
   // 0, if this node is the hash node, and nothing if every candidate is excluded.
   std::optional<GNode> nearest(const HashNodeQuery& query) const;
 
+  // How many positions of this level lead to this node's own: it, and the free ones before it.
+  std::uint32_t gap(Level level) const;
+  // How far `position` can move down and up without passing an occupied one, which would change
+  // the order in which H_t takes them.
+  std::pair<Position, Position> slack(Level level, Position position) const;
+  bool sees(GNode gnode) const;
+  bool sees_others() const { return positions_.size() > space_.top().value; }
+  // Those of this level, in H_t's order from this node's own.
+  std::vector<GNode> siblings(Level level) const;
+
   // The fraction of all addresses whose hash node is this node.
   double key_share() const;
 

@@ -34,6 +34,9 @@ struct Call {
   bool exclude_myself = false;
   // Nothing is executed, and the answer is the request's trail. See trail.hpp.
   bool traced = false;
+  // Made on behalf of a request that is being served. It never passes over a node for its silence,
+  // and it has call slots in reserve, so that clients cannot starve what they wait for.
+  bool internal = false;
   std::span<const GNode> exclusions;
 };
 
@@ -50,6 +53,8 @@ struct CallResult {
   CallStatus status = CallStatus::answered;
   Address respondent;
   Bytes body;
+  // Those given and those found, to go on from. Valid as long as `body`.
+  std::span<const GNode> exclusions;
 };
 
 class CallObserver {

@@ -14,13 +14,18 @@ constexpr Duration startup_retry = 10ms;
 
 Caller::Caller(Outbox& outbox, const ServiceTable& services, std::uint32_t epoch)
     : outbox_(outbox), services_(services), epoch_(epoch) {
-  invariant(outbox.settings().max_calls <= UINT16_MAX + 1, "a call's slot has 16 bits");
+  invariant(outbox.settings().max_calls <= UINT16_MAX / 2, "a call's slot has 16 bits");
 }
 
-bool Caller::has_room(std::size_t request_size) const {
+bool Caller::has_room(std::size_t request_size, bool internal) const {
   const CallSettings& settings = outbox_.settings();
-  return slots_.size() - free_slots_.size() < settings.max_calls &&
-         request_bytes_ + request_size <= settings.max_buffered;
+  const std::size_t scale = internal ? 2 : 1;
+  return slots_.size() - free_slots_.size() < scale * settings.max_calls &&
+         request_bytes_ + request_size <= scale * settings.max_buffered;
+}
+
+Duration Caller::longest_round_trip() const {
+  return std::ranges::max(round_trips_, {}, &RoundTrip::smoothed).smoothed();
 }
 
 void Caller::contact_peer(const Call& call, CallObserver& observer, std::uint64_t tag) {
@@ -30,7 +35,7 @@ void Caller::contact_peer(const Call& call, CallObserver& observer, std::uint64_
   if (size > max_body_size || call.exclusions.size() > max_exclusions) {
     return observer.on_result(tag, {CallStatus::too_large});
   }
-  if (!has_room(size)) return observer.on_result(tag, {CallStatus::overloaded});
+  if (!has_room(size, call.internal)) return observer.on_result(tag, {CallStatus::overloaded});
 
   OpenCall& opened = open(call, observer, tag);
   if (!try_at_once(opened)) begin_attempt(opened);
@@ -55,16 +60,19 @@ bool Caller::try_at_once(OpenCall& call) {
     finish(call, {CallStatus::answered, map.self(), local_reply_.body()});
   } else if (local_reply_.type() == MessageType::refusal) {
     on_refusal(call, map.self(), local_reply_.body());
-  } else {
+  } else if (local_reply_.type() == MessageType::redo) {
     redo(call);
+  } else {
+    return false;
   }
   return true;
 }
 
 std::optional<GNode> Caller::nearest(const OpenCall& call) const {
   const MapSnapshot& map = outbox_.map();
-  return map.visible().nearest({call.to.target, call.to.scope, call.exclusions.gnodes(),
-                                call.exclude_myself || !map.participates(call.to.service)});
+  return map.visible(call.to.service)
+      .nearest({call.to.target, call.to.scope, call.exclusions.gnodes(),
+                call.exclude_myself || !map.participates(call.to.service)});
 }
 
 Caller::OpenCall& Caller::open(const Call& call, CallObserver& observer, std::uint64_t tag) {
@@ -82,6 +90,7 @@ Caller::OpenCall& Caller::open(const Call& call, CallObserver& observer, std::ui
   opened.flags = static_cast<std::uint8_t>((call.read_only ? flag::read_only : 0) |
                                            (call.traced ? flag::traced : 0));
   opened.exclude_myself = call.exclude_myself;
+  opened.internal = call.internal;
   opened.to = call.to;
   opened.request.resize(call.head.size() + call.tail.size());
   copy_bytes(copy_bytes(opened.request.data(), call.head), call.tail);
@@ -123,7 +132,7 @@ void Caller::transmit(OpenCall& call) {
   const std::optional<GNode> aim = nearest(call);
   if (call.aim && aim != call.aim) call.undetermined = true;
   if (!aim) {
-    if (call.undetermined) return finish(call, {CallStatus::timeout});
+    if (call.undetermined && !call.internal) return finish(call, {CallStatus::timeout});
     if (call.refusal) return finish(call, {CallStatus::refused, {}, to_bytes(*call.refusal)});
     return finish(call, {CallStatus::no_participants});
   }
@@ -155,7 +164,8 @@ void Caller::send_request(const OpenCall& call) {
                          .lifetime_s = outbox_.settings().lifetime_s()},
               .head = call.request,
               .exclusions = call.exclusions.pack_inside(map.space(), *call.aim, packed)};
-  if (call.transmissions > 0) draft.header.flags |= flag::retransmitted;
+  if (call.exclusions.has_absentees()) draft.header.flags |= flag::names_absentees;
+  if (call.transmissions > 0 || call.undetermined) draft.header.flags |= flag::retransmitted;
 
   const PackedGNode first_step = pack(TrailStep{map.self(), call.aim->level});
   const auto request_size = static_cast<std::uint32_t>(call.request.size());
@@ -170,6 +180,7 @@ void Caller::send_request(const OpenCall& call) {
 }
 
 void Caller::postpone_exclusion(OpenCall& call) {
+  if (call.internal) return;
   call.exclude_at =
       outbox_.now() + outbox_.settings().routing_deadline + 4 * round_trip(call).timeout();
 }
@@ -178,9 +189,9 @@ void Caller::schedule(const OpenCall& call, Instant when) {
   wakeups_.wake_by(call.id.slot, std::min({when, call.exclude_at, call.deadline}));
 }
 
-void Caller::exclude(OpenCall& call, GNode gnode) {
+void Caller::exclude(OpenCall& call, GNode gnode, bool absent) {
   counters_.exclusions.add();
-  if (!call.exclusions.add(outbox_.map().space(), gnode)) {
+  if (!call.exclusions.add(outbox_.map().space(), gnode, absent)) {
     return finish(call, {CallStatus::timeout});
   }
   begin_attempt(call);
@@ -218,7 +229,8 @@ void Caller::on_wakeup(OpenCall& call) {
   schedule(call, call.retransmit_at);
 }
 
-void Caller::finish(OpenCall& call, const CallResult& result) {
+void Caller::finish(OpenCall& call, CallResult result) {
+  result.exclusions = call.exclusions.gnodes();
   if (result.status == CallStatus::timeout) counters_.timeouts.add();
   // The result may point into the slot, and the observer may start calls: it is freed afterwards.
   std::exchange(call.observer, nullptr)->on_result(call.tag, result);

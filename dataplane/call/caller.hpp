@@ -33,7 +33,8 @@ class Caller {
   // `observer` stays alive until it has the result.
   void contact_peer(const Call& call, CallObserver& observer, std::uint64_t tag);
   // Whether a request of this size would escape `overloaded`.
-  bool has_room(std::size_t request_size) const;
+  bool has_room(std::size_t request_size, bool internal = false) const;
+  Duration longest_round_trip() const;
 
   void receive(const Message& message);
   Instant poll();
@@ -47,6 +48,7 @@ class Caller {
     MessageId id;
     std::uint8_t flags = 0;
     bool exclude_myself = false;
+    bool internal = false;
     Destination to;
     Buffer request;
     Instant began;
@@ -78,11 +80,11 @@ class Caller {
   void begin_attempt(OpenCall& call);
   void transmit(OpenCall& call);
   void send_request(const OpenCall& call);
-  void exclude(OpenCall& call, GNode gnode);
+  void exclude(OpenCall& call, GNode gnode, bool absent = false);
   void on_refusal(OpenCall& call, Address respondent, Bytes reason);
   void redo(OpenCall& call);
   void on_wakeup(OpenCall& call);
-  void finish(OpenCall& call, const CallResult& result);
+  void finish(OpenCall& call, CallResult result);
   void postpone_exclusion(OpenCall& call);
   void schedule(const OpenCall& call, Instant when);
   RoundTrip& round_trip(const OpenCall& call) { return round_trips_[call.aim->level.value]; }

@@ -37,7 +37,8 @@ void Caller::receive(const Message& message) {
 void Caller::on_answer(OpenCall& call, const Message& message) {
   const MessageHeader& header = message.header;
   // The flags are echoed, so an answer to the first transmission is known as such.
-  if (header.id.attempt == call.id.attempt && !header.has(flag::retransmitted | flag::withheld)) {
+  if (header.id.attempt == call.id.attempt && !header.has(flag::retransmitted | flag::withheld) &&
+      (call.flags & flag::turned_away) == 0) {
     round_trip(call).measure(outbox_.now() - call.first_sent);
   }
   finish(call, {CallStatus::answered, header.origin, message.body});
@@ -61,7 +62,14 @@ void Caller::on_notice(OpenCall& call, const Message& message) {
   const GNode gnode = unpack(packed);
   if (!space.contains(*call.aim, gnode)) return outbox_.drop(Drop::stale_call);
 
-  if (message.header.type != MessageType::progress) return exclude(call, gnode);
+  if (message.header.type == MessageType::failure) return exclude(call, gnode);
+  if (message.header.type == MessageType::non_participation) {
+    Participant absent{gnode, call.to.service};
+    if (take(body, absent.generation) && outbox_.map().visible(absent.service).sees(gnode)) {
+      outbox_.sink().to_mesh({ParticipationNote::Kind::absent, absent});
+    }
+    return exclude(call, gnode, /*absent=*/true);
+  }
   // Every retransmission reports the same g-nodes again. Only news restarts the deadline: a deeper
   // aim, or another one because the map there has changed.
   if (space.contains(gnode, call.deepest)) return;

@@ -8,12 +8,14 @@ namespace peerplane {
 // the queues take to drain, and the control thread to notice too.
 void Endpoint::on_stall(Instant now) {
   deaf_until_ = now + outbox_.settings().stall / 5;
+  services_.on_stall();
 }
 
 void Endpoint::receive(std::span<const Message> burst) {
   if (now() < deaf_until_) [[unlikely]] {
     return outbox_.drop(Drop::stale_call, burst.size());
   }
+  for (const Message& message : burst) prober_.consider(message);
   while (!burst.empty()) {
     const MessageHeader& first = burst.front().header;
     std::size_t count = 0;
@@ -35,12 +37,13 @@ void Endpoint::receive(std::span<const Message> burst) {
 
 void Endpoint::assist(const Verdict& verdict, const Message& message) {
   const MessageHeader& header = message.header;
+  prober_.consider(message);
   const PackedGNode aim = pack(map().space().gnode(header.target, header.level));
   if (verdict.action == Action::report_failure) {
     return outbox_.respond(header, MessageType::failure, aim);
   }
   if (verdict.action == Action::report_non_participation) {
-    return outbox_.respond(header, MessageType::non_participation, aim);
+    return outbox_.decline(header, header.level);
   }
 
   Draft onward{.header = header, .head = message.body, .exclusions = message.exclusions};

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "dataplane/call/caller.hpp"
+#include "dataplane/call/prober.hpp"
 #include "dataplane/call/responder.hpp"
 
 namespace peerplane {
@@ -16,7 +17,8 @@ class Endpoint {
            std::uint32_t epoch)
       : outbox_(settings, sink, drops),
         caller_(outbox_, services_, epoch),
-        responder_(outbox_, services_) {}
+        responder_(outbox_, services_),
+        prober_(outbox_, caller_) {}
   Endpoint(const Endpoint&) = delete;
   Endpoint& operator=(const Endpoint&) = delete;
 
@@ -45,6 +47,10 @@ class Endpoint {
 
   Caller& caller() { return caller_; }
   const Caller& caller() const { return caller_; }
+  const CallSettings& settings() const { return outbox_.settings(); }
+  // Has this node take part in a service that is already added, from now on.
+  void announce(ServiceId id) { outbox_.sink().to_mesh({ParticipationNote::Kind::join, {{}, id}}); }
+  Responder& responder() { return responder_; }
   const Responder& responder() const { return responder_; }
 
  private:
@@ -56,6 +62,7 @@ class Endpoint {
   ServiceTable services_;
   Caller caller_;
   Responder responder_;
+  Prober prober_;
 };
 
 }  // namespace peerplane

@@ -20,6 +20,7 @@ struct Exchange {
   enum class State : std::uint8_t {
     free,
     receiving,  // The request's fragments, into `upload`.
+    executing,  // The service has deferred its reply.
     replied,    // In one frame, kept in `reply`.
     sending,    // The fragments of `reply`, through `download`.
     delivered,  // The origin has them all.
@@ -29,6 +30,7 @@ struct Exchange {
   std::uint32_t index = 0;
   State state = State::free;
   MessageType reply_type = MessageType::answer;
+  Instant began;
   Instant heard_at;
   Instant forget_at;
   std::size_t charged_bytes = 0;

@@ -12,7 +12,8 @@ namespace peerplane {
 class ExclusionList {
  public:
   // False if the list is full.
-  [[nodiscard]] bool add(const AddressSpace& space, GNode gnode) {
+  [[nodiscard]] bool add(const AddressSpace& space, GNode gnode, bool absent = false) {
+    if (absent && absentees_.size() < max_exclusions) absentees_.push_back(gnode);
     if (std::ranges::any_of(gnodes_, [&](GNode old) { return space.contains(old, gnode); })) {
       return true;
     }
@@ -22,7 +23,11 @@ class ExclusionList {
     return true;
   }
 
-  void clear() { gnodes_.clear(); }
+  void clear() {
+    gnodes_.clear();
+    absentees_.clear();
+  }
+  bool has_absentees() const { return !absentees_.empty(); }
   std::span<const GNode> gnodes() const { return gnodes_; }
 
   // Packs those that a request aimed at `aim` must carry.
@@ -30,13 +35,17 @@ class ExclusionList {
                     std::span<PackedGNode, max_exclusions> room) const {
     std::size_t count = 0;
     for (const GNode& gnode : gnodes_) {
-      if (space.contains(aim, gnode)) room[count++] = pack(gnode);
+      if (!space.contains(aim, gnode)) continue;
+      room[count++] = pack(gnode);
+      if (std::ranges::count(absentees_, gnode) > 0)
+        room[count - 1].back() |= std::byte{absentee_bit};
     }
     return std::as_bytes(room.first(count));
   }
 
  private:
   std::vector<GNode> gnodes_;
+  std::vector<GNode> absentees_;  // Those that said that they do not participate.
 };
 
 }  // namespace peerplane

@@ -7,6 +7,17 @@
 
 namespace peerplane {
 
+// What a worker tells the mesh protocol.
+struct ParticipationNote {
+  enum class Kind : std::uint8_t {
+    absent,  // `participant` has said that it does not take part.
+    join,    // This node takes part in `participant.service` from now on.
+  };
+
+  Kind kind = Kind::absent;
+  Participant participant;
+};
+
 // Implemented by the worker and by the simulator. It copies the draft and returns without calling
 // back. It may lose the message, and then counts that.
 class MessageSink {
@@ -14,6 +25,7 @@ class MessageSink {
   virtual void to_neighbour(NeighbourSlot gateway, const Draft& draft) = 0;
   // To a worker of this node, perhaps the same one.
   virtual void to_worker(unsigned worker, const Draft& draft) = 0;
+  virtual void to_mesh(const ParticipationNote& note) = 0;
 
  protected:
   ~MessageSink() = default;
@@ -55,6 +67,12 @@ class Outbox {
     draft.header.level = {};
     draft.header.target = received.origin;
     send(draft);
+  }
+
+  // Tells the origin of `request` that our own g-node of this level does not participate.
+  void decline(const MessageHeader& request, Level level) {
+    respond(request, MessageType::non_participation, pack(map_->space().gnode(map_->self(), level)),
+            bytes_of(map_->own_generation(level)));
   }
 
  private:

@@ -17,22 +17,20 @@ bool is_before(MessageId a, MessageId b) {
 }  // namespace
 
 Service* Responder::service_or_decline(const MessageHeader& header) {
-  Service* service = services_.find(header.service);
-  if (service == nullptr) {
-    outbox_.respond(header, MessageType::non_participation, pack(GNode{outbox_.map().self(), {}}));
-  }
+  Service* service = find_service(header.service);
+  if (service == nullptr) outbox_.decline(header, {});
   return service;
 }
 
 void Responder::serve(std::span<const Message> burst) {
-  Service* service = services_.find(burst.front().header.service);
+  Service* service = find_service(burst.front().header.service);
   if (service == nullptr) {
     for (const Message& message : burst) service_or_decline(message.header);
     return;
   }
   requests_.clear();
   for (const auto& [header, exclusions, body] : burst) {
-    requests_.push_back({body, header.origin, header.has(flag::read_only)});
+    requests_.push_back(Request::from(header, body));
   }
   service->prepare(requests_);
   for (std::size_t i = 0; i < burst.size(); ++i) {
@@ -40,7 +38,7 @@ void Responder::serve(std::span<const Message> burst) {
       serve_read(*service, burst[i].header, requests_[i]);
     } else if (Exchange* exchange = admit(burst[i].header, 0)) {
       execute(*service, requests_[i]);
-      keep_and_send_reply(*exchange);
+      keep_and_send(*exchange, reply_);
     }
   }
 }
@@ -58,11 +56,18 @@ void Responder::serve_read(Service& service, const MessageHeader& header, const 
     return turn_away(header);
   }
   execute(service, request);
-  if (reply_.body().size() <= max_content_size) {
+  if (!reply_.deferred() && reply_.body().size() <= max_content_size) {
     outbox_.respond(header, reply_.type(), reply_.body());
   } else if (Exchange* exchange = admit(header, reply_.body().size())) {
-    keep_and_send_reply(*exchange);
+    keep_and_send(*exchange, reply_);
   }
+}
+
+void Responder::complete(const MessageHeader& ticket, const Reply& reply) {
+  Exchange* exchange = current(ticket);
+  if (exchange == nullptr || exchange->state != Exchange::State::executing) return;
+  exchange->heard_at = outbox_.now();
+  keep_and_send(*exchange, reply);
 }
 
 void Responder::execute(Service& service, const Request& request) {
@@ -81,7 +86,9 @@ Exchange* Responder::admit(const MessageHeader& header, std::size_t bytes) {
     }
     // A refusal or a redo had no effect, so it binds only the attempt that got it.
     const bool may_try_again =
-        exchange->reply_type != MessageType::answer && header.id.attempt > known.attempt;
+        exchange->reply_type == MessageType::busy
+            ? header.id.attempt >= known.attempt
+            : exchange->reply_type != MessageType::answer && header.id.attempt > known.attempt;
     if (header.id.sequence == known.sequence && !may_try_again) {
       repeat(*exchange, header);
       return nullptr;
@@ -101,7 +108,7 @@ Exchange* Responder::admit(const MessageHeader& header, std::size_t bytes) {
   exchange->reply_type = MessageType::answer;
   exchange->forget_at =
       outbox_.now() + std::min<Duration>(header.lifetime_s * 1s, longest_call) + frame_lifetime;
-  exchange->heard_at = outbox_.now();
+  exchange->began = exchange->heard_at = outbox_.now();
   wakeups_.wake_by(exchange->index, exchange->forget_at);
   counters_.exchanges.set(exchanges_.size());
   return exchange;
@@ -124,6 +131,9 @@ void Responder::repeat(Exchange& exchange, const MessageHeader& header) {
     case Exchange::State::receiving:
       exchange.request.id.attempt = std::max(exchange.request.id.attempt, header.id.attempt);
       return send_receipt(exchange);
+    case Exchange::State::executing:
+      exchange.request.id.attempt = std::max(exchange.request.id.attempt, header.id.attempt);
+      return outbox_.respond(header, MessageType::busy);
     case Exchange::State::replied:
       return outbox_.respond(header, exchange.reply_type, exchange.reply);
     case Exchange::State::sending:
@@ -134,10 +144,14 @@ void Responder::repeat(Exchange& exchange, const MessageHeader& header) {
   }
 }
 
-void Responder::keep_and_send_reply(Exchange& exchange) {
+void Responder::keep_and_send(Exchange& exchange, const Reply& reply) {
   exchange.upload.reset();
-  exchange.reply.assign(reply_.body().begin(), reply_.body().end());
-  exchange.reply_type = reply_.type();
+  if (reply.deferred()) {
+    exchange.state = Exchange::State::executing;
+    return charge(exchange, 0);
+  }
+  exchange.reply.assign(reply.body().begin(), reply.body().end());
+  exchange.reply_type = reply.type();
   charge(exchange, exchange.reply.size());
   if (exchange.reply.size() <= max_content_size) {
     exchange.state = Exchange::State::replied;
@@ -191,10 +205,11 @@ void Responder::on_request_fragment(const Message& message) {
   // The reply stands in for the last receipt.
   const MessageHeader& header = exchange->request;
   if (Service* service = service_or_decline(header)) {
-    Request request{exchange->upload->body(), header.origin, header.has(flag::read_only)};
+    Request request =
+        Request::from(header, exchange->upload->body(), outbox_.now() - exchange->began);
     service->prepare({&request, 1});
     execute(*service, request);
-    keep_and_send_reply(*exchange);
+    keep_and_send(*exchange, reply_);
   }
 }
 

@@ -30,11 +30,16 @@ class Responder {
   void serve(std::span<const Message> burst);
   // Any other message towards the hash node.
   void receive(const Message& message);
+  // Gives the reply that a service deferred. Not from within Service::execute.
+  void complete(const MessageHeader& ticket, const Reply& reply);
   Instant poll();
 
   const ResponderCounters& counters() const { return counters_; }
 
  private:
+  Service* find_service(ServiceId id) const {
+    return outbox_.map().participates(id) ? services_.find(id) : nullptr;
+  }
   Service* service_or_decline(const MessageHeader& header);
   void serve_read(Service& service, const MessageHeader& header, const Request& request);
   void execute(Service& service, const Request& request);
@@ -42,7 +47,7 @@ class Responder {
   void turn_away(const MessageHeader& header);
   Exchange* current(const MessageHeader& header);
   void repeat(Exchange& exchange, const MessageHeader& header);
-  void keep_and_send_reply(Exchange& exchange);
+  void keep_and_send(Exchange& exchange, const Reply& reply);
   void on_withheld_request(const Message& message);
   void on_request_fragment(const Message& message);
   void on_answer_receipt(const Message& message);

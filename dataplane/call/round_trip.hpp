@@ -19,6 +19,8 @@ class RoundTrip {
     smoothed_ += (sample - smoothed_) / 8;
   }
 
+  Duration smoothed() const { return smoothed_; }
+
   // Doubles with each consecutive timeout, up to a ceiling.
   Duration timeout(unsigned timeouts = 0) const {
     const Duration base = smoothed_ == Duration::zero()

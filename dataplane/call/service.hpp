@@ -19,10 +19,25 @@ struct Request {
   Address origin;
   // The origin may have it executed more than once, so it must change nothing.
   bool read_only = false;
+  // It has been sent before, so another node may have executed it.
+  bool repeated = false;
+  Duration age{};  // Since the call began, but for the time on the wire.
+  // Copy it to reply later. Null for a call of this very worker: deferring that only has it come
+  // again with a ticket.
+  const MessageHeader* ticket = nullptr;
   std::uint64_t note = 0;  // Carried from prepare() to execute().
+
+  static Request from(const MessageHeader& header, Bytes body, Duration waited = {}) {
+    return {body,
+            header.origin,
+            header.has(flag::read_only),
+            header.has(flag::retransmitted) || header.id.attempt > 1,
+            header.age_ms * 1ms + waited,
+            &header};
+  }
 };
 
-// Exactly one of its three outcomes is chosen for each request; the default is an empty answer.
+// Exactly one of its outcomes is chosen for each request; the default is an empty answer.
 class Reply {
  public:
   // Returns `size` bytes, at most max_body_size, for the service to fill.
@@ -44,6 +59,18 @@ class Reply {
     type_ = MessageType::redo;
   }
 
+  // Nothing was done, and the origin should ask this node again shortly.
+  void busy() {
+    answer(0);
+    type_ = MessageType::busy;
+  }
+  // The service will give the reply to Responder::complete, within the call's lifetime.
+  void defer() {
+    answer(0);
+    type_ = MessageType::progress;
+  }
+
+  bool deferred() const { return type_ == MessageType::progress; }
   MessageType type() const { return type_; }
   Bytes body() const { return {storage_.data(), size_}; }
 
@@ -61,6 +88,8 @@ class Service {
   // of the requests may turn out to be duplicates.
   virtual void prepare(std::span<Request> /*burst*/) {}
   virtual void execute(const Request& request, Instant now, Reply& reply) = 0;
+  // This worker had no turn for so long that other nodes may have taken it for dead.
+  virtual void on_stall() {}
   // A bounded slice of background work. Returns when it next has any.
   virtual Instant poll(Instant /*now*/) { return never; }
 };

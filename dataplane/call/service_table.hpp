@@ -23,6 +23,10 @@ class ServiceTable {
     return nullptr;
   }
 
+  void on_stall() {
+    for (const auto& [id, service] : services_) service->on_stall();
+  }
+
   Instant poll(Instant now) {
     Instant next = never;
     for (const auto& [id, service] : services_) next = std::min(next, service->poll(now));

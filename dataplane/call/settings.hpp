@@ -26,7 +26,7 @@ struct CallSettings {
   Duration stall = 500ms;
   std::uint16_t hop_limit = 4096;
 
-  std::size_t max_calls = 2048;         // Open at this origin. At most 65,536.
+  std::size_t max_calls = 2048;         // Open at this origin. Internal calls may double it.
   std::size_t max_exchanges = 131'072;  // Remembered at this hash node.
   std::size_t max_buffered = 64 << 20;  // Bytes of bodies, for each of the two.
   bool preallocate = false;

@@ -35,15 +35,19 @@ Verdict decide_on_arrival(const MapSnapshot& map, std::byte* bytes, Address send
     return Verdict::dropped(Drop::malformed);
   }
   HashNodeQuery query{header.target, header.level, {exclusions.data(), exclusions.size()}};
+  const VisibleMap& visible = map.visible(header.service);
   const GNode myself{map.self(), {}};
-  auto aim = map.visible().nearest(query);
+  auto aim = visible.nearest(query);
   if (aim == myself) {
     if (map.participates(header.service)) return deliver(header, workers);
     query.exclude_myself = true;
-    aim = map.visible().nearest(query);
+    aim = visible.nearest(query);
   }
   if (aim) return retarget(map, bytes, header.target, *aim, sender);
-  return {.action = exclusions.empty() ? Action::report_non_participation : Action::report_failure};
+  const bool has_any =
+      visible.nearest({header.target, header.level, {}, !map.participates(header.service)})
+          .has_value();
+  return {.action = has_any ? Action::report_failure : Action::report_non_participation};
 }
 
 }  // namespace peerplane::detail

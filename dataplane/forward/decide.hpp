@@ -12,7 +12,8 @@ enum class Action : std::uint8_t {
   control,  // To the mesh protocol.
   drop,     // For `cause`.
   // These need a message written, which is Endpoint::assist's job.
-  forward_and_report,  // As forward, for a traced request or a retargeted retransmission.
+  forward_and_report,  // As forward, for a traced request, or a retargeted one that is not the
+                       // first.
   report_failure,
   report_non_participation,
 };
@@ -92,8 +93,9 @@ inline Message checked_message(const std::byte* bytes) {
   }
   store(bytes.data() + offsetof(MessageHeader, hop_limit),
         static_cast<std::uint16_t>(header.hop_limit - 1));
-  if (header.has(flag::traced | flag::retransmitted) && header.type == MessageType::request &&
-      (header.has(flag::traced) || verdict.retargeted)) [[unlikely]] {
+  if (header.has(flag::traced | flag::retransmitted | flag::names_absentees) &&
+      header.type == MessageType::request && (header.has(flag::traced) || verdict.retargeted))
+      [[unlikely]] {
     verdict.action = Action::forward_and_report;
   }
   return verdict;

@@ -21,16 +21,46 @@ struct Adjacency {
   Token their_token;
 };
 
+// Changes whenever a member of a g-node starts, stops, or joins or leaves a service.
+using Generation = std::uint32_t;
+
+// A visible g-node that is believed to take part in a service.
+struct Participant {
+  GNode gnode;
+  ServiceId service{};
+  Generation generation = 0;
+};
+
+struct MapContents {
+  // A participant that has no gateway here still counts for H_t: it owns its keys, and messages to
+  // it are dropped.
+  std::vector<ForwardingEntry> entries;
+  std::vector<Participant> participants;
+  std::vector<Adjacency> adjacencies;  // By NeighbourSlot.
+  std::vector<ServiceId> own_services;
+  std::array<Generation, AddressSpace::max_levels> own_generations{};  // By level.
+  bool serving = true;
+  std::uint64_t network_size = 1;
+  std::uint64_t version = 0;  // Differs from that of any earlier snapshot of this run.
+};
+
 class MapSnapshot {
  public:
-  // A g-node in `entries` that has no gateway still counts for H_t: it owns its keys, and messages
-  // to it are dropped. `adjacencies` is indexed by NeighbourSlot.
-  MapSnapshot(const AddressSpace& space, Address self, std::span<const ForwardingEntry> entries,
-              std::vector<Adjacency> adjacencies, std::vector<ServiceId> services, bool serving);
+  MapSnapshot(const AddressSpace& space, Address self, MapContents contents);
 
-  const VisibleMap& visible() const { return visible_; }
-  const AddressSpace& space() const { return visible_.space(); }
-  Address self() const { return visible_.self(); }
+  const AddressSpace& space() const { return nobody_.space(); }
+  Address self() const { return nobody_.self(); }
+  std::uint64_t version() const { return version_; }
+  std::uint64_t network_size() const { return network_size_; }
+  Generation own_generation(Level level) const { return own_generations_[level.value]; }
+  std::span<const Participant> participants() const { return participants_; }
+  // The map on which H_t is computed for this service. This node is on it in any case.
+  const VisibleMap& visible(ServiceId service) const {
+    for (const auto& [id, map] : visible_) {
+      if (id == service) return map;
+    }
+    return nobody_;
+  }
   std::span<const Adjacency> adjacencies() const { return adjacencies_; }
 
   // False until the first routes have settled. Until then this node forwards, but it does not
@@ -64,8 +94,13 @@ class MapSnapshot {
   std::vector<Adjacency> adjacencies_;
   bool has_exceptions_ = false;  // Routes to the inside of a split g-node that is not ours.
   bool serving_;
-  VisibleMap visible_;
+  VisibleMap nobody_;
+  std::vector<std::pair<ServiceId, VisibleMap>> visible_;
   std::vector<ServiceId> services_;
+  std::uint64_t version_;
+  std::uint64_t network_size_;
+  std::vector<Participant> participants_;
+  std::array<Generation, AddressSpace::max_levels> own_generations_;
 };
 
 }  // namespace peerplane

@@ -97,6 +97,10 @@ void Dataplane::receive_control(const std::function<void(const ControlFrame&)>& 
   for (const auto& post : board_.posts) post->received.consume_all(handle);
 }
 
+void Dataplane::receive_notes(const std::function<void(const ParticipationNote&)>& handle) {
+  for (const auto& post : board_.posts) post->notes.consume_all(handle);
+}
+
 bool Dataplane::take_heard(NeighbourSlot slot) {
   bool heard = false;
   for (const auto& post : board_.posts) {

@@ -50,6 +50,11 @@ void Egress::to_worker(unsigned worker, const Draft& draft) {
   if (rte_mbuf* frame = write(draft)) hand_over(worker, {frame});
 }
 
+// The control thread collects these on its rounds. One that is lost is repeated.
+void Egress::to_mesh(const ParticipationNote& note) {
+  if (!board_.posts[worker_]->notes.push(note)) drops_.count(Drop::control_queue_full);
+}
+
 void Egress::transmit_control(const ControlFrame& frame) {
   rte_mbuf* mbuf = control_pool_.allocate(Envelope::payload_offset + frame.size);
   if (mbuf == nullptr) return drops_.count(Drop::no_buffer);

@@ -44,6 +44,8 @@ inline constexpr std::uint8_t traced = 4;
 inline constexpr std::uint8_t withheld = 8;
 // The hash node had no room for it before, so it looks for room before it does any work.
 inline constexpr std::uint8_t turned_away = 16;
+// Some of its exclusions are g-nodes that have said that they do not participate.
+inline constexpr std::uint8_t names_absentees = 32;
 }  // namespace flag
 
 // With the origin's address, this names one call. An origin uses a slot for one call at a time, so
@@ -99,6 +101,9 @@ inline GNode unpack(const PackedGNode& packed) {
   return {load<Address>(packed.data()), load<Level>(packed.data() + sizeof(Address))};
 }
 
+// In the level of a packed exclusion: the g-node has said that it does not participate.
+inline constexpr std::uint8_t absentee_bit = 0x80;
+
 inline constexpr std::size_t max_exclusions = 64;
 using Exclusions = boost::container::static_vector<GNode, max_exclusions>;
 
@@ -132,6 +137,7 @@ inline std::optional<Drop> parse_message(Bytes bytes, const AddressSpace& space,
 [[nodiscard]] inline bool parse_exclusions(Bytes bytes, const AddressSpace& space,
                                            Exclusions& exclusions) {
   for (PackedGNode packed; take(bytes, packed);) {
+    packed.back() &= ~std::byte{absentee_bit};
     exclusions.push_back(unpack(packed));
     if (!space.is_valid(exclusions.back())) return false;
   }

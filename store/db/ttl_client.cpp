@@ -2,20 +2,25 @@
 
 namespace peerplane {
 
-void TtlClient::start(const StoreCommand& command, std::uint64_t hash, CallObserver& observer,
-                      std::uint64_t tag) {
+Destination TtlClient::destination(Bytes key, std::optional<Level> scope) const {
+  std::array<std::byte, max_stored_key_size> stored;
+  return keys_.destination({stored.data(), keys_.write(stored.data(), key, scope)});
+}
+
+void TtlClient::start(const StoreCommand& command, CallObserver& observer, std::uint64_t tag) {
   if (command.key.size() > max_key_size || command.value.size() > max_value_size) {
     return observer.on_result(tag, {CallStatus::too_large});
   }
   const Ttl ttl = command.ttl == Ttl::zero() ? limits_.default_ttl : command.ttl;
-  const StoreRequest request{
-      .operation = command.operation,
-      .wants_obstacle = command.wants_obstacle && command.operation == Operation::insert,
-      .key_size = static_cast<std::uint16_t>(command.key.size()),
-      .ttl_ms = static_cast<std::uint64_t>(ttl.count())};
-  std::array<std::byte, sizeof request + max_key_size> head;
-  std::byte* end = copy_bytes(copy_bytes(head.data(), bytes_of(request)), command.key);
-  caller_.contact_peer({.to = destination(hash),
+  std::array<std::byte, sizeof(StoreRequest) + max_stored_key_size> head;
+  std::byte* const key = head.data() + sizeof(StoreRequest);
+  std::byte* const end = keys_.write(key, command.key, command.scope);
+  store(head.data(),
+        StoreRequest{command.operation,
+                     command.wants_obstacle && command.operation == Operation::insert,
+                     static_cast<std::uint16_t>(end - key), static_cast<std::uint64_t>(ttl.count()),
+                     clock_.read(endpoint_.now())});
+  caller_.contact_peer({.to = keys_.destination({key, end}),
                         .head = {head.data(), end},
                         .tail = command.value,
                         .read_only = is_read_only(command.operation)},
@@ -39,7 +44,7 @@ StoreResult StoreResult::from(const CallResult& result) {
   Bytes body = result.body;
   StoreAnswer answer;
   // An answer that cannot be read says nothing of what was done.
-  if (!take(body, answer) || answer.outcome > Outcome::bad_request) return {Outcome::timeout};
+  if (!take(body, answer) || answer.outcome > Outcome::timeout) return {Outcome::timeout};
   return {answer.outcome, Ttl(std::uint64_t{answer.remaining_ms}), body};
 }
 
@@ -52,15 +57,19 @@ std::string_view describe(Outcome outcome) {
     case Outcome::not_free:
       return "the key is taken";
     case Outcome::out_of_memory:
-      return "the key's node has reached store.memory or store.max_records";
+      return "every node has reached its store.memory or store.max_records";
     case Outcome::ttl_too_long:
       return "the TTL is longer than store.max_ttl on the key's node";
     case Outcome::bad_request:
       return "the key's node could not read the request";
+    case Outcome::not_an_integer:
+      return "value is not an integer or out of range";
+    case Outcome::overflow:
+      return "increment or decrement would overflow";
     case Outcome::no_participants:
       return "no reachable node takes part in the store";
     case Outcome::timeout:
-      return "no answer came in time, so the outcome is unknown";
+      return "the outcome is unknown: a node did not answer, or the key moved in mid-call";
     case Outcome::overloaded:
       return "this node has too many calls open, and nothing was done";
   }

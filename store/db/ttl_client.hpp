@@ -3,8 +3,8 @@
 
 #include <string_view>
 
-#include "dataplane/base/hash.hpp"
-#include "dataplane/call/caller.hpp"
+#include "dataplane/call/endpoint.hpp"
+#include "store/db/hybrid_clock.hpp"
 #include "store/db/ttl_wire.hpp"
 
 namespace peerplane {
@@ -21,6 +21,8 @@ struct StoreCommand {
   Bytes value;
   Ttl ttl{};  // 0 means the default.
   bool wants_obstacle = true;
+  // The key is that of this node's own g-node of this level. Unset: of the whole network.
+  std::optional<Level> scope;
 };
 
 struct StoreResult {
@@ -36,28 +38,30 @@ std::string_view describe(Outcome outcome);
 
 class TtlClient {
  public:
-  TtlClient(Caller& caller, const AddressSpace& space, std::uint64_t hash_seed, TtlLimits limits)
-      : caller_(caller), space_(space), hash_seed_(hash_seed), limits_(limits) {}
+  TtlClient(Endpoint& endpoint, HybridClock& clock, const KeySpace& keys, TtlLimits limits)
+      : endpoint_(endpoint),
+        caller_(endpoint.caller()),
+        clock_(clock),
+        keys_(keys),
+        limits_(limits) {}
 
-  std::uint64_t hash(Bytes key) const { return hash_bytes(key, hash_seed_); }
-  Destination destination(std::uint64_t hash) const {
-    return Destination::of_hash(store_service, space_, hash);
-  }
+  Destination destination(Bytes key, std::optional<Level> scope) const;
+  Level top() const { return keys_.space().top(); }
 
-  // `hash` is that of the key. Read the result with StoreResult::from.
-  void start(const StoreCommand& command, std::uint64_t hash, CallObserver& observer,
-             std::uint64_t tag);
+  // Read the result with StoreResult::from.
+  void start(const StoreCommand& command, CallObserver& observer, std::uint64_t tag);
   bool has_room(const StoreCommand& command) const {
-    return caller_.has_room(sizeof(StoreRequest) + command.key.size() + command.value.size());
+    return caller_.has_room(sizeof(StoreRequest) + max_stored_key_size + command.value.size());
   }
   bool has_room_for_any() const { return caller_.has_room(max_body_size); }
 
   const TtlLimits& limits() const { return limits_; }
 
  private:
+  Endpoint& endpoint_;
   Caller& caller_;
-  const AddressSpace& space_;
-  std::uint64_t hash_seed_;
+  HybridClock& clock_;
+  KeySpace keys_;
   TtlLimits limits_;
 };
 

@@ -5,11 +5,9 @@
 #include <cstdint>
 
 #include "dataplane/call/service.hpp"
-#include "store/shard/limits.hpp"
+#include "store/db/keys.hpp"
 
 namespace peerplane {
-
-inline constexpr ServiceId store_service{1};
 
 using Ttl = std::chrono::milliseconds;
 
@@ -21,10 +19,12 @@ enum class Operation : std::uint8_t {
   upsert,
   refresh,
   remove,
+  increment,  // Its value is the amount, in 64 bits. A new key starts from 0.
+  probe,      // Is answered by whichever participant it reaches.
 };
 
 inline bool is_read_only(Operation operation) {
-  return operation <= Operation::inspect;
+  return operation <= Operation::inspect || operation == Operation::probe;
 }
 
 enum class Outcome : std::uint8_t {
@@ -34,9 +34,11 @@ enum class Outcome : std::uint8_t {
   out_of_memory,
   ttl_too_long,
   bad_request,
+  not_an_integer,
+  overflow,
+  timeout,  // Whether it took effect is unknown.
   // These are found by the origin, and never travel.
   no_participants,
-  timeout,
   overloaded,
 };
 
@@ -46,6 +48,7 @@ struct [[gnu::packed]] StoreRequest {
   std::uint8_t wants_obstacle = 0;  // An insert that finds the key taken is to get its value.
   std::uint16_t key_size = 0;
   std::uint64_t ttl_ms = 0;  // Counted from execution, so that nodes need no common clock.
+  std::uint64_t stamp = 0;   // The origin's hybrid clock when the call began.
 };
 
 // Followed by any value.
@@ -54,6 +57,6 @@ struct [[gnu::packed]] StoreAnswer {
   std::uint64_t remaining_ms = 0;
 };
 
-static_assert(sizeof(StoreRequest) + max_key_size + max_value_size <= max_body_size);
+static_assert(sizeof(StoreRequest) + max_stored_key_size + max_value_size <= max_body_size);
 
 }  // namespace peerplane

@@ -56,6 +56,16 @@ Plan plan_del(Arguments arguments, const TtlLimits& /*limits*/) {
   return {arguments.subspan(1), Operation::remove, ReplyStyle::count};
 }
 
+Plan plan_incr(Arguments arguments, const TtlLimits& /*limits*/) {
+  static constexpr std::int64_t one = 1;
+  return {arguments.subspan(1), Operation::increment, ReplyStyle::number, to_text(bytes_of(one))};
+}
+
+Plan plan_select(Arguments arguments, const TtlLimits& /*limits*/) {
+  const auto index = parse_integer(arguments[1]);
+  return index ? Plan{.selects = index} : error(not_an_integer);
+}
+
 Plan plan_set(Arguments arguments, const TtlLimits& limits) {
   Plan plan{arguments.subspan(1, 1), Operation::upsert, ReplyStyle::stored, arguments[2]};
   std::optional<Ttl> unit;
@@ -105,6 +115,8 @@ constexpr auto commands = std::to_array<Command>({
     {"del", 2, SIZE_MAX, plan_del},
     {"expire", 3, 3, plan_expire},
     {"ttl", 2, 2, plan_ttl},
+    {"incr", 2, 2, plan_incr},
+    {"select", 2, 2, plan_select},
     {"ping", 1, 2, plan_ping},
     {"echo", 2, 2, plan_ping},
     {"quit", 1, SIZE_MAX, plan_quit},
@@ -148,6 +160,8 @@ void write_result(std::string& out, ReplyStyle style, const StoreResult& result)
   const bool ok = result.outcome == Outcome::ok;
   if (style == ReplyStyle::seconds) {
     write_integer(out, ok ? (result.remaining + 500ms) / 1s : -2);
+  } else if (style == ReplyStyle::number) {
+    write_integer(out, parse_integer(to_text(result.value)).value_or(0));
   } else if (ok && style == ReplyStyle::value) {
     write_bulk(out, to_text(result.value));
   } else {

@@ -15,6 +15,7 @@ enum class ReplyStyle : std::uint8_t {
   value,    // The value, or null.
   stored,   // OK, or null if the condition failed.
   count,    // How many of the keys were there.
+  number,   // The value, which is one.
   seconds,  // The time left, or -2.
 };
 
@@ -27,6 +28,7 @@ struct Plan {
   Ttl ttl{};
   std::string reply;
   bool closes = false;
+  std::optional<std::int64_t> selects;  // A database, whose reply is the session's business.
 };
 
 // The plan points into `arguments`, which is not empty.

@@ -1,18 +1,9 @@
 #include "store/resp/parser.hpp"
 
 #include <algorithm>
-#include <charconv>
 #include <utility>
 
 namespace peerplane::resp {
-
-std::optional<std::int64_t> parse_integer(std::string_view text) {
-  std::int64_t value = 0;
-  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
-  if (error != std::errc{} || end != text.data() + text.size()) return std::nullopt;
-  if (text.size() > 1 && text[text[0] == '-' ? 1 : 0] == '0') return std::nullopt;
-  return value;
-}
 
 Parser::Step Parser::next(std::string_view input) {
   if (arguments_left_ == 0) {

@@ -8,10 +8,9 @@
 #include <string_view>
 #include <vector>
 
-namespace peerplane::resp {
+#include "store/db/integer.hpp"
 
-// As Redis reads one: no sign but '-', no spaces and no leading zeros.
-std::optional<std::int64_t> parse_integer(std::string_view text);
+namespace peerplane::resp {
 
 class Parser {
  public:

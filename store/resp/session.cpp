@@ -66,6 +66,7 @@ bool Session::plan_next_command() {
     case Parser::Status::request:
       if (parser_.arguments().empty()) break;
       plan_ = plan_command(parser_.arguments(), store_.limits());
+      if (plan_.selects) select(*plan_.selects);
       if (plan_.keys.empty()) reply_in_turn(std::move(plan_.reply));
       if (plan_.closes) state_ = State::closing;
       break;
@@ -85,10 +86,18 @@ bool Session::plan_next_command() {
   return true;
 }
 
+void Session::select(std::int64_t database) {
+  if (database < 0 || database > store_.top().value) {
+    return write_error(plan_.reply, "ERR", "DB index is out of range");
+  }
+  scope_ = database == 0 ? store_.top() : Level{static_cast<std::uint8_t>(database)};
+  plan_.reply = ok_reply;
+}
+
 bool Session::start_next_key() {
   const StoreCommand command{plan_.operation, to_bytes(plan_.keys.front()), to_bytes(plan_.value),
-                             plan_.ttl, /*wants_obstacle=*/false};
-  const std::uint64_t hash = store_.hash(command.key);
+                             plan_.ttl,       /*wants_obstacle=*/false,     scope_};
+  const std::uint64_t hash = hash_bytes(command.key, 0);
   for (std::uint64_t number = oldest_; number != newest_; ++number) {
     if (!step(number).done && step(number).key_hash == hash) return false;
   }
@@ -102,7 +111,7 @@ bool Session::start_next_key() {
   started.ends_command = plan_.keys.empty();
   started.style = plan_.style;
   started.key_hash = hash;
-  store_.start(command, hash, *this, newest_++);
+  store_.start(command, *this, newest_++);
   return true;
 }
 

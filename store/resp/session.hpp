@@ -72,6 +72,7 @@ class Session final : private CallObserver {
 
   void on_result(std::uint64_t tag, const CallResult& result) override;
   bool plan_next_command();
+  void select(std::int64_t database);
   bool start_next_key();
   void reply_in_turn(std::string reply);
   void close_with(std::string_view error);
@@ -81,6 +82,7 @@ class Session final : private CallObserver {
   TtlClient& store_;
   std::function<void()> on_progress_;
   State state_ = State::needs_input;
+  std::optional<Level> scope_;
   bool advancing_ = false;
   bool abandoned_ = false;
   bool overflowed_ = false;

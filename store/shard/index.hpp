@@ -56,6 +56,23 @@ class Index {
     return entry.bucket != nullptr ? entry.bucket->records[entry.number] : Reference::none;
   }
 
+  // Visits one bucket. The cursor runs through hashes with their bits reversed, in which order
+  // each bucket is one unbroken range, however buckets split and merge meanwhile.
+  template <typename Visit>
+  std::uint64_t scan(std::uint64_t cursor, Visit visit) const {
+    if (bucket_count_ == 0) return 0;
+    KeyHash hash;
+    const auto bits = static_cast<int>(std::bit_width(mask_));
+    for (int bit = 0; bit < bits; ++bit) hash.bits |= (cursor >> (63 - bit) & 1) << bit;
+    for (Reference place = home_of(hash); place != Reference::none; place = bucket(place).next) {
+      for (Bucket::Entries left = bucket(place).occupied(); left != 0; left &= left - 1) {
+        visit(bucket(place).records[std::countr_zero(left)]);
+      }
+    }
+    const bool is_split = (hash.bits | (mask_ ^ mask_ >> 1)) < bucket_count_;
+    return (cursor | UINT64_MAX >> (is_split ? bits : bits - 1)) + 1;
+  }
+
   std::ptrdiff_t pages_needed_to_insert(KeyHash hash) const;
   // The record is written, its key is absent, and the caller has checked the pages needed.
   void insert(KeyHash hash, Reference record);

@@ -30,83 +30,93 @@ Shard::Shard(MutableBytes memory, const ShardSettings& settings, Instant now)
   }
 }
 
-bool Shard::put(Bytes key, KeyHash hash, Bytes value, Instant expiry, Version version,
-                Instant now) {
-  if (key.size() > max_key_size || value.size() > max_value_size) return false;
-  const Tick tick = ticks_.tick(expiry);
-  for (std::size_t round = 0; !try_put(key, hash, value, tick, version, now); ++round) {
+bool Shard::put(Bytes key, KeyHash hash, Bytes value, Instant expiry, Version version, Instant now,
+                Instant kept_until, Marks marks) {
+  if (key.size() > max_stored_key_size || value.size() > max_value_size) return false;
+  RecordHeader header{version, ticks_.tick(expiry), ticks_.tick(kept_until), false, marks};
+  if (expiry <= now && now < kept_until) {
+    header.expiry = header.kept_until;
+    header.is_tombstone = true;
+    value = {};
+  }
+  for (std::size_t round = 0; !try_put(key, hash, value, header, now); ++round) {
     if (round == rescue_rounds || !sweep(now, /*due_by=*/now, rescue_budget)) return false;
   }
   return true;
 }
 
-bool Shard::refresh(Bytes key, KeyHash hash, Instant expiry, Version version, Instant now) {
+void Shard::mark(Bytes key, KeyHash hash, Marks marks) {
   const Reference slot = index_.find(key, hash);
-  if (slot == Reference::none) return false;
-  const Instant old_expiry = expiry_of(slot);
-  if (now >= old_expiry) return false;
-  record(slot).stamp(ticks_.tick(expiry), version);
-  if (expiry < old_expiry) watch_expiry(slot);
-  return true;
+  if (slot == Reference::none) return;
+  RecordHeader header = record(slot).header();
+  header.marks = marks;
+  record(slot).stamp(header);
 }
 
 bool Shard::erase(Bytes key, KeyHash hash, Instant now) {
   const Reference slot = index_.find(key, hash);
   if (slot == Reference::none) return false;
-  const bool live = now < expiry_of(slot);
-  if (!live) ++expired_;
+  const bool live = is_live(slot, now);
+  if (!live && !record(slot).is_tombstone()) ++expired_;
   remove(slot, hash);
   return live;
 }
 
-bool Shard::try_put(Bytes key, KeyHash hash, Bytes value, Tick expiry, Version version,
-                    Instant now) {
+bool Shard::try_put(Bytes key, KeyHash hash, Bytes value, const RecordHeader& header, Instant now) {
   const Reference old = index_.find(key, hash);
-  if (old == Reference::none) return insert(key, hash, value, expiry, version);
-  const bool live = now < expiry_of(old);
-  if (!overwrite(old, key, hash, value, expiry, version)) return false;
-  if (!live) ++expired_;
+  const bool was_counted = old != Reference::none && !record(old).is_tombstone();
+  if (!was_counted && !header.is_tombstone && records() >= max_records_) return false;
+  if (old == Reference::none) return insert(key, hash, value, header);
+  const bool had_expired = was_counted && now >= expiry_of(old);
+  if (!overwrite(old, key, hash, value, header)) return false;
+  if (had_expired) ++expired_;
   return true;
 }
 
-bool Shard::insert(Bytes key, KeyHash hash, Bytes value, Tick expiry, Version version) {
+bool Shard::insert(Bytes key, KeyHash hash, Bytes value, const RecordHeader& header) {
   DenseArray& slots = slots_[StoredRecord::size_class_for(key.size(), value.size())];
-  if (records() >= max_records_ ||
-      !has_pages((slots.push_takes_page(pool_) ? 1 : 0) + index_.pages_needed_to_insert(hash) +
+  if (!has_pages((slots.push_takes_page(pool_) ? 1 : 0) + index_.pages_needed_to_insert(hash) +
                  chunks_.pages_needed(StoredRecord::chunks_for(value.size())))) {
     return false;
   }
   const Reference slot = slots.push(pool_);
-  record(slot).write(key, value, expiry, version, chunks_, Reference::none);
+  record(slot).write(key, value, header, chunks_, Reference::none);
   index_.insert(hash, slot);
+  if (header.is_tombstone) ++tombstones_;
   watch_expiry(slot);
   return true;
 }
 
-bool Shard::overwrite(Reference old, Bytes key, KeyHash hash, Bytes value, Tick expiry,
-                      Version version) {
+bool Shard::overwrite(Reference old, Bytes key, KeyHash hash, Bytes value,
+                      const RecordHeader& header) {
   StoredRecord stored = record(old);
   const std::size_t size_class = StoredRecord::size_class_for(key.size(), value.size());
   const std::size_t chunks = StoredRecord::chunks_for(value.size());
   const std::size_t old_chunks = StoredRecord::chunks_for(stored.value_size());
-  const bool same_slot = size_class == size_class_at(old);
+  DenseArray& slots = slots_[size_class];
+  // A tombstone that finds no room of its own size stays in the larger slot.
+  const bool same_slot = size_class == size_class_at(old) ||
+                         (header.is_tombstone && slots.push_takes_page(pool_) && !has_pages(1));
+  const std::size_t tombstones_after =
+      tombstones_ + (header.is_tombstone ? 1 : 0) - (stored.is_tombstone() ? 1 : 0);
 
   if (same_slot && chunks == old_chunks) {
-    const bool sooner = expiry < stored.expiry();
-    stored.write(key, value, expiry, version, chunks_,
+    const bool sooner = header.expiry < stored.expiry();
+    tombstones_ = tombstones_after;
+    stored.write(key, value, header, chunks_,
                  chunks > 0 ? next_in_chain(pool_, stored.chunk_head()) : Reference::none);
     if (sooner) watch_expiry(old);
     return true;
   }
 
-  DenseArray& slots = slots_[size_class];
   if (!has_pages((!same_slot && slots.push_takes_page(pool_) ? 1 : 0) +
                  chunks_.pages_needed(chunks, old_chunks))) {
     return false;
   }
+  tombstones_ = tombstones_after;
   free_chunks(old);
   const Reference slot = same_slot ? old : slots.push(pool_);
-  record(slot).write(key, value, expiry, version, chunks_, Reference::none);
+  record(slot).write(key, value, header, chunks_, Reference::none);
   watch_expiry(slot);
   if (!same_slot) {
     index_.replace(hash, old, slot);
@@ -119,7 +129,23 @@ bool Shard::has_pages(std::ptrdiff_t needed) const {
   return std::cmp_less_equal(needed, pool_.free_pages());
 }
 
+// For a record whose expiry has passed.
+void Shard::retire(Reference slot, Instant now) {
+  const KeyHash hash = index_.hash_of(slot);
+  RecordHeader header = record(slot).header();
+  if (!header.is_tombstone) ++expired_;
+  if (now >= ticks_.instant(header.kept_until)) return remove(slot, hash);
+  header.expiry = header.kept_until;
+  header.is_tombstone = true;
+  std::array<std::byte, max_stored_key_size> key;
+  const Bytes copied(key.data(), copy_bytes(key.data(), record(slot).key()));
+  invariant(overwrite(slot, copied, hash, {}, header), "a tombstone always has room");
+  // The sweep has passed this slot, and may have taken its page out of the heap.
+  watch_expiry(index_.find(copied, hash));
+}
+
 void Shard::remove(Reference slot, KeyHash hash) {
+  if (record(slot).is_tombstone()) --tombstones_;
   index_.erase(hash, slot);
   free_chunks(slot);
   free_slot(slot);

@@ -31,10 +31,17 @@ struct ShardSettings {
 // A view, valid until the shard's next put, refresh, erase or reclaim.
 class Record {
  public:
-  Record(StoredRecord stored, Instant expiry) : stored_(stored), expiry_(expiry) {}
+  Record(StoredRecord stored, TickScale ticks) : stored_(stored), ticks_(ticks) {}
+
+  Bytes key() const { return stored_.key(); }
 
   // As given, rounded down to a whole millisecond since the shard's start.
-  Instant expiry() const { return expiry_; }
+  // That of a tombstone is long past.
+  Instant expiry() const {
+    return stored_.is_tombstone() ? Instant() : ticks_.instant(stored_.expiry());
+  }
+  Instant kept_until() const { return ticks_.instant(stored_.kept_until()); }
+  Marks marks() const { return stored_.marks(); }
   Version version() const { return stored_.version(); }
   std::size_t value_size() const { return stored_.value_size(); }
 
@@ -46,7 +53,7 @@ class Record {
 
  private:
   StoredRecord stored_;
-  Instant expiry_;
+  TickScale ticks_;
 };
 
 class Shard {
@@ -69,20 +76,34 @@ class Shard {
   void prefetch_record(KeyHash hash) const { index_.prefetch_record(hash); }
 
   std::optional<Record> find(Bytes key, KeyHash hash, Instant now) const {
+    const std::optional<Record> found = peek(key, hash, now);
+    return found && now < found->expiry() ? found : std::nullopt;
+  }
+  // Also finds a record that has expired or was deleted, for as long as it is kept.
+  std::optional<Record> peek(Bytes key, KeyHash hash, Instant now) const {
     const Reference slot = index_.find(key, hash);
     if (slot == Reference::none) return std::nullopt;
-    const Instant expiry = expiry_of(slot);
-    if (now >= expiry) return std::nullopt;
-    return Record(record(slot), expiry);
+    const Record found(record(slot), ticks_);
+    return now < found.kept_until() ? std::optional(found) : std::nullopt;
+  }
+
+  // Shows `visit` a few records, tombstones too, and returns the next cursor. A scan starts and
+  // ends at 0. It sees each record that is there throughout at least once, whatever else changes.
+  template <typename Visit>
+  std::uint64_t scan(std::uint64_t cursor, Instant now, Visit visit) const {
+    return index_.scan(cursor, [&](Reference slot) {
+      if (const Record found(record(slot), ticks_); now < found.kept_until()) visit(found);
+    });
   }
 
   // Inserts or overwrites. Returns false, with any old record intact, if the key or value is too
   // long, or if memory or max_records has run out even after a bounded attempt to reclaim. An
-  // overwrite with a value of the same size always succeeds.
+  // overwrite with a value of the same size always succeeds, and so does one by a tombstone.
+  // From its expiry, which may be past, until `kept_until` the record is a tombstone.
   [[nodiscard]] bool put(Bytes key, KeyHash hash, Bytes value, Instant expiry, Version version,
-                         Instant now);
-  // These two return false if the record is absent or has expired.
-  bool refresh(Bytes key, KeyHash hash, Instant expiry, Version version, Instant now);
+                         Instant now, Instant kept_until = {}, Marks marks = {});
+  void mark(Bytes key, KeyHash hash, Marks marks);
+  // Leaves no tombstone. Returns false if the record was absent or had expired.
   bool erase(Bytes key, KeyHash hash, Instant now);
 
   // Removes expired records and returns how many. Each record inspected costs one of `budget`, and
@@ -90,13 +111,14 @@ class Shard {
   std::size_t reclaim(Instant now, std::size_t budget);
   // When reclaim() may next have work, which can be in the past; `never` if it has none.
   Instant next_reclaim() const {
-    if (records() == 0) return never;
+    if (index_.size() == 0) return never;
     const Instant earliest = sweep_.page != no_page ? sweep_.due : expiries_.earliest();
     return earliest == never ? never : earliest + reclaim_slack;
   }
 
   // Includes expired records that are still to be reclaimed.
-  std::size_t records() const { return index_.size(); }
+  std::size_t records() const { return index_.size() - tombstones_; }
+  std::size_t tombstones() const { return tombstones_; }
   // Whole pages, with their share of the side tables.
   std::size_t used_bytes() const { return pool_.used_bytes(); }
   // Records that were removed or overwritten after their expiry.
@@ -121,9 +143,13 @@ class Shard {
     return pool_.page(PagePool::page_of(slot)).size_class;
   }
 
-  bool try_put(Bytes key, KeyHash hash, Bytes value, Tick expiry, Version version, Instant now);
-  bool insert(Bytes key, KeyHash hash, Bytes value, Tick expiry, Version version);
-  bool overwrite(Reference old, Bytes key, KeyHash hash, Bytes value, Tick expiry, Version version);
+  bool is_live(Reference slot, Instant now) const {
+    return !record(slot).is_tombstone() && now < expiry_of(slot);
+  }
+  bool try_put(Bytes key, KeyHash hash, Bytes value, const RecordHeader& header, Instant now);
+  bool insert(Bytes key, KeyHash hash, Bytes value, const RecordHeader& header);
+  bool overwrite(Reference old, Bytes key, KeyHash hash, Bytes value, const RecordHeader& header);
+  void retire(Reference slot, Instant now);
   bool has_pages(std::ptrdiff_t needed) const;
   void remove(Reference slot, KeyHash hash);
   void free_chunks(Reference slot);
@@ -142,6 +168,7 @@ class Shard {
   WakeupHeap expiries_;  // For each page of records, a lower bound of its earliest expiry.
   Sweep sweep_;
   std::size_t max_records_;
+  std::size_t tombstones_ = 0;
   std::uint64_t expired_ = 0;
   std::uint64_t inspected_ = 0;
   std::array<DenseArray, size_class_count> slots_;

@@ -67,8 +67,7 @@ std::size_t Shard::sweep_slot(Instant now) {
     index_.prefetch_bucket(index_.hash_of(soon));
   }
   const std::size_t chunks = StoredRecord::chunks_for(record(victim).value_size());
-  remove(victim, index_.hash_of(victim));
-  ++expired_;
+  retire(victim, now);
   return 1 + chunks;
 }
 

@@ -2,12 +2,26 @@
 
 namespace peerplane {
 
-void StoredRecord::write(Bytes key, Bytes value, Tick expiry, Version version, ChainArray& chunks,
+void StoredRecord::set_header(const RecordHeader& header, Shape sizes) {
+  const auto expiry = static_cast<std::uint64_t>(header.expiry);
+  const std::uint64_t stay =
+      std::max(expiry, static_cast<std::uint64_t>(header.kept_until)) - expiry;
+  const std::uint64_t shift = std::bit_width(stay >> (stay_bits - 1));
+  const std::uint64_t rounded = (stay + (std::uint64_t{1} << shift) - 1) >> shift;
+  store(bytes_, Lineage{header.version.clock, header.version.writer,
+                        static_cast<std::uint32_t>(rounded) & ((1U << stay_bits) - 1),
+                        static_cast<std::uint32_t>(shift) & 31, header.is_tombstone});
+  sizes.expiry = expiry & expiry_mask;
+  sizes.confirmed = header.marks.confirmed;
+  sizes.doubted = header.marks.doubted;
+  store(bytes_ + sizeof(Lineage), sizes);
+}
+
+void StoredRecord::write(Bytes key, Bytes value, const RecordHeader& header, ChainArray& chunks,
                          Reference first_chunk) {
   const bool is_long = value.size() >= chunk_payload;
-  set_header(version, {.expiry = static_cast<std::uint64_t>(expiry) & expiry_mask,
-                       .key_size = key.size() & size_mask,
-                       .value_size = (is_long ? spilled : value.size()) & size_mask});
+  set_header(header, {.key_size = key.size() & size_mask,
+                      .value_size = (is_long ? spilled : value.size()) & size_mask});
   std::byte* after_key = copy_short(bytes_ + header_size, key);
   if (!is_long) {
     copy_short(after_key, value);

@@ -18,6 +18,22 @@
 
 namespace peerplane {
 
+// What the database knows of its copy of a record.
+struct Marks {
+  bool confirmed = false;  // Enough nodes are known to hold this version.
+  bool doubted = false;    // This node may have had no room for a later one.
+};
+
+// All of a record but its key and value.
+struct RecordHeader {
+  Version version;
+  Tick expiry{};
+  // If later than `expiry`, the record stays until then as a tombstone. It is rounded up.
+  Tick kept_until{};
+  bool is_tombstone = false;  // Then it has no value, and `expiry` is when it goes.
+  Marks marks;
+};
+
 // A view of one slot.
 class StoredRecord {
  public:
@@ -36,7 +52,16 @@ class StoredRecord {
   StoredRecord(const PagePool& pool, Reference slot)
       : pool_(&pool), slot_(slot), bytes_(pool.at(slot)) {}
 
-  Version version() const { return load<Version>(bytes_); }
+  Version version() const { return {lineage().clock, lineage().writer}; }
+  bool is_tombstone() const { return lineage().is_tombstone != 0; }
+  Marks marks() const { return {shape().confirmed != 0, shape().doubted != 0}; }
+  Tick kept_until() const {
+    const std::uint64_t stay = std::uint64_t{lineage().stay} << lineage().stay_shift;
+    return static_cast<Tick>(std::min(expiry_mask, shape().expiry + stay));
+  }
+  RecordHeader header() const {
+    return {version(), expiry(), kept_until(), is_tombstone(), marks()};
+  }
   Tick expiry() const { return static_cast<Tick>(shape().expiry); }
   Bytes key() const { return {bytes_ + header_size, shape().key_size}; }
 
@@ -57,15 +82,11 @@ class StoredRecord {
     }
   }
 
-  void stamp(Tick expiry, Version version) {
-    Shape changed = shape();
-    changed.expiry = static_cast<std::uint64_t>(expiry) & expiry_mask;
-    set_header(version, changed);
-  }
+  void stamp(const RecordHeader& header) { set_header(header, shape()); }
 
   // Fills the slot. `first_chunk` is none, or a chain of the right length that this slot held.
   // Otherwise the caller has checked that `chunks` can grow by chunks_for(value.size()).
-  void write(Bytes key, Bytes value, Tick expiry, Version version, ChainArray& chunks,
+  void write(Bytes key, Bytes value, const RecordHeader& header, ChainArray& chunks,
              Reference first_chunk);
 
  private:
@@ -74,28 +95,36 @@ class StoredRecord {
   static constexpr auto expiry_mask = static_cast<std::uint64_t>(Tick::endless);
   static constexpr std::uint64_t spilled = size_mask;  // In place of a long value's size.
 
-  // The header is a Version and then this, which is read apart so that it stays in a register.
+  static constexpr unsigned stay_bits = 26;
+
+  // The header is these two, which are read apart so that each stays in registers.
+  struct Lineage {
+    std::uint64_t clock;
+    std::uint32_t writer;
+    std::uint32_t stay : stay_bits;  // Shifted, the ticks from its expiry until it goes.
+    std::uint32_t stay_shift : 5;
+    std::uint32_t is_tombstone : 1;
+  };
   struct Shape {
     std::uint64_t expiry : tick_bits;
     std::uint64_t key_size : size_bits;
     std::uint64_t value_size : size_bits;
-    std::uint64_t spare_flags : 2;
+    std::uint64_t confirmed : 1;
+    std::uint64_t doubted : 1;
   };
   struct Spill {
     Reference first_chunk;
     std::uint32_t value_size;
   };
-  static constexpr std::size_t header_size = sizeof(Version) + sizeof(Shape);
-  static_assert(header_size == 24 && max_key_size <= size_mask && chunk_payload <= spilled);
+  static constexpr std::size_t header_size = sizeof(Lineage) + sizeof(Shape);
+  static_assert(header_size == 24 && max_stored_key_size <= size_mask && chunk_payload <= spilled);
 
   static constexpr std::size_t spill_offset(std::size_t key_size) {
     return (header_size + key_size + reference_unit - 1) / reference_unit * reference_unit;
   }
-  Shape shape() const { return load<Shape>(bytes_ + sizeof(Version)); }
-  void set_header(Version version, Shape shape) {
-    store(bytes_, version);
-    store(bytes_ + sizeof(Version), shape);
-  }
+  Lineage lineage() const { return load<Lineage>(bytes_); }
+  Shape shape() const { return load<Shape>(bytes_ + sizeof(Lineage)); }
+  void set_header(const RecordHeader& header, Shape sizes);
 
   // When GCC knows that a size is small it copies with `rep movs`, which is much slower to start
   // than memcpy. The empty statement hides what it knows.
@@ -112,7 +141,7 @@ class StoredRecord {
 };
 
 inline constexpr std::size_t size_class_count =
-    StoredRecord::size_class_for(max_key_size, 2 * StoredRecord::chunk_payload - 1) + 1;
+    StoredRecord::size_class_for(max_stored_key_size, 2 * StoredRecord::chunk_payload - 1) + 1;
 static_assert(size_class_count <= PagePool::no_records);
 
 }  // namespace peerplane

@@ -4,13 +4,11 @@
 #include <compare>
 #include <cstdint>
 
-#include "dataplane/address/address.hpp"
-
 namespace peerplane {
 
 struct Version {
   std::uint64_t clock = 0;
-  Address writer;
+  std::uint32_t writer = 0;  // Names one run of one worker.
 
   friend constexpr auto operator<=>(const Version&, const Version&) = default;
 };

@@ -102,8 +102,7 @@ StoreResult TestNetwork::store(NodeIndex from, Operation operation, std::string_
   Completion& completion = completions_.emplace_back();
   act(from, [&](Node& node) {
     TtlClient& client = node.worker(0, now()).store();
-    client.start({operation, to_bytes(key), to_bytes(value), ttl}, client.hash(to_bytes(key)),
-                 completion, 0);
+    client.start({operation, to_bytes(key), to_bytes(value), ttl}, completion, 0);
   });
   return finish(completion).stored();
 }

@@ -7,7 +7,7 @@ namespace {
 
 // The key is the lookup's number, by which its request is known when it arrives.
 struct [[gnu::packed]] LookupRequest {
-  StoreRequest read{.operation = Operation::read, .key_size = sizeof(std::uint64_t)};
+  StoreRequest read{.operation = Operation::probe, .key_size = sizeof(std::uint64_t)};
   std::uint64_t number = 0;
 };
 

@@ -1,4 +1,4 @@
-// Lookups that run at the same time. Each is a real read of the store, sent to a chosen target.
+// Lookups that run at the same time. Each is a real call to the store, sent to a chosen target.
 #pragma once
 
 #include <span>

@@ -93,7 +93,7 @@ void Simulation::act(NodeIndex index, const std::function<void(Node&)>& action) 
 
 bool Simulation::settled() const {
   return std::ranges::all_of(
-      hosts_, [&](const Host& host) { return !host.node || host.node->mesh().settled(now_); });
+      hosts_, [&](const Host& host) { return !host.node || host.node->ready(now_); });
 }
 
 void Simulation::run_for(Duration length) {

@@ -62,7 +62,7 @@ class Simulation : private MeshHost {
   void run_for(Duration length);
   // Asks `done` every `period`. Returns false if it still does not hold after `limit`.
   bool run_until(const std::function<bool()>& done, Duration limit, Duration period = 1ms);
-  // Every node that is up has settled.
+  // Every node that is up is ready.
   bool settled() const;
 
   // A node boots with nothing of its earlier state. One that is up is restarted.

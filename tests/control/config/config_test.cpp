@@ -85,6 +85,7 @@ TEST(Config, ReadsEveryKey) {
     max_ttl = "3650d")");
   EXPECT_THAT(config.network.space.gsizes(), ElementsAre(4, 8, 16));
   EXPECT_EQ(config.network.name, "lab");
+  EXPECT_EQ(config.store.copies, 1U);
   EXPECT_EQ(config.network.hello, 1s);
   EXPECT_EQ(config.network.hold, 2s);
   EXPECT_EQ(config.network.call_deadline, 3s);
@@ -223,7 +224,6 @@ TEST(Config, RefusesFeaturesThatDoNotExist) {
   expect_refused({
       {"[[link]]\nudp = '127.0.0.1:1'", "6: link.udp" + refusal},
       {"[[link]]\npeers = []", "6: link.peers" + refusal},
-      {"[store]\ncopies = 3", "6: store.copies" + refusal},
       {"[backup]", "5: backup" + refusal},
   });
 }

@@ -53,7 +53,7 @@ TEST_F(ContactPeer, PassesOverNodesThatDoNotParticipate) {
   absent = {{3, true}, {4, true}, {5, true}};
   boot();
   EXPECT_EQ(respondent(1, to("2:1:2")), "0:1:0");
-  EXPECT_EQ(caller(1).retransmissions.get(), 0U);
+  EXPECT_EQ(caller(1).exclusions.get(), 0U) << "the participant map says so beforehand";
 }
 
 TEST_F(ContactPeer, SaysWhenNobodyParticipates) {

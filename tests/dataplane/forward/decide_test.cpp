@@ -29,10 +29,16 @@ class Decide : public testing::Test {
   }
 
   Verdict on(Buffer bytes, LinkId link = 0) {
-    const MapSnapshot map(
-        space, space.parse("1:1:1"), entries,
-        {{space.parse("0:0:0"), 100}, {space.parse("1:1:3"), 101}, {space.parse("1:2:0"), 102}, {}},
-        services, serving);
+    MapContents contents{.entries = entries,
+                         .adjacencies = {{space.parse("0:0:0"), 100},
+                                         {space.parse("1:1:3"), 101},
+                                         {space.parse("1:2:0"), 102},
+                                         {}},
+                         .own_services = services,
+                         .serving = serving};
+    for (const ForwardingEntry& entry : entries)
+      contents.participants.push_back({entry.destination, service});
+    const MapSnapshot map(space, space.parse("1:1:1"), std::move(contents));
     const Verdict verdict = decide(map, link, bytes, workers);
     if (verdict.action != Action::drop && verdict.action != Action::control) {
       rewritten = load<MessageHeader>(bytes.data() + sizeof(LinkHeader));

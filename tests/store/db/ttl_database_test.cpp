@@ -20,9 +20,7 @@ class TtlDatabase : public testing::Test {
     const StoreResult result = network.store(1, Operation::read, key);
     return result.outcome == Outcome::ok ? std::string(to_text(result.value)) : "(none)";
   }
-  const StoreCounters& counters() {
-    return *network.node(2).worker(0, network.now()).store_counters();
-  }
+  const StoreCounters& counters() { return network.node(2).store_counters(0); }
 
   TestNetwork network{Layout::line({2, 2}, {"0:0", "0:1", "1:0"}),
                       [](NodeIndex index, NodeSettings& settings) {

@@ -62,6 +62,10 @@ TEST_F(RespSession, AnswersEachCommandAsRedisDoes) {
             "+OK\r\n:50\r\n+OK\r\n:7\r\n");
   EXPECT_EQ(send("EXPIRE k 90\nTTL k\nEXPIRE k 0\nGET k\n"), ":1\r\n:90\r\n:1\r\n$-1\r\n");
   EXPECT_EQ(send("SET a 1\nSET b 2\nDEL a b c a\nDEL a\n"), "+OK\r\n+OK\r\n:2\r\n:0\r\n");
+  EXPECT_EQ(send("INCR n\nINCR n\nGET n\nSET n x\nINCR n\nSET n 9223372036854775807\nINCR n\n"),
+            ":1\r\n:2\r\n$1\r\n2\r\n+OK\r\n-ERR value is not an integer or out of range\r\n"
+            "+OK\r\n-ERR increment or decrement would overflow\r\n");
+  EXPECT_EQ(send("SELECT 1\nSELECT 2\n"), "+OK\r\n-ERR DB index is out of range\r\n");
   EXPECT_EQ(send("QUIT\nPING\n"), "+OK\r\n");
 }
 

@@ -10,7 +10,7 @@ namespace {
 
 TEST(Shard, StoresAValueWithItsExpiryAndVersion) {
   TestShard shard;
-  const Version version{UINT64_MAX, Address{UINT64_MAX - 1}};
+  const Version version{UINT64_MAX, UINT32_MAX - 1};
   EXPECT_FALSE(shard.find("key"));
   ASSERT_TRUE(shard.put("key", "value", shard.now + 5s, version));
   EXPECT_EQ(shard.get("key"), "value");
@@ -29,7 +29,7 @@ TEST(Shard, StoresAValueWithItsExpiryAndVersion) {
 
 TEST(Shard, AcceptsTheShortestAndLongestAndNoLonger) {
   TestShard shard;
-  const std::string key(max_key_size, 'k');
+  const std::string key(max_stored_key_size, 'k');
   const std::string value(max_value_size, 'v');
   ASSERT_TRUE(shard.put({}, {}));
   ASSERT_TRUE(shard.put(key, value));
@@ -43,7 +43,7 @@ TEST(Shard, AcceptsTheShortestAndLongestAndNoLonger) {
 TEST(Shard, KeepsNeighboursApartAtEverySizeUpToTwoChunks) {
   std::string pattern;
   while (pattern.size() < 3 * StoredRecord::chunk_size) pattern += std::to_string(pattern.size());
-  for (const std::size_t key_size : {std::size_t{1}, std::size_t{8}, max_key_size}) {
+  for (const std::size_t key_size : {std::size_t{1}, std::size_t{8}, max_stored_key_size}) {
     TestShard shard;
     const std::string first(key_size, 'a');
     const std::string second(key_size, 'b');

@@ -41,7 +41,8 @@ class TestShard {
     return shard_.put(to_bytes(key), hash(key), to_bytes(value), expiry, version, now);
   }
   bool refresh(std::string_view key, Instant expiry, Version version = {}) {
-    return shard_.refresh(to_bytes(key), hash(key), expiry, version, now);
+    const std::optional<std::string> value = get(key);
+    return value && put(key, *value, expiry, version);
   }
   bool erase(std::string_view key) { return shard_.erase(to_bytes(key), hash(key), now); }
 

@@ -113,7 +113,7 @@ class ShardTwin : public testing::TestWithParam<Workload> {
   void put(const std::string& key) {
     const std::string_view value = random_value();
     const Instant expiry = random_expiry();
-    const Version version{random_.next(), Address{random_.next()}};
+    const Version version{random_.next(), static_cast<std::uint32_t>(random_.next())};
     if (shard_.put(key, value, expiry, version)) {
       twin_[key] = {value, rounded(expiry), version};
       return;
@@ -128,7 +128,7 @@ class ShardTwin : public testing::TestWithParam<Workload> {
 
   void refresh(const std::string& key) {
     const Instant expiry = random_expiry();
-    const Version version{random_.next(), Address{random_.next()}};
+    const Version version{random_.next(), static_cast<std::uint32_t>(random_.next())};
     Entry* entry = live(key);
     ASSERT_EQ(shard_.refresh(key, expiry, version), entry != nullptr);
     if (entry != nullptr) *entry = {entry->value, rounded(expiry), version};
@@ -165,8 +165,9 @@ INSTANTIATE_TEST_SUITE_P(
     Workloads, ShardTwin,
     testing::Values(Workload{"least_memory", Shard::min_memory, 500, 40, 5000, 50'000},
                     Workload{"many_small", mebibyte, 60'000, 24, 24, 400'000},
-                    Workload{"every_class", 3 * mebibyte, 5000, max_key_size, 7000, 150'000},
-                    Workload{"long_values", 6 * mebibyte, 150, max_key_size, max_value_size, 8000}),
+                    Workload{"every_class", 3 * mebibyte, 5000, max_stored_key_size, 7000, 150'000},
+                    Workload{"long_values", 6 * mebibyte, 150, max_stored_key_size, max_value_size,
+                             8000}),
     [](const auto& workload) { return workload.param.name; });
 
 }  // namespace

@@ -1,0 +1,150 @@
+// Coroutines for the slow paths of a service, so that a procedure of many calls reads from top to
+// bottom. They run on one worker, and only from within TaskRunner::poll.
+//
+// GCC 12.2 miscompiles a coroutine that has co_await in a condition and no local variable at its
+// outermost scope (its bug 106188). Each such one here has a variable there.
+#pragma once
+
+#include <coroutine>
+#include <deque>
+#include <exception>
+#include <list>
+#include <map>
+#include <utility>
+
+#include "dataplane/call/caller.hpp"
+
+namespace peerplane {
+
+// Starts when it is awaited or spawned. Its result says whether it succeeded.
+class [[nodiscard]] Task {
+ public:
+  struct promise_type {  // NOLINT(readability-identifier-naming): the language names it.
+    struct Return : std::suspend_always {
+      std::coroutine_handle<> await_suspend(std::coroutine_handle<promise_type> self) noexcept {
+        return self.promise().awaiter;
+      }
+    };
+
+    Task get_return_object() { return Task(Handle::from_promise(*this)); }
+    std::suspend_always initial_suspend() noexcept { return {}; }
+    Return final_suspend() noexcept { return {}; }
+    void return_value(bool value) { succeeded = value; }
+    void unhandled_exception() { std::terminate(); }
+
+    std::coroutine_handle<> awaiter = std::noop_coroutine();
+    bool succeeded = false;
+  };
+  using Handle = std::coroutine_handle<promise_type>;
+
+  Task(Task&& other) noexcept : handle_(std::exchange(other.handle_, {})) {}
+  ~Task() {
+    if (handle_) handle_.destroy();
+  }
+
+  bool await_ready() const { return false; }
+  Handle await_suspend(std::coroutine_handle<> awaiter) {
+    handle_.promise().awaiter = awaiter;
+    return handle_;
+  }
+  bool await_resume() const { return handle_.promise().succeeded; }
+
+ private:
+  friend class TaskRunner;
+  explicit Task(Handle handle) : handle_(handle) {}
+
+  Handle handle_;
+};
+
+class TaskRunner {
+ public:
+  struct Sleep : std::suspend_always {
+    void await_suspend(std::coroutine_handle<> task) const {
+      runner->sleeping_.emplace(until, task);
+    }
+
+    TaskRunner* runner = nullptr;
+    Instant until;
+  };
+
+  void spawn(Task task) {
+    tasks_.emplace_front();
+    tasks_.front().emplace(supervise(std::move(task), tasks_.begin()));
+    ready_.push_back(tasks_.front()->handle_);
+  }
+  // With a time that has passed, it only lets the worker have a turn.
+  Sleep sleep_until(Instant when) { return {{}, this, when}; }
+  void wake(std::coroutine_handle<> task) { ready_.push_back(task); }
+
+  Instant poll(Instant now) {
+    for (; !sleeping_.empty() && sleeping_.begin()->first <= now;
+         sleeping_.erase(sleeping_.begin())) {
+      ready_.push_back(sleeping_.begin()->second);
+    }
+    for (unsigned resumed = 0; resumed < wakeups_per_turn && !ready_.empty(); ++resumed) {
+      const std::coroutine_handle<> task = ready_.front();
+      ready_.pop_front();
+      task.resume();
+    }
+    for (const Place place : finished_) tasks_.erase(place);
+    finished_.clear();
+    if (!ready_.empty()) return now;
+    return sleeping_.empty() ? never : sleeping_.begin()->first;
+  }
+
+ private:
+  using Place = std::list<std::optional<Task>>::iterator;
+
+  Task supervise(Task task, Place place) {
+    const bool succeeded = co_await task;
+    finished_.push_back(place);
+    co_return succeeded;
+  }
+
+  std::list<std::optional<Task>> tasks_;
+  std::vector<Place> finished_;
+  std::deque<std::coroutine_handle<>> ready_;
+  std::multimap<Instant, std::coroutine_handle<>> sleeping_;
+};
+
+// A call that a task has started, and must await before it lets go of it.
+class PendingCall final : private CallObserver {
+ public:
+  PendingCall(TaskRunner& runner, Caller& caller, const Call& call) : runner_(runner) {
+    caller.contact_peer(call, *this, 0);
+  }
+  PendingCall(const PendingCall&) = delete;
+  PendingCall& operator=(const PendingCall&) = delete;
+
+  auto operator co_await() {
+    struct Awaiter {
+      bool await_ready() const { return call->done_; }
+      void await_suspend(std::coroutine_handle<> task) const { call->waiting_ = task; }
+      void await_resume() const {}
+
+      PendingCall* call;
+    };
+    return Awaiter{this};
+  }
+
+  CallStatus status = CallStatus::timeout;
+  Address respondent;
+  Buffer body;
+  std::vector<GNode> exclusions;
+
+ private:
+  void on_result(std::uint64_t /*tag*/, const CallResult& result) override {
+    status = result.status;
+    respondent = result.respondent;
+    body.assign(result.body.begin(), result.body.end());
+    exclusions.assign(result.exclusions.begin(), result.exclusions.end());
+    done_ = true;
+    if (waiting_) runner_.wake(waiting_);
+  }
+
+  TaskRunner& runner_;
+  std::coroutine_handle<> waiting_;
+  bool done_ = false;
+};
+
+}  // namespace peerplane

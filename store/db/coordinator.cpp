@@ -1,0 +1,205 @@
+#include "store/db/coordinator.hpp"
+
+#include <utility>
+
+namespace peerplane {
+namespace {
+
+// A replica that has a later version makes a write take a later one still, this many times.
+constexpr int max_restamps = 3;
+
+}  // namespace
+
+void Coordinator::execute(const Request& request, const ClientRequest& parsed, KeyHash hash,
+                          Reply& reply) {
+  if (answer_at_once(request, parsed, hash, reply)) return;
+  if (waiting_ == max_waiting || waiting_bytes_ + request.body.size() > max_waiting_bytes) {
+    return reply.busy();
+  }
+  if (request.ticket == nullptr) return reply.defer();
+
+  const auto [place, is_new] = queues_.try_emplace(hash.bits);
+  Queue& queue = place->second;
+  if (is_new) {
+    append(queue.key, parsed.key);
+    context_.tasks.spawn(work_off(hash));
+  } else if (to_text(queue.key) != to_text(parsed.key)) {
+    return reply.busy();
+  }
+  queue.waiting.push_back({*request.ticket, Buffer(request.body.begin(), request.body.end()),
+                           request.repeated,
+                           context_.now() + request.ticket->lifetime_s * 1s - request.age});
+  ++waiting_;
+  waiting_bytes_ += request.body.size();
+  reply.defer();
+}
+
+bool Coordinator::answer_at_once(const Request& request, const ClientRequest& parsed, KeyHash hash,
+                                 Reply& reply) {
+  const Instant now = context_.now();
+  Shard& shard = context_.holdings.shard();
+  const Destination to = context_.keys.destination(parsed.key);
+  if (!territory_.serves(to) || (!queues_.empty() && queues_.contains(hash.bits))) return false;
+  const auto held = shard.peek(parsed.key, hash, now);
+  if (!context_.holdings.is_exhaustive(hash, held, now) || (held && !held->marks().confirmed)) {
+    return false;
+  }
+
+  const Operation operation = parsed.head.operation;
+  if (is_read_only(operation)) {
+    if (!held || now >= held->expiry()) {
+      write_answer(reply, Outcome::not_found);
+    } else if (operation == Operation::inspect) {
+      write_answer(reply, Outcome::ok, held->expiry() - now);
+    } else {
+      held->copy_value(write_answer(reply, Outcome::ok, held->expiry() - now, held->value_size()));
+    }
+    return true;
+  }
+
+  const bool is_only_holder = context_.settings.copies == 1 ||
+                              !context_.endpoint.map().visible(store_service).sees_others();
+  if (operation != Operation::upsert || !is_only_holder || context_.leaving || request.repeated ||
+      (held && held->version().writer != writer_)) {
+    return false;
+  }
+  const Ttl ttl(std::uint64_t{parsed.head.ttl_ms});
+  if (!shard.put(parsed.key, hash, parsed.value, now + ttl, {context_.clock.read(now), writer_},
+                 now, held ? held->kept_until() : Instant(), {.confirmed = true})) {
+    return false;
+  }
+  if (!held) repair_.on_copy(to);
+  write_answer(reply, Outcome::ok, ttl);
+  return true;
+}
+
+Task Coordinator::work_off(KeyHash hash) {
+  Queue& queue = queues_.at(hash.bits);
+  while (!queue.waiting.empty()) {
+    Batch batch = std::exchange(queue.waiting, {});
+    bool had_no_room = false;
+    co_await serve(queue.key, hash, batch, had_no_room);
+    // Then nothing has changed, and some of them may fit by themselves.
+    for (std::size_t i = 0; had_no_room && batch.size() > 1 && i < batch.size(); ++i) {
+      bool ignored = false;
+      co_await serve(queue.key, hash, std::span(batch).subspan(i, 1), ignored);
+    }
+    for (const Waiting& waiting : batch) {
+      context_.endpoint.responder().complete(waiting.ticket, waiting.reply);
+      --waiting_;
+      waiting_bytes_ -= waiting.body.size();
+    }
+  }
+  queues_.erase(hash.bits);
+  co_return true;
+}
+
+// Fails if the key is another node's.
+Task Coordinator::await_territory(Destination to) {
+  if (!territory_.owns(to)) {
+    // Either the origin's map is stale, or ours still has a nearer node that has left the store.
+    // A probe mends the second, and a little time the first.
+    const Call probe{.to = to, .read_only = true, .traced = true};
+    PendingCall call(context_.tasks, context_.endpoint.caller(), probe);
+    co_await call;
+    co_await context_.sleep(context_.settings.hello);
+  }
+  while (territory_.owns(to) && !territory_.serves(to)) {
+    co_await context_.tasks.sleep_until(
+        std::min(territory_.grows_at(), context_.now() + context_.settings.hello));
+  }
+  co_return territory_.serves(to);
+}
+
+// Leaves a reply in each of the batch.
+Task Coordinator::serve(Bytes key, KeyHash hash, std::span<Waiting> batch, bool& had_no_room) {
+  Holdings& holdings = context_.holdings;
+  const auto answer_all = [&](Outcome outcome) {
+    for (Waiting& waiting : batch) write_answer(waiting.reply, outcome);
+  };
+  for (Waiting& waiting : batch) waiting.reply.redo();
+  Turn turn{key, hash, context_.keys.destination(key)};
+  if (!territory_.serves(turn.to) && !co_await await_territory(turn.to)) co_return false;
+
+  turn.losses = territory_.losses();
+  const auto held = holdings.shard().peek(key, hash, context_.now());
+  if (!holdings.is_exhaustive(hash, held, context_.now())) {
+    if (!co_await retrieve(context_, key, turn.state)) {
+      answer_all(Outcome::timeout);
+      co_return false;
+    }
+    if (territory_.losses() != turn.losses) co_return false;
+  }
+  const bool confirmed = holdings.read(key, hash, context_.now(), turn.state);
+  const bool is_write = apply_all(turn, batch);
+
+  // Even a read must not show a version that the next hash node might lack.
+  Commit result = Commit::done;
+  if (is_write || (turn.state.exists() && !confirmed)) co_await commit(turn, is_write, result);
+  if (result == Commit::done && territory_.losses() == turn.losses) {
+    holdings.confirm(key, hash, turn.state.version, context_.now());
+  }
+  had_no_room = result == Commit::no_room;
+  if (had_no_room) context_.counters.out_of_memory.add();
+  if (result != Commit::done) answer_all(had_no_room ? Outcome::out_of_memory : Outcome::timeout);
+  co_return true;
+}
+
+// Returns whether the state has changed.
+bool Coordinator::apply_all(Turn& turn, std::span<Waiting> batch) {
+  const Instant now = context_.now();
+  const Version found = turn.state.version;
+  const std::uint64_t foreign =
+      std::max(foreign_clock(turn.hash), found.writer != writer_ ? found.clock : 0);
+  bool changed = false;
+  for (Waiting& waiting : batch) {
+    const ClientRequest request = *ClientRequest::parse(waiting.body);
+    // Had an earlier hash node executed this write, its version would be later than the stamp. If
+    // there is such a version, executing it here might be the second time.
+    const bool may_be_done =
+        waiting.repeated && !is_read_only(request.head.operation) && foreign >= request.head.stamp;
+    if (may_be_done || now >= waiting.gives_up_at) {
+      write_answer(waiting.reply, Outcome::timeout);
+    } else {
+      changed |= apply(request, turn.state, now, waiting.reply);
+    }
+  }
+  if (changed) {
+    foreign_clock(turn.hash) = foreign;
+    context_.clock.hear(found.clock, now);
+    turn.state.version = {context_.clock.read(now), writer_};
+  }
+  return changed;
+}
+
+Task Coordinator::commit(Turn& turn, bool is_write, Commit& result) {
+  result = Commit::unknown;
+  for (int restamps = 0; restamps <= max_restamps; ++restamps) {
+    const Copy copy = turn.state.as_copy(turn.key);
+    bool is_news = false;
+    const Acceptance here = context_.holdings.accept(copy, turn.hash, context_.now(), is_news);
+    if (is_news) repair_.on_copy(turn.to);
+    Placement placement;
+    placement.note(context_.self, here, context_.leaving);
+    Task placing = place(context_, copy, repair_.expected_holders(turn.to), placement);
+    const bool placed = co_await placing;
+    repair_.on_placement(turn.to, placed ? &placement : nullptr);
+    if (!placed) co_return false;
+
+    const bool is_still_ours = territory_.serves(turn.to);
+    if (is_write && placement.superseded) {
+      if (territory_.losses() != turn.losses) co_return false;
+      turn.state.version.clock = context_.clock.read(context_.now());
+      continue;
+    }
+    if (is_write && !placement.held_anywhere) result = Commit::no_room;
+    // A node that takes the key over gets our own copy first, unless we have none or are leaving.
+    const bool is_safe =
+        placement.holders > 0 && (is_still_ours || (here == Acceptance::held && !context_.leaving));
+    if (!is_write || is_safe) result = Commit::done;
+    co_return true;
+  }
+  co_return false;
+}
+
+}  // namespace peerplane

@@ -1,0 +1,71 @@
+// Serves clients' requests as the hash node of their keys.
+//
+// The hash node decides every operation on a key, even if it has no room for the record itself.
+// What it can answer from its own shard it answers at once. Other requests wait in a queue for
+// their key, which is worked off in batches: retrieve if need be, apply, place the copies, reply.
+#pragma once
+
+#include <unordered_map>
+
+#include "store/db/operations.hpp"
+#include "store/db/repair.hpp"
+#include "store/db/territory.hpp"
+
+namespace peerplane {
+
+class Coordinator {
+ public:
+  static constexpr std::size_t max_waiting = 16'384;
+  static constexpr std::size_t max_waiting_bytes = 64 << 20;
+
+  Coordinator(DatabaseContext& context, const Territory& territory, Repair& repair,
+              std::uint32_t writer)
+      : context_(context), territory_(territory), repair_(repair), writer_(writer) {}
+
+  void execute(const Request& request, const ClientRequest& parsed, KeyHash hash, Reply& reply);
+
+ private:
+  struct Waiting {
+    MessageHeader ticket;
+    Buffer body;
+    bool repeated = false;
+    Instant gives_up_at;
+    Reply reply;
+  };
+  using Batch = std::vector<Waiting>;
+  struct Queue {
+    Buffer key;
+    Batch waiting;
+  };
+  // One batch's work on its key.
+  struct Turn {
+    Bytes key;
+    KeyHash hash;
+    Destination to;
+    KeyState state;
+    std::uint64_t losses = 0;  // The territory's, when the turn began.
+  };
+  enum class Commit : std::uint8_t { done, no_room, unknown };
+
+  bool answer_at_once(const Request& request, const ClientRequest& parsed, KeyHash hash,
+                      Reply& reply);
+  Task work_off(KeyHash hash);
+  Task await_territory(Destination to);
+  Task serve(Bytes key, KeyHash hash, std::span<Waiting> batch, bool& had_no_room);
+  bool apply_all(Turn& turn, std::span<Waiting> batch);
+  Task commit(Turn& turn, bool is_write, Commit& result);
+  std::uint64_t& foreign_clock(KeyHash hash) { return foreign_clocks_[hash.bits >> 58]; }
+
+  DatabaseContext& context_;
+  const Territory& territory_;
+  Repair& repair_;
+  std::uint32_t writer_;
+  // By the key's hash, which is keyed with a secret.
+  std::unordered_map<std::uint64_t, Queue> queues_;
+  std::size_t waiting_ = 0;
+  std::size_t waiting_bytes_ = 0;
+  // The latest of other nodes' versions that this one has written over, for a 64th of the keys.
+  std::array<std::uint64_t, 64> foreign_clocks_{};
+};
+
+}  // namespace peerplane

@@ -1,0 +1,73 @@
+// One worker's part of the TTL database, as a service. docs/database.md explains the protocol.
+#pragma once
+
+#include "store/db/coordinator.hpp"
+
+namespace peerplane {
+
+class Database final : public Service {
+ public:
+  // Adds itself to `endpoint`. It serves while the node takes part in store_service.
+  Database(Endpoint& endpoint, HybridClock& clock, const KeySpace& keys, Address self,
+           MutableBytes memory, const DatabaseSettings& settings, bool has_links, Instant now);
+  Database(const Database&) = delete;
+  Database& operator=(const Database&) = delete;
+
+  // Starts to hand all records over, or calls that off. Once the counters say that it is done, the
+  // node may stop taking part.
+  void set_leaving(bool leaving);
+
+  const StoreCounters& counters() const { return context_.counters; }
+
+ private:
+  // Records looked at for expiry in one turn: a few microseconds' work.
+  static constexpr std::size_t reclaim_budget = 64;
+
+  // Brings the holders among the store's participants to the same code.
+  struct HoldersDoor final : Service {
+    explicit HoldersDoor(Database& owner) : database(owner) {}
+    void execute(const Request& request, Instant now, Reply& reply) override {
+      database.execute(request, now, reply);
+    }
+    Database& database;
+  };
+
+  void prepare(std::span<Request> burst) override;
+  void execute(const Request& request, Instant now, Reply& reply) override;
+  void on_stall() override { stalled_ = true; }
+  Instant poll(Instant now) override;
+
+  // database.cpp: joining and leaving.
+  void follow_map() {
+    if (context_.endpoint.map().version() != map_version_ || stalled_) on_new_map();
+    territory_.advance(context_.now());
+  }
+  void on_new_map();
+  Duration coherence_time() const;
+  Task join(std::uint64_t life, bool was_absent);
+  void update_counters();
+
+  // peer_requests.cpp
+  void serve_peer(const Request& request, Reply& reply);
+  bool on_offer(Bytes body, Instant written_at, Buffer& answer);
+  bool on_fetch(Bytes key, Buffer& answer);
+  bool on_locate(Bytes body, Buffer& answer) const;
+  bool on_barrier(Bytes body, Address origin, Buffer& answer);
+
+  DatabaseContext context_;
+  Territory territory_;
+  Repair repair_;
+  Coordinator coordinator_;
+  HoldersDoor holders_door_{*this};
+  bool has_links_;
+  bool takes_part_ = false;
+  bool stalled_ = false;
+  std::uint64_t map_version_ = UINT64_MAX;
+  std::uint64_t life_ = 0;  // Rises with each join, stall and departure.
+  std::uint32_t run_;
+  std::uint64_t hand_over_round_ = 0;
+  Instant next_announcement_;
+  Buffer peer_answer_;
+};
+
+}  // namespace peerplane

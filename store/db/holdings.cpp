@@ -1,0 +1,48 @@
+#include "store/db/holdings.hpp"
+
+namespace peerplane {
+
+bool Holdings::read(Bytes key, KeyHash hash, Instant now, KeyState& state) const {
+  const auto held = shard_.peek(key, hash, now);
+  if (!held) return false;
+  state.kept_until = std::max(state.kept_until, held->kept_until());
+  if (held->version() > state.version) {
+    state.version = held->version();
+    state.expiry = held->expiry();
+    state.value.resize(held->value_size());
+    held->copy_value(state.value);
+  }
+  return held->version() == state.version && held->marks().confirmed;
+}
+
+Acceptance Holdings::accept(const Copy& copy, KeyHash hash, Instant now, bool& is_news) {
+  is_news = false;
+  const auto held = shard_.peek(copy.key, hash, now);
+  if (held && held->version() == copy.version) return Acceptance::held;
+  if (held && held->version() > copy.version && compares_versions_) return Acceptance::superseded;
+
+  const Instant kept_until = std::max(copy.kept_until, held ? held->kept_until() : Instant());
+  if (kept_until <= now) return Acceptance::held;
+  const bool may_have_missed = !held || held->marks().doubted;
+  const Marks marks{.doubted = may_have_missed && missed_.latest(hash, now) > copy.version.clock};
+  if (shard_.put(copy.key, hash, copy.value, copy.expiry, copy.version, now, kept_until, marks)) {
+    if (!marks.doubted) missed_.remove(hash);
+    is_news = true;
+    return Acceptance::held;
+  }
+  // The older copy stays: if nobody has room for this one, it is still the record.
+  shard_.mark(copy.key, hash, {.doubted = true});
+  retrieved_.remove(hash);
+  missed_.add(hash, copy.version.clock, kept_until, now);
+  return Acceptance::no_room;
+}
+
+void Holdings::confirm(Bytes key, KeyHash hash, Version version, Instant now) {
+  const auto held = shard_.peek(key, hash, now);
+  if ((held ? held->version() : Version{}) != version) return;
+  if (held) shard_.mark(key, hash, {.confirmed = true});
+  missed_.remove(hash);
+  if (!joined_ || (!held && missed_.any(now))) retrieved_.add(hash);
+}
+
+}  // namespace peerplane

@@ -1,0 +1,53 @@
+// The copies that one worker holds, and how far they can be trusted.
+//
+// The rule that all else rests on: a node that has joined in full, and that is nearer to a key than
+// some holder of its last acknowledged write, either has that write or knows that it missed one.
+#pragma once
+
+#include "store/db/key_lists.hpp"
+#include "store/db/peer_wire.hpp"
+#include "store/db/settings.hpp"
+
+namespace peerplane {
+
+class Holdings {
+ public:
+  Holdings(MutableBytes memory, const DatabaseSettings& settings, Instant now)
+      : shard_(memory, settings.shard, now),
+        missed_(settings.max_listed_keys),
+        retrieved_(settings.max_listed_keys),
+        compares_versions_(settings.compares_versions) {}
+
+  Shard& shard() { return shard_; }
+  const Shard& shard() const { return shard_; }
+
+  bool joined() const { return joined_; }
+  void set_joined(bool joined) {
+    joined_ = joined;
+    retrieved_.clear();
+  }
+  bool is_exhaustive_for_all(Instant now) const { return joined_ && !missed_.any(now); }
+  // Whether `held`, which is what the shard has for the key, is all there is to know.
+  bool is_exhaustive(KeyHash hash, const std::optional<Record>& held, Instant now) const {
+    if (joined_ && (held ? !held->marks().doubted : missed_.latest(hash, now) == 0)) return true;
+    return retrieved_.contains(hash);
+  }
+
+  // Merges what is held into `state`, and returns whether that was confirmed.
+  bool read(Bytes key, KeyHash hash, Instant now, KeyState& state) const;
+  // Keeps the copy if it is the latest and there is room. `is_news` says that it was not held.
+  Acceptance accept(const Copy& copy, KeyHash hash, Instant now, bool& is_news);
+  // For the hash node, which knows `version` to be the latest, and to be on enough nodes.
+  void confirm(Bytes key, KeyHash hash, Version version, Instant now);
+  // What was retrieved stays true only while this node stays the hash node.
+  void forget_retrievals() { retrieved_.clear(); }
+
+ private:
+  Shard shard_;
+  MissedKeys missed_;
+  RetrievedKeys retrieved_;
+  bool compares_versions_;
+  bool joined_ = false;
+};
+
+}  // namespace peerplane

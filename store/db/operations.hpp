@@ -1,0 +1,34 @@
+// What each of a client's operations does to one key, and what it answers.
+#pragma once
+
+#include "store/db/peer_wire.hpp"
+
+namespace peerplane {
+
+struct ClientRequest {
+  StoreRequest head;
+  Bytes key;
+  Bytes value;
+
+  static std::optional<ClientRequest> parse(Bytes body) {
+    StoreRequest head;
+    if (!take(body, head) || head.operation > Operation::probe ||
+        head.key_size > max_stored_key_size || head.key_size > body.size() ||
+        body.size() - head.key_size > max_value_size) {
+      return std::nullopt;
+    }
+    return ClientRequest{head, body.first(head.key_size), body.subspan(head.key_size)};
+  }
+
+  // What is wrong with it, whatever the key holds.
+  std::optional<Outcome> fault(Ttl max_ttl) const;
+};
+
+// Returns room for the value.
+MutableBytes write_answer(Reply& reply, Outcome outcome, Duration remaining = {},
+                          std::size_t value_size = 0);
+
+// For a request without a fault. Returns whether it changed `state`, whose version it leaves alone.
+bool apply(const ClientRequest& request, KeyState& state, Instant now, Reply& reply);
+
+}  // namespace peerplane

@@ -1,0 +1,106 @@
+// What the database answers to other nodes' databases.
+
+#include "store/db/database.hpp"
+
+namespace peerplane {
+
+void Database::serve_peer(const Request& request, Reply& reply) {
+  const Instant now = context_.now();
+  const MapSnapshot& map = context_.endpoint.map();
+  Bytes body = request.body;
+  PeerRequest head;
+  if (!take(body, head) || head.operation < PeerOperation::offer) {
+    write_answer(reply, Outcome::bad_request);
+    return;
+  }
+  context_.clock.hear(head.clock, now);
+
+  // A node that is taking keys over hears nothing from us until our own map has it, and so until we
+  // have stopped serving them.
+  const bool takes_over =
+      head.operation == PeerOperation::fetch || head.operation == PeerOperation::barrier;
+  if (takes_over && request.origin != context_.self) {
+    const Level level = map.space().common_level(context_.self, request.origin).below();
+    if (!map.visible(store_service).sees(map.space().gnode(request.origin, level))) {
+      return reply.busy();
+    }
+  }
+
+  Buffer& answer = peer_answer_;
+  answer.resize(sizeof(PeerState));
+  bool understood = false;
+  if (head.operation == PeerOperation::offer)
+    understood = on_offer(body, now - request.age, answer);
+  if (head.operation == PeerOperation::fetch) understood = on_fetch(body, answer);
+  if (head.operation == PeerOperation::locate) understood = on_locate(body, answer);
+  if (head.operation == PeerOperation::barrier)
+    understood = on_barrier(body, request.origin, answer);
+  if (!understood) {
+    write_answer(reply, Outcome::bad_request);
+    return;
+  }
+  store(answer.data(), PeerState{context_.clock.read(now), run_,
+                                 static_cast<std::uint8_t>(context_.endpoint.settings().workers),
+                                 context_.leaving, context_.holdings.is_exhaustive_for_all(now)});
+  copy_bytes(reply.answer(answer.size()).data(), answer);
+}
+
+bool Database::on_offer(Bytes body, Instant written_at, Buffer& answer) {
+  const CallSettings& calls = context_.endpoint.settings();
+  while (!body.empty()) {
+    const auto copy = Copy::take_from(body, written_at);
+    if (!copy) return false;
+    const Destination to = context_.keys.destination(copy->key);
+    Acceptance acceptance = Acceptance::wrong_worker;
+    if (worker_of_flow(to.flow, calls.workers) == calls.worker) {
+      context_.clock.hear(copy->version.clock, context_.now());
+      bool is_news = false;
+      acceptance = context_.holdings.accept(*copy, context_.holdings.shard().hash(copy->key),
+                                            context_.now(), is_news);
+      if (is_news) repair_.on_copy(to);
+    }
+    append(answer, bytes_of(acceptance));
+  }
+  return true;
+}
+
+bool Database::on_fetch(Bytes key, Buffer& answer) {
+  const Instant now = context_.now();
+  const Holdings& holdings = context_.holdings;
+  const KeyHash hash = holdings.shard().hash(key);
+  const bool exhaustive = holdings.is_exhaustive(hash, holdings.shard().peek(key, hash, now), now);
+  answer.push_back(std::byte{exhaustive});
+  KeyState state;
+  holdings.read(key, hash, now, state);
+  if (state.exists()) state.as_copy(key).append_to(answer, now);
+  return true;
+}
+
+bool Database::on_locate(Bytes body, Buffer& answer) const {
+  const VisibleMap& participants = context_.endpoint.map().visible(store_service);
+  const AddressSpace& space = participants.space();
+  Address target;
+  if (!take(body, target) || !space.is_valid(target)) return false;
+  for (Level level; level < space.top(); level = level.above()) {
+    const auto [below, above] = participants.slack(level, space.position(target, level));
+    append(answer, bytes_of(std::array{below, above}));
+  }
+  return true;
+}
+
+bool Database::on_barrier(Bytes body, Address origin, Buffer& answer) {
+  BarrierRequest request;
+  if (!take(body, request)) return false;
+  if (request.round == 0) {
+    if (request.was_absent != 0) repair_.distrust(origin);
+    request.round = repair_.request_round();
+  }
+  append(answer, bytes_of(BarrierAnswer{request.round, repair_.has_finished(request.round)}));
+  const VisibleMap& holders = context_.endpoint.map().visible(store_holders_service);
+  for (Level level; level < holders.space().top(); level = level.above()) {
+    for (const GNode gnode : holders.siblings(level)) append(answer, pack(gnode));
+  }
+  return true;
+}
+
+}  // namespace peerplane

@@ -1,0 +1,114 @@
+// What the nodes of the TTL database ask of each other. docs/wire-format.md has the tables.
+#pragma once
+
+#include <optional>
+
+#include "store/db/ttl_wire.hpp"
+#include "store/shard/version.hpp"
+
+namespace peerplane {
+
+// These share the first byte of a request with Operation.
+enum class PeerOperation : std::uint8_t {
+  offer = 32,  // Copies. Answered with an Acceptance for each.
+  fetch,       // A key. Answered with whether the node is exhaustive for it, and any copy.
+  locate,      // A target. Answered with VisibleMap::slack for each level.
+  barrier,     // A BarrierRequest. Answered with a BarrierAnswer, and visible g-nodes of holders.
+};
+
+struct [[gnu::packed]] PeerRequest {
+  PeerOperation operation = PeerOperation::offer;
+  std::uint64_t clock = 0;
+};
+
+// The start of every answer.
+struct [[gnu::packed]] PeerState {
+  std::uint64_t clock = 0;
+  std::uint32_t run = 0;  // Changes when the node restarts, or joins again.
+  std::uint8_t workers = 1;
+  std::uint8_t leaving = 0;     // It still keeps copies, but they do not count.
+  std::uint8_t exhaustive = 0;  // For every key: it has joined in full, and has refused nothing.
+};
+
+enum class Acceptance : std::uint8_t { held, superseded, no_room, wrong_worker };
+
+struct [[gnu::packed]] BarrierRequest {
+  std::uint64_t round = 0;      // 0 asks for a round of repair; any other, whether it is done.
+  std::uint8_t was_absent = 0;  // The sender may have missed writes without restarting.
+};
+
+struct [[gnu::packed]] BarrierAnswer {
+  std::uint64_t round = 0;
+  std::uint8_t done = 0;
+};
+
+// One version of one key, live or a tombstone. Its times are this node's.
+struct Copy {
+  Bytes key;
+  Bytes value;
+  Version version;
+  Instant expiry;
+  // No older version outlives this, so until then a tombstone is needed to outrank them.
+  Instant kept_until;
+
+  std::size_t wire_size() const { return sizeof(Wire) + key.size() + value.size(); }
+
+  void append_to(Buffer& body, Instant now) const {
+    const auto left = [&](Instant end) { return std::uint64_t(std::max(end - now, 0ns).count()); };
+    const Bytes sent = now < expiry ? value : Bytes{};
+    append(body, bytes_of(Wire{version.clock, version.writer, left(expiry), left(kept_until),
+                               static_cast<std::uint32_t>(sent.size()),
+                               static_cast<std::uint16_t>(key.size())}));
+    append(body, key);
+    append(body, sent);
+  }
+
+  // Takes one off the front of `body`, which was written at `written_at`.
+  static std::optional<Copy> take_from(Bytes& body, Instant written_at) {
+    constexpr std::uint64_t longest_ns = std::uint64_t{1} << 60;
+    Wire wire;
+    if (!take(body, wire) || wire.key_size > max_stored_key_size ||
+        wire.value_size > max_value_size || wire.key_size + wire.value_size > body.size() ||
+        wire.life_ns > wire.kept_ns || wire.kept_ns > longest_ns) {
+      return std::nullopt;
+    }
+    const Copy copy{body.first(wire.key_size),
+                    body.subspan(wire.key_size, wire.value_size),
+                    {wire.clock, wire.writer},
+                    written_at + Duration(std::uint64_t{wire.life_ns}),
+                    written_at + Duration(std::uint64_t{wire.kept_ns})};
+    body = body.subspan(wire.key_size + wire.value_size);
+    return copy;
+  }
+
+ private:
+  struct [[gnu::packed]] Wire {
+    std::uint64_t clock = 0;
+    std::uint32_t writer = 0;
+    std::uint64_t life_ns = 0;
+    std::uint64_t kept_ns = 0;
+    std::uint32_t value_size = 0;
+    std::uint16_t key_size = 0;
+  };
+};
+
+// A Copy that owns its value. With a clock of 0, the key has no record.
+struct KeyState {
+  Buffer value;
+  Version version;
+  Instant expiry;
+  Instant kept_until;
+
+  bool exists() const { return version.clock != 0; }
+  Copy as_copy(Bytes key) const { return {key, value, version, expiry, kept_until}; }
+
+  void merge(const Copy& copy) {
+    kept_until = std::max(kept_until, copy.kept_until);
+    if (copy.version <= version) return;
+    value.assign(copy.value.begin(), copy.value.end());
+    version = copy.version;
+    expiry = copy.expiry;
+  }
+};
+
+}  // namespace peerplane

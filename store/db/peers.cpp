@@ -1,0 +1,139 @@
+#include "store/db/peers.hpp"
+
+#include <list>
+
+namespace peerplane {
+
+PeerCall::PeerCall(DatabaseContext& context, PeerOperation operation, const Destination& to,
+                   Bytes request_payload, std::span<const GNode> exclusions)
+    : context_(context),
+      request_{operation, context.clock.read(context.now())},
+      call_(context.tasks, context.endpoint.caller(),
+            {.to = to,
+             .head = bytes_of(request_),
+             .tail = request_payload,
+             .read_only = operation == PeerOperation::fetch || operation == PeerOperation::locate,
+             .internal = true,
+             .exclusions = exclusions}) {}
+
+bool PeerCall::read() {
+  payload = call_.body;
+  if (call_.status != CallStatus::answered || !take(payload, state) || state.workers == 0) {
+    return false;
+  }
+  context_.clock.hear(state.clock, context_.now());
+  return true;
+}
+
+std::vector<GNode> PeerCall::exclusions_and_respondent() const {
+  std::vector<GNode> exclusions = call_.exclusions;
+  exclusions.push_back({respondent(), {}});
+  return exclusions;
+}
+
+void Placement::note(Address node, Acceptance acceptance, bool leaving) {
+  visited.push_back(node);
+  const bool holds = acceptance != Acceptance::no_room;
+  if (holds && !leaving) ++holders;
+  held_anywhere = held_anywhere || holds;
+  superseded = superseded || acceptance == Acceptance::superseded;
+  spilled = spilled || !holds;
+}
+
+Task wait_for_room(DatabaseContext& context, std::size_t size) {
+  const Instant deadline = context.now() + context.endpoint.settings().routing_deadline;
+  while (!context.endpoint.caller().has_room(size, /*internal=*/true)) {
+    if (context.now() >= deadline) co_return false;
+    co_await context.sleep(1ms);
+  }
+  co_return true;
+}
+
+Task place(DatabaseContext& context, Copy copy, std::vector<Member> expected,
+           Placement& placement) {
+  const Destination to = context.keys.destination(copy.key);
+  std::vector<GNode> exclusions;
+  for (const Address node : placement.visited) {
+    exclusions.push_back({node, {}});
+    std::erase_if(expected, [&](const Member& member) { return member.address == node; });
+  }
+  Buffer body;
+  while (placement.holders < context.settings.copies) {
+    // A walk that has run out of exclusions has only met nodes without room.
+    if (exclusions.size() + expected.size() >= max_exclusions) co_return true;
+    if (!co_await wait_for_room(context, copy.wire_size() * (expected.size() + 1))) co_return false;
+    body.clear();
+    copy.append_to(body, context.now());
+
+    // Each call excludes those expected before it. It is good only if they did answer.
+    std::list<PeerCall> calls;
+    std::vector<GNode> guess = exclusions;
+    do {
+      calls.emplace_back(context, PeerOperation::offer, to, body, guess);
+      if (calls.size() <= expected.size())
+        guess.push_back({expected[calls.size() - 1].address, {}});
+    } while (calls.size() < expected.size());
+    for (PeerCall& call : calls) co_await call;
+
+    auto next = expected.begin();
+    for (PeerCall& call : calls) {
+      if (call.found_nobody()) co_return true;
+      Acceptance acceptance{};
+      if (!call.read() || !take(call.payload, acceptance) || acceptance > Acceptance::no_room) {
+        co_return false;
+      }
+      placement.note(call.respondent(), acceptance, call.state.leaving != 0);
+      exclusions = call.exclusions_and_respondent();
+      if (next == expected.end() || next++->address != call.respondent()) break;
+    }
+    expected.clear();
+  }
+  co_return true;
+}
+
+Task retrieve(DatabaseContext& context, Bytes key, KeyState& state) {
+  context.counters.retrievals.add();
+  const Destination to = context.keys.destination(key);
+  std::vector<GNode> exclusions(1, GNode{context.self, {}});
+  for (std::uint8_t exhaustive = 0; exhaustive == 0;) {
+    if (!co_await wait_for_room(context, max_content_size)) co_return false;
+    PeerCall call(context, PeerOperation::fetch, to, key, exclusions);
+    co_await call;
+    if (call.found_nobody()) break;
+    if (!call.read() || !take(call.payload, exhaustive)) co_return false;
+    if (!call.payload.empty()) {
+      const auto copy = Copy::take_from(call.payload, context.now());
+      if (!copy) co_return false;
+      state.merge(*copy);
+    }
+    exclusions = call.exclusions_and_respondent();
+  }
+  co_return true;
+}
+
+Task resolve(DatabaseContext& context, Cell& cell) {
+  // Always the first worker of each node, so that one node gives one answer.
+  cell.sample.flow = 0;
+  cell.slack.fill({UINT16_MAX, UINT16_MAX});
+  std::vector<GNode> exclusions;
+  const Address target = cell.sample.target;
+  for (unsigned counted = 0; counted < context.settings.copies;) {
+    PeerCall call(context, PeerOperation::locate, cell.sample, bytes_of(target), exclusions);
+    co_await call;
+    cell.is_short = call.found_nobody();
+    if (cell.is_short) break;
+    if (!call.read()) co_return false;
+    for (auto& [below, above] : std::span(cell.slack).first(cell.sample.scope.value)) {
+      std::array<Position, 2> slack{};
+      if (!take(call.payload, slack)) co_return false;
+      below = std::min(below, slack[0]);
+      above = std::min(above, slack[1]);
+    }
+    cell.members.push_back(call.member());
+    if (call.state.leaving == 0) ++counted;
+    exclusions = call.exclusions_and_respondent();
+  }
+  co_return !cell.members.empty();
+}
+
+}  // namespace peerplane

@@ -1,0 +1,78 @@
+// Keeps this worker's records on the nodes that should hold them: after a loss, a join, a departure
+// or a partition. It is also how records are handed over.
+//
+// A round first asks who the holders of each known cell are now. Only if some differ does it scan
+// the shard, and it sends only the records whose holders changed, one page at a time.
+#pragma once
+
+#include <map>
+
+#include "store/db/peers.hpp"
+
+namespace peerplane {
+
+class Repair {
+ public:
+  explicit Repair(DatabaseContext& context) : context_(context) {}
+
+  // Returns the number of a round that begins after now.
+  std::uint64_t request_round();
+  bool has_finished(std::uint64_t round) const { return finished_ >= round; }
+  bool idle() const { return finished_ == requested_; }
+  // The last round left records on no node but this one, which is leaving.
+  bool stranded() const { return stranded_; }
+
+  void on_new_map();
+  // This node now holds a version that it did not.
+  void on_copy(const Destination& key);
+  // A write went to these nodes, or with null did not get to all.
+  void on_placement(const Destination& key, const Placement* placement);
+  // This node may lack records that it was given.
+  void distrust(Address node);
+  void forget_all();
+  // A guess, for asking them all at once.
+  std::vector<Member> expected_holders(const Destination& key);
+
+ private:
+  static constexpr std::size_t max_cells = 1024;
+  static constexpr std::size_t page_size = 48 << 10;
+  static constexpr unsigned buckets_per_turn = 16;
+
+  // Keys of one cell that go to the same nodes.
+  struct Page {
+    std::vector<Member> recipients;
+    std::vector<Buffer> keys;
+    std::size_t bytes = 0;
+  };
+  // By the place of the cell in `fresh_`, and a bit for each member that is a recipient.
+  using Pages = std::map<std::pair<std::size_t, std::uint64_t>, Page>;
+  struct Offered;
+
+  // repair.cpp
+  std::uint64_t fingerprint() const;
+  Task run();
+  Task run_round();
+  Task scan();
+  Task add_to_page(Buffer key, std::size_t size, Pages& pages);
+  std::uint64_t recipients(const Cell& cell, const Destination& key);
+
+  // repair_pages.cpp
+  Task send_all(Pages& pages);
+  Task send(std::size_t cell, Page page);
+  Task offer(Member recipient, std::span<Offered> records);
+  Task settle(std::size_t cell, const Offered& record);
+
+  DatabaseContext& context_;
+  std::vector<Cell> cells_;  // As of the last complete round.
+  std::vector<Cell> fresh_;  // Of the round under way.
+  std::uint64_t requested_ = 0;
+  std::uint64_t begun_ = 0;
+  std::uint64_t finished_ = 0;
+  std::uint64_t fingerprint_ = 0;
+  bool map_changed_ = false;  // Since the round began.
+  bool uncovered_ = false;    // Some record may lie in no known cell.
+  bool scanning_ = false;
+  bool stranded_ = false;
+};
+
+}  // namespace peerplane

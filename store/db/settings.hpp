@@ -1,0 +1,43 @@
+// The settings and counters of one worker's part of the TTL database.
+#pragma once
+
+#include <optional>
+
+#include "dataplane/base/counter.hpp"
+#include "store/db/ttl_wire.hpp"
+#include "store/shard/shard.hpp"
+
+namespace peerplane {
+
+inline constexpr unsigned max_copies = 8;
+
+struct DatabaseSettings {
+  unsigned copies = 3;
+  Ttl max_ttl{};
+  Duration hello = 100ms;
+  // δ: how long a node waits before it serves keys that have just become its own. Unset, it
+  // follows from the hello interval, measured round trips and the size of the network.
+  std::optional<Duration> coherence_time;
+  std::size_t max_listed_keys = 65'536;  // In each of the two key lists.
+  // Off only to show that tests notice: a node then takes whichever copy comes last.
+  bool compares_versions = true;
+  std::uint32_t run = 0;  // The same for all workers, and new with each start.
+  ShardSettings shard;
+};
+
+enum class HandOver : std::uint8_t { not_begun, under_way, done, stranded };
+
+struct StoreCounters {
+  Counter records;
+  Counter tombstones;
+  Counter used_bytes;
+  Counter expired;
+  Counter out_of_memory;
+  Counter retrievals;
+  Counter repair_copies;   // Sent.
+  Counter surplus_copies;  // Dropped.
+  Counter ready;           // 1 if it holds all that it should, and has no repair to do.
+  Counter hand_over;       // A HandOver.
+};
+
+}  // namespace peerplane

@@ -1,0 +1,73 @@
+// The targets whose hash node this node is, and those of them that it may serve.
+//
+// They form a box: at each level, the gap before this node's position. The box shrinks at once when
+// a nearer participant appears, and grows only after δ. Two nodes thus never serve one key.
+#pragma once
+
+#include <algorithm>
+#include <array>
+
+#include "dataplane/address/visible_map.hpp"
+#include "dataplane/base/time.hpp"
+#include "dataplane/call/call.hpp"
+
+namespace peerplane {
+
+class Territory {
+ public:
+  Territory(const AddressSpace& space, Address self) : space_(space), self_(self) {}
+
+  // Returns whether it has shrunk.
+  bool follow(const VisibleMap& participants, Instant now, Duration delta) {
+    bool shrunk = false;
+    for (Level level; level < space_.top(); level = level.above()) {
+      const std::uint32_t gap = participants.gap(level);
+      if (gap > owned_[level.value])
+        grows_at_ = std::max(grows_at_ == never ? now : grows_at_, now + delta);
+      shrunk = shrunk || gap < served_[level.value];
+      owned_[level.value] = gap;
+      served_[level.value] = std::min(served_[level.value], gap);
+    }
+    if (shrunk) ++losses_;
+    return shrunk;
+  }
+  void advance(Instant now) {
+    if (now < grows_at_) return;
+    served_ = owned_;
+    grows_at_ = never;
+  }
+  void give_up() {
+    served_ = owned_ = {};
+    grows_at_ = never;
+    ++losses_;
+  }
+
+  bool owns(const Destination& key) const { return is_within(owned_, key); }
+  bool serves(const Destination& key) const { return is_within(served_, key); }
+  bool serves_any() const { return served_[0] > 0; }
+  Instant grows_at() const { return grows_at_; }
+  // If this is unchanged, all that it served before, it has served ever since.
+  std::uint64_t losses() const { return losses_; }
+
+ private:
+  using Gaps = std::array<std::uint32_t, AddressSpace::max_levels>;
+
+  bool is_within(const Gaps& gaps, const Destination& key) const {
+    bool within = gaps[0] > 0;
+    for (Level level; level < key.scope; level = level.above()) {
+      const std::uint32_t ahead =
+          space_.position(self_, level) - space_.position(key.target, level);
+      within &= std::min(ahead, ahead + space_.gsize(level)) < gaps[level.value];
+    }
+    return within;
+  }
+
+  const AddressSpace& space_;
+  Address self_;
+  Gaps owned_{};
+  Gaps served_{};
+  Instant grows_at_ = never;
+  std::uint64_t losses_ = 0;
+};
+
+}  // namespace peerplane

@@ -1,0 +1,249 @@
+// Copies, repair and hand-over, case by case. Several of these are where the Netsukuku documents go
+// wrong or say nothing.
+
+#include "tests/support/test_network.hpp"
+
+namespace peerplane::test {
+namespace {
+
+class Copies : public testing::Test {
+ protected:
+  void boot(std::initializer_list<NodeIndex> absent = {}) {
+    for (NodeIndex node = 0; node < network.size(); ++node) {
+      if (std::ranges::count(absent, node) == 0) network.boot(node);
+    }
+    network.settle();
+  }
+
+  // A key whose nearest nodes are `first` and those after it, in the order of their numbers.
+  std::string key_of(NodeIndex first) const {
+    const KeySpace keys(network.space(), NodeSettings{}.network_id());
+    for (int i = 0;; ++i) {
+      const std::string key = "key" + std::to_string(i);
+      if (keys.destination(to_bytes(key)).target == network.address(first)) return key;
+    }
+  }
+  std::string read(NodeIndex from, std::string_view key) {
+    const StoreResult result = network.store(from, Operation::read, key);
+    return std::string(result.outcome == Outcome::ok ? to_text(result.value)
+                                                     : describe(result.outcome));
+  }
+  void write(std::string_view key, std::string_view value, Ttl ttl = {}, NodeIndex from = 5) {
+    ASSERT_EQ(network.store(from, Operation::upsert, key, value, ttl).outcome, Outcome::ok);
+  }
+  std::uint64_t total(Counter StoreCounters::* counter) {
+    std::uint64_t sum = 0;
+    for (NodeIndex node = 0; node < network.size(); ++node) {
+      if (network.is_up(node)) sum += (network.node(node).store_counters(0).*counter).get();
+    }
+    return sum;
+  }
+  void fill(int count) {
+    for (int i = 0; i < count; ++i) write(std::to_string(i), "v");
+    network.settle();
+  }
+  void partition(NodeIndex last_on_left, bool cut) {
+    for (const lab::SimulatedLink& link : network.layout().links) {
+      if (link.a <= last_on_left && link.b > last_on_left)
+        network.cut_both_ways(link.a, link.b, cut);
+    }
+    network.settle();
+  }
+
+  static Layout all_joined() {
+    Layout layout{AddressSpace{6}, {{0}, {1}, {2}, {3}, {4}, {5}}};
+    for (NodeIndex a = 0; a < 6; ++a) {
+      for (NodeIndex b = a + 1; b < 6; ++b) layout.links.push_back({a, b, 1ms});
+    }
+    return layout;
+  }
+
+  const std::string not_found{describe(Outcome::not_found)};
+  NodeSettings common;
+  TestNetwork network{all_joined(), [this](NodeIndex, NodeSettings& settings) {
+                        settings.database = common.database;
+                        settings.max_records = common.max_records;
+                      }};
+};
+
+TEST_F(Copies, AreWrittenInParallelOnceKnownAndBeforeTheAnswer) {
+  boot();
+  write(key_of(0), "first");
+  EXPECT_EQ(total(&StoreCounters::records), 3U);
+  network.settle();
+  const Instant began = network.now();
+  write(key_of(0), "second");
+  EXPECT_LT(network.now() - began, 5ms) << "two round trips of 2 ms";
+}
+
+TEST_F(Copies, AreRepairedWithoutAReadAndOnlyWhereHoldersChanged) {
+  boot();
+  fill(600);
+  const std::uint64_t sent_before = total(&StoreCounters::repair_copies);
+  network.run_for(60s);
+  EXPECT_EQ(total(&StoreCounters::repair_copies), sent_before);
+  const std::uint64_t lost = network.node(0).store_counters(0).records.get();
+  network.crash(0);
+  network.settle();
+  EXPECT_EQ(total(&StoreCounters::records), 1800U);
+  EXPECT_LT(total(&StoreCounters::repair_copies) - sent_before, 7 * lost);
+  for (const NodeIndex node : {1, 2, 3}) {
+    network.crash(node);
+    network.settle();
+  }
+  for (int i = 0; i < 600; ++i) ASSERT_EQ(read(5, std::to_string(i)), "v");
+}
+
+TEST_F(Copies, AJoinerIsHandedItsShareAndTheExHoldersDropTheirs) {
+  boot({0});
+  fill(600);
+  network.boot(0);
+  ASSERT_TRUE(network.run_until([&] { return network.node(0).ready(network.now()); }, 2s));
+  EXPECT_NEAR(static_cast<double>(network.node(0).store_counters(0).records.get()), 300, 50);
+  network.settle();
+  EXPECT_EQ(total(&StoreCounters::records), 1800U);
+}
+
+TEST_F(Copies, NodesThatBootTogetherAreExhaustiveWithoutACall) {
+  boot();
+  EXPECT_EQ(network.data_traffic().frames, 0U);
+  EXPECT_EQ(read(5, key_of(0)), not_found);
+  EXPECT_EQ(total(&StoreCounters::retrievals), 0U);
+}
+
+// The two coherence examples: a client that has yet to hear of the joiner writes, or reads.
+class Coherence : public Copies {
+ protected:
+  void join_unseen_by_five() {
+    common.database.copies = 1;
+    boot({0});
+    write(key, "old");
+    network.settle();
+    network.hooks().filter = [until = network.now() + 400ms, this](NodeIndex from, NodeIndex to,
+                                                                   MutableBytes payload) {
+      const bool is_routes = load<ControlType>(&payload[sizeof(LinkHeader)]) == ControlType::routes;
+      return network.now() > until || to != 5 || (from != 0 && !is_routes);
+    };
+    network.boot(0);
+    network.run_for(50ms);
+  }
+  const std::string key = key_of(0);
+};
+
+TEST_F(Coherence, AWriteSentToTheOldHolderIsSeenAtTheNewOne) {
+  join_unseen_by_five();
+  write(key, "new", {}, 5);
+  EXPECT_EQ(read(4, key), "new");
+}
+
+TEST_F(Coherence, AWriteAtTheNewHolderIsSeenByAClientThatAsksTheOldOne) {
+  join_unseen_by_five();
+  write(key, "new", {}, 4);
+  EXPECT_EQ(read(5, key), "new");
+}
+
+TEST_F(Copies, AFailedRetrievalIsNotTakenForNotFound) {
+  boot({0});
+  write(key_of(0), "v");
+  network.hooks().filter = [](NodeIndex from, NodeIndex to, MutableBytes payload) {
+    if (is_control(payload)) return true;
+    const MessageHeader header = checked_message(&payload[sizeof(LinkHeader)]).header;
+    const bool is_client = header.origin == Address{5} || header.target == Address{5};
+    return is_client || (from != 0 && to != 0);
+  };
+  network.boot(0);
+  network.run_for(2s);
+  EXPECT_EQ(read(5, key_of(0)), describe(Outcome::timeout));
+  network.hooks().filter = {};
+  EXPECT_EQ(read(5, key_of(0)), "v");
+}
+
+TEST_F(Copies, AReplicaNeverServesAnExpiredKeyEvenIfItsCopyCameLate) {
+  boot();
+  const Instant began = network.now();
+  network.hooks().filter = [&](NodeIndex, NodeIndex to, MutableBytes payload) {
+    return to != 1 || is_control(payload) || network.now() > began + 1s;
+  };
+  write(key_of(0), "v", 3s);
+  network.crash(0);
+  network.run_for(began + 2900ms - network.now());
+  EXPECT_EQ(read(5, key_of(0)), "v");
+  network.run_for(began + 3010ms - network.now());
+  EXPECT_EQ(read(5, key_of(0)), not_found);
+}
+
+TEST_F(Copies, AfterAPartitionTheLatestWinsAndWhatWasDeletedOrCutShortStaysGone) {
+  boot();
+  for (NodeIndex node = 0; node < 3; ++node) write(key_of(node), "old");
+  partition(2, true);
+  ASSERT_EQ(network.store(0, Operation::remove, key_of(0)).outcome, Outcome::ok);
+  write(key_of(1), "left", {}, 0);
+  write(key_of(1), "right", {}, 5);
+  write(key_of(2), "brief", 10ms, 5);
+  network.run_for(1s);
+  partition(2, false);
+  for (NodeIndex gone = 0; gone < 4; ++gone) {
+    EXPECT_EQ(read(5, key_of(0)), not_found);
+    EXPECT_EQ(read(5, key_of(1)), "right");
+    EXPECT_EQ(read(5, key_of(2)), not_found);
+    network.crash(gone);
+    network.settle();
+  }
+}
+
+TEST_F(Copies, AStalledHashNodeRejoinsBeforeItAnswers) {
+  boot();
+  write(key_of(0), "old");
+  network.stall(0, 3s);
+  write(key_of(0), "new");
+  ASSERT_TRUE(network.run_until([&] { return !network.is_stalled(0); }, 3s));
+  EXPECT_EQ(read(0, key_of(0)), "new");
+}
+
+TEST_F(Copies, InsertsSpillOverUntilAllAreFullAndEveryAcceptedKeyReadsBack) {
+  common.max_records = 20;
+  common.database.copies = 1;
+  common.database.max_listed_keys = 4;
+  boot();
+  int accepted = 0;
+  while (network.store(5, Operation::insert, std::to_string(accepted), "v").outcome == Outcome::ok)
+    ++accepted;
+  EXPECT_EQ(accepted, 120);
+  EXPECT_EQ(network.store(2, Operation::insert, "more").outcome, Outcome::out_of_memory);
+  for (int i = 0; i < accepted; ++i) ASSERT_EQ(read(i % 6, std::to_string(i)), "v");
+  EXPECT_EQ(read(0, "more"), not_found);
+
+  // Deleting a key that nearer nodes had no room for makes room, and does not bring it back.
+  EXPECT_EQ(network.store(1, Operation::remove, "119").outcome, Outcome::ok);
+  network.settle();
+  EXPECT_EQ(read(0, "119"), not_found);
+}
+
+TEST(Scope, AKeyIsSeenOnlyInsideItsOwnGNode) {
+  TestNetwork network(Layout::line({2, 2}, {"0:0", "0:1", "1:0", "1:1"}));
+  network.boot_all();
+  network.settle();
+  const auto run = [&](NodeIndex from, Operation operation, std::string_view value,
+                       std::optional<Level> scope) {
+    Completion done;
+    network.act(from, [&](Node& node) {
+      node.worker(0, network.now())
+          .store()
+          .start({.operation = operation,
+                  .key = to_bytes("k"),
+                  .value = to_bytes(value),
+                  .scope = scope},
+                 done, 0);
+    });
+    return std::string(to_text(network.finish(done).stored().value));
+  };
+  run(0, Operation::upsert, "left", Level{1});
+  run(3, Operation::upsert, "right", Level{1});
+  EXPECT_EQ(run(1, Operation::read, "", Level{1}), "left");
+  EXPECT_EQ(run(2, Operation::read, "", Level{1}), "right");
+  EXPECT_EQ(run(1, Operation::read, "", std::nullopt), "");
+  EXPECT_EQ(network.store(0, Operation::read, "\xff\x01k").outcome, Outcome::not_found);
+}
+
+}  // namespace
+}  // namespace peerplane::test
