@@ -6,7 +6,7 @@ project(
     'cpp_std=c++20', 'buildtype=release', 'warning_level=2',
     # Headers are most of what is compiled and linted, so each library's files are taken together.
     # File-local names must therefore differ within a library.
-    'unity=on', 'unity_size=12',
+    'unity=on', 'unity_size=16',
   ],
 )
 
@@ -31,7 +31,7 @@ boost = dependency('boost', version: '>=1.81', include_type: 'system')
 fmt = dependency('fmt', include_type: 'system')
 xxhash = dependency('libxxhash', include_type: 'system').partial_dependency(compile_args: true)
 
-boost_json = dependency('boost', modules: ['json'], static: true, include_type: 'system')
+boost_json = dependency('boost', modules: ['json'], include_type: 'system')
 cli11 = dependency('CLI11', include_type: 'system')
 spdlog = dependency('spdlog', include_type: 'system')
 threads = dependency('threads')
@@ -56,6 +56,27 @@ foreach name, parts : programs
   executable(name, parts[0], dependencies: [parts[1], cli11], override_options: lightly, install: true)
 endforeach
 
+# For users' own services. Only what the installed headers declare is exported.
+exports = meson.current_source_dir() / 'control/api/exports.map'
+library = shared_library(
+  'peerplane',
+  link_whole: [daemon_library, lab_api_library],
+  dependencies: [daemon_needs, lab_experiment],
+  link_args: '-Wl,--version-script=' + exports,
+  link_depends: exports,
+  version: meson.project_version(),
+  install: true,
+)
+install_subdir('control/api/peerplane', install_dir: get_option('includedir'))
+import('pkgconfig').generate(
+  name: 'peerplane',
+  description: 'Services on a Peerplane mesh',
+  libraries: ['-L${libdir}', '-lpeerplane'],
+)
+peerplane_dep = declare_dependency(include_directories: 'control/api', link_with: library)
+meson.override_dependency('peerplane', peerplane_dep)
+
 if get_option('tests')
+  subdir('docs/example')
   subdir('tests')
 endif

@@ -5,13 +5,18 @@ node = declare_dependency(
   dependencies: node_needs,
   link_with: static_library(
     'peerplane-node',
+    'api/adapter.cpp',
+    'mesh/applicant.cpp',
     'mesh/mesh.cpp',
+    'mesh/mesh_address.cpp',
     'mesh/neighbour_table.cpp',
     'mesh/route_participation.cpp',
     'mesh/route_selection.cpp',
     'mesh/route_splits.cpp',
     'mesh/route_table.cpp',
+    'node/coordinator.cpp',
     'node/node.cpp',
+    'node/node_worker.cpp',
     dependencies: node_needs,
   ),
 )
@@ -51,19 +56,20 @@ daemon_worker = declare_dependency(
   ),
 )
 
-daemon_needs = [admin, config, daemon_worker]
-daemon = declare_dependency(
+daemon_needs = [admin, cli11, config, daemon_worker]
+daemon_library = static_library(
+  'peerplane-daemon',
+  'daemon/address_file.cpp',
+  'daemon/admin_commands.cpp',
+  'daemon/admin_server.cpp',
+  'daemon/daemon.cpp',
+  'daemon/membership.cpp',
+  'daemon/mesh_driver.cpp',
+  'daemon/resp_listener.cpp',
+  'daemon/state_reports.cpp',
+  'daemon/user_client.cpp',
+  'daemon/worker_call.cpp',
   dependencies: daemon_needs,
-  link_with: static_library(
-    'peerplane-daemon',
-    'daemon/admin_commands.cpp',
-    'daemon/admin_server.cpp',
-    'daemon/daemon.cpp',
-    'daemon/membership.cpp',
-    'daemon/mesh_driver.cpp',
-    'daemon/resp_listener.cpp',
-    'daemon/state_reports.cpp',
-    dependencies: daemon_needs,
-    override_options: lightly,
-  ),
+  override_options: lightly,
 )
+daemon = declare_dependency(dependencies: daemon_needs, link_with: daemon_library)

@@ -2,8 +2,8 @@ store = declare_dependency(
   dependencies: dataplane,
   link_with: static_library(
     'peerplane-store',
-    'db/coordinator.cpp',
     'db/database.cpp',
+    'db/fixed_keys.cpp',
     'db/holdings.cpp',
     'db/joining.cpp',
     'db/operations.cpp',
@@ -11,6 +11,7 @@ store = declare_dependency(
     'db/peers.cpp',
     'db/repair.cpp',
     'db/repair_pages.cpp',
+    'db/sequencer.cpp',
     'db/ttl_client.cpp',
     'resp/commands.cpp',
     'resp/parser.cpp',

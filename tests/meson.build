@@ -8,6 +8,7 @@ test_support = declare_dependency(
   dependencies: test_needs,
   link_with: static_library(
     'test-support',
+    'support/history.cpp',
     'support/main.cpp',
     'support/test_network.cpp',
     dependencies: [lab_sim, test_needs],
@@ -28,7 +29,6 @@ suites = {
   ],
   'store': [
     'store/db/copies_test.cpp',
-    'store/db/history.cpp',
     'store/db/history_test.cpp',
     'store/db/linearizability_test.cpp',
     'store/db/ttl_database_test.cpp',
@@ -41,6 +41,7 @@ suites = {
     'store/shard/twin_test.cpp',
   ],
   'bench': [
+    'bench/api/service_test.cpp',
     'bench/experiment/ground_truth_test.cpp',
     'bench/experiment/scenario_test.cpp',
     'bench/load/histogram_test.cpp',
@@ -58,6 +59,7 @@ suites = {
     'control/config/near_miss_test.cpp',
     'control/config/text_file_test.cpp',
     'control/config/units_test.cpp',
+    'control/mesh/automatic_address_test.cpp',
     'control/mesh/neighbour_test.cpp',
     'control/mesh/participation_test.cpp',
     'control/mesh/routing_test.cpp',
@@ -68,7 +70,16 @@ foreach name, sources : suites
     name + '-tests',
     sources,
     dependencies: [test_support, boost_json, lab_cli],
+    link_with: lab_api_library,
     override_options: 'optimization=0',  # Quick to compile. What they test is optimized.
   )
   test(name, program, protocol: 'gtest', timeout: 900)
 endforeach
+
+executable(
+  'check-history',
+  'system/check_history.cpp',
+  'support/history.cpp',
+  dependencies: store,
+  override_options: lightly,
+)

@@ -39,6 +39,7 @@ def node_sections(address: str, **changes: dict[str, Any]) -> Sections:
 
 class Daemon:
     process: Process
+    program = "peerplaned"
 
     def __init__(self, folder: Path, sections: Sections) -> None:
         self.folder = folder
@@ -52,7 +53,7 @@ class Daemon:
     def start(self) -> None:
         write_config(self.config, self.sections, self.links)
         self.process = Process(
-            [*self.prefix, program("peerplaned"), "--config", self.config], self.folder / "log")
+            [*self.prefix, program(self.program), "--config", self.config], self.folder / "log")
 
     def ask(self, command: str) -> dict[str, Any]:
         with socket.socket(socket.AF_UNIX) as connection:

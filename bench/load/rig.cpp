@@ -58,6 +58,7 @@ class Rig::Member final : private MeshHost {
 
 Rig::Rig(const Config& config)
     : settings_(node_settings(config)), eal_(dataplane_settings(config)) {
+  if (settings_.automatic) throw InputError("the generator needs a fixed node.address");
   settings_.workers = 1;
   settings_.stores = settings_.calls.preallocate = false;
   unsigned buffers = 4096;

@@ -23,23 +23,27 @@ void define(CLI::App& app, peerplane::cli::Invocation& invocation) {
     return owner->add_option_function<std::string>(
         name, [&into](const std::string& given) { into = given; }, description);
   };
-  const auto key_command = [&](const char* name, const char* description) {
-    CLI::App* added = command(name, description);
+  const auto with_key = [&](CLI::App* added) {
     text(added, "KEY", invocation.key, "Up to 1 KiB")->required();
     added
         ->add_option("--scope", invocation.scope, "The key of this node's own g-node of this level")
         ->type_name("LEVEL");
     return added;
   };
+  const auto key_command = [&](const char* name, const char* description) {
+    return with_key(command(name, description));
+  };
+  const auto service_command = [&](const char* name, const char* description) {
+    CLI::App* added = command(name, description);
+    text(added, "NAME", invocation.service, "The service, such as store")->required();
+    return added;
+  };
   command("status", "Show this node's state and counters");
   command("neighbours", "List the nodes on this node's links");
   command("routes", "List the g-nodes that this node sees");
   command("participants", "List the g-nodes that take part in each service");
-  text(command("join-service", "Take part in a service"), "NAME", invocation.service, "store")
-      ->required();
-  text(command("leave-service", "Hand over, and stop taking part"), "NAME", invocation.service,
-       "store")
-      ->required();
+  service_command("join-service", "Take part in a service");
+  service_command("leave-service", "Hand its records over, and stop taking part");
   command("leave", "Hand all records over, and stop the daemon");
   key_command("get", "Print a key's value");
   CLI::App* put = key_command("put", "Store a value");
@@ -47,6 +51,8 @@ void define(CLI::App& app, peerplane::cli::Invocation& invocation) {
   text(put, "--ttl", invocation.ttl, "Such as 10s or 1h30m; store.default_ttl if not given");
   key_command("del", "Delete a key");
   key_command("trace", "Show the route to a key's node");
+  text(with_key(service_command("call", "Call a service that was built into this daemon")), "BODY",
+       invocation.value, "Up to 1 MiB; - reads standard input");
   app.footer(
       "Examples:\n"
       "  peerplane --socket /run/peerplane/admin.sock status\n"

@@ -1,5 +1,7 @@
 #include "control/config/config.hpp"
 
+#include <boost/algorithm/string/predicate.hpp>
+
 #include <algorithm>
 
 #include "control/config/known_keys.hpp"
@@ -77,8 +79,12 @@ fs::path read_path(const Setting& setting, std::string_view fallback, const fs::
 NodeConfig read_node(const Setting& section, const AddressSpace& space, const fs::path& folder) {
   const Setting address = section["address"];
   const std::string text = address.string(space.format(Address{1}));
+  std::optional<Address> fixed;
+  if (!boost::iequals(trim_blanks(text), "auto")) {
+    fixed = address.blame([&] { return space.parse(trim_blanks(text)); });
+  }
   return {
-      .address = address.blame([&] { return space.parse(trim_blanks(text)); }),
+      .address = fixed,
       .state_dir = read_path(section["state_dir"], "state", folder),
       .admin_socket = read_path(section["admin_socket"], "admin.sock", folder),
   };
@@ -170,8 +176,9 @@ StoreConfig read_store(const Setting& section, std::size_t workers) {
   if (const Setting copies = section["copies"]) {
     store.copies = static_cast<unsigned>(copies.integer(1, 8));
   }
-  if (const Setting time = section["coherence_time"])
+  if (const Setting time = section["coherence_time"]) {
     store.coherence_time = time.duration(1ms, 1min);
+  }
 
   if (const Setting ttl = section["max_ttl"]) store.max_ttl = ttl.duration(1ms, longest_ttl);
   store.default_ttl = std::min(store.default_ttl, store.max_ttl);

@@ -25,7 +25,7 @@ struct NetworkConfig {
 };
 
 struct NodeConfig {
-  Address address;
+  std::optional<Address> address;  // Unset means "auto".
   // Both are absolute. The socket's path may be too long for a sockaddr_un.
   std::filesystem::path state_dir;
   std::filesystem::path admin_socket;

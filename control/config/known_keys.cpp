@@ -37,14 +37,11 @@ struct Unsupported {
   std::string_view name;
   std::string_view feature;
   std::string_view fix;
-  bool (*applies)(const toml::node&) = [](const toml::node&) { return true; };
 };
 
 // Names that are reserved for features which do not exist yet. Delete a row when its feature does.
 const std::array unsupported = {
     Unsupported{"network.key_file", "sealed links", "remove it and set insecure = true"},
-    Unsupported{"node.address", R"("auto")", "give the node an address of its own",
-                [](const toml::node& value) { return value.value<std::string>() == "auto"; }},
     Unsupported{"node.metrics", "a metrics endpoint", "remove it"},
     Unsupported{"link.udp", "UDP links", "name a device with dpdk"},
     Unsupported{"link.peers", "UDP links", "name a device with dpdk"},
@@ -53,7 +50,7 @@ const std::array unsupported = {
 
 void refuse_unsupported(const Setting& setting) {
   for (const Unsupported& row : unsupported) {
-    if (row.name == setting.name() && row.applies(setting.node())) {
+    if (row.name == setting.name()) {
       setting.fail("this version does not support {}; {}", row.feature, row.fix);
     }
   }

@@ -1,14 +1,14 @@
 #include "control/daemon/admin_commands.hpp"
 
-#include <boost/asio/as_tuple.hpp>
-#include <boost/asio/post.hpp>
 #include <boost/asio/use_awaitable.hpp>
 #include <boost/json/value.hpp>
 
 #include "control/admin/protocol.hpp"
+#include "control/config/text.hpp"
 #include "control/config/units.hpp"
 #include "control/daemon/membership.hpp"
 #include "control/daemon/state_reports.hpp"
+#include "control/daemon/worker_call.hpp"
 #include "dataplane/base/input_error.hpp"
 #include "dataplane/call/trail.hpp"
 
@@ -17,36 +17,6 @@ namespace {
 
 namespace asio = boost::asio;
 namespace json = boost::json;
-
-// A CallResult that can leave its worker.
-struct Completed {
-  CallStatus status = CallStatus::overloaded;
-  Address respondent;
-  Buffer body;
-  Duration took{};
-
-  StoreResult as_store_result() const { return StoreResult::from({status, respondent, body}); }
-};
-
-using StartCall = std::function<void(NodeWorker&, CallObserver&)>;
-
-asio::awaitable<Completed> call_on_worker(const RunningNode& node, StartCall start) {
-  const auto executor = co_await asio::this_coro::executor;
-  // Every call ends by its deadline, and that ends this wait.
-  asio::steady_timer done(executor, asio::steady_timer::time_point::max());
-  Completed completed;
-  const DaemonWorker::Errand errand = [&, executor, start](DaemonWorker& worker) {
-    const Instant began = read_clock();
-    start(worker.node(), worker.observe([&, executor, began](const CallResult& result) {
-      completed = {result.status, result.respondent, Buffer(result.body.begin(), result.body.end()),
-                   read_clock() - began};
-      asio::post(executor, [&] { done.cancel(); });
-    }));
-  };
-  if (node.workers.front()->send(errand))
-    co_await done.async_wait(asio::as_tuple(asio::use_awaitable));
-  co_return completed;
-}
 
 std::string bytes_field(const json::object& request, std::string_view name, std::size_t limit) {
   const json::value* field = request.if_contains(name);
@@ -166,20 +136,43 @@ asio::awaitable<json::object> run_trace(const RunningNode& node, const json::obj
   co_return reply;
 }
 
-asio::awaitable<json::object> change_service(const RunningNode& node, json::object request,
+ServiceId service_field(const json::object& request, const RunningNode& node) {
+  const json::value* field = request.if_contains("service");
+  std::string names;
+  for (const auto& [name, id] : node.services()) {
+    if (field != nullptr && *field == name.c_str()) return id;
+    names += (names.empty() ? "" : ", ") + name;
+  }
+  throw InputError("this node has no such service; it has {}", names);
+}
+
+asio::awaitable<json::object> run_call(const RunningNode& node, json::object request) {
+  const ServiceId service = service_field(request, node);
+  if (service == store_service) throw InputError("the store has its own commands: get, put, del");
+  api::Call call{number_of(service), bytes_field(request, "key", max_key_size)};
+  if (request.contains("value")) call.body = bytes_field(request, "value", max_value_size);
+  call.scope = scope_field(request, node.settings.space).value_or(Level{}).value;
+  const api::Result result = co_await call_service(node, call);
+  if (result.status != api::Status::ok) throw std::runtime_error(printable(result.answer));
+  json::object reply;
+  reply["respondent"] = result.respondent;
+  reply["value_hex"] = admin::to_hex(result.answer);
+  co_return reply;
+}
+
+asio::awaitable<json::object> change_service(const RunningNode& node, ServiceId service,
                                              bool joins) {
-  if (request["service"] != "store") throw InputError("the only service is \"store\"");
   if (joins) {
-    node.driver.set_participation(store_service, true);
+    node.driver.set_participation(service, true);
   } else {
-    co_await leave_store(node);
+    co_await leave_service(node, service);
   }
   co_return json::object();
 }
 
 // The reply has a moment to get out.
 asio::awaitable<json::object> leave_network(const RunningNode& node) {
-  co_await leave_store(node);
+  co_await leave_all(node);
   const auto timer = std::make_shared<asio::steady_timer>(co_await asio::this_coro::executor, 50ms);
   timer->async_wait([timer, &node](const boost::system::error_code&) { node.stop(); });
   co_return json::object();
@@ -193,8 +186,11 @@ asio::awaitable<json::object> run_admin_command(const RunningNode& node, json::o
   if (command == "neighbours") co_return report_neighbours(node);
   if (command == "routes") co_return report_routes(node);
   if (command == "participants") co_return report_participants(node);
-  if (command == "join-service") co_return co_await change_service(node, request, true);
-  if (command == "leave-service") co_return co_await change_service(node, request, false);
+  if (command == "join-service" || command == "leave-service") {
+    co_return co_await change_service(node, service_field(request, node),
+                                      command == "join-service");
+  }
+  if (command == "call") co_return co_await run_call(node, request);
   if (command == "leave") co_return co_await leave_network(node);
   if (command == "get") co_return co_await run_on_store(node, request, Operation::read);
   if (command == "put") co_return co_await run_on_store(node, request, Operation::upsert);

@@ -1,4 +1,6 @@
-#include "control/daemon/daemon.hpp"
+// peerplaned, from start-up to shutdown. The calling thread becomes the control thread.
+
+#include "control/api/peerplane/daemon.hpp"
 
 #include <boost/asio/co_spawn.hpp>
 #include <boost/asio/detached.hpp>
@@ -6,11 +8,15 @@
 #include <spdlog/spdlog.h>
 #include <sys/resource.h>
 
+#include "control/api/adapter.hpp"
 #include "control/daemon/admin_commands.hpp"
 #include "control/daemon/admin_server.hpp"
 #include "control/daemon/membership.hpp"
 #include "control/daemon/resp_listener.hpp"
 #include "control/daemon/settings.hpp"
+#include "control/daemon/user_client.hpp"
+#include "control/program/logging.hpp"
+#include "control/program/program.hpp"
 
 namespace peerplane {
 namespace {
@@ -40,16 +46,18 @@ class LaunchedWorkers {
   Dataplane& dataplane_;
 };
 
-}  // namespace
+using OnStart = std::function<void(std::shared_ptr<api::Client>)>;
 
-void run_daemon(const Config& config) {
+// Returns after SIGINT, SIGTERM or `leave`.
+void run_node(const Config& config, const NodeSettings& settings, const AddressFile& address_file,
+              const OnStart& on_start) {
   raise_descriptor_limit();
   boost::asio::io_context io;
   boost::asio::signal_set signals(io, SIGINT, SIGTERM);
   // First, so that a second daemon on the same configuration fails before it touches a device.
   AdminServer admin(io, config.node.admin_socket);
 
-  const NodeSettings settings = node_settings(config);
+  if (settings.automatic) address_file.prepare();
   Dataplane dataplane(dataplane_settings(config));
   std::vector<std::unique_ptr<DaemonWorker>> workers;
   const std::uint64_t seed = random_seed();
@@ -60,7 +68,7 @@ void run_daemon(const Config& config) {
   }
   std::optional<RespListener> resp;
   if (config.store.resp) resp.emplace(io, *config.store.resp, workers);
-  MeshDriver driver(io, dataplane, settings.mesh(), random_seed());
+  MeshDriver driver(io, dataplane, settings.mesh(), address_file, *workers.front());
 
   const RunningNode node{settings,     dataplane,         driver, workers, config.store.memory,
                          read_clock(), [&] { io.stop(); }};
@@ -73,9 +81,51 @@ void run_daemon(const Config& config) {
       [&](boost::json::object request) { return run_admin_command(node, std::move(request)); });
   const LaunchedWorkers launched(dataplane, workers);
   spdlog::info("node {} is running with {} link(s) and {} worker(s)",
-               settings.space.format(settings.address), settings.links, settings.workers);
-  io.run();
+               driver.mesh().has_address() ? settings.space.format(driver.mesh().settings().self)
+                                           : "without an address",
+               settings.links, settings.workers);
+  const auto client = std::make_shared<UserClient>(io, node);
+  try {
+    if (on_start) on_start(client);
+    io.run();
+  } catch (...) {
+    client->close();
+    throw;
+  }
+  client->close();
   spdlog::info("stopping");
+}
+
+}  // namespace
+
+int api::run_daemon(int argc, char** argv, const std::vector<api::Service>& services,
+                    const OnStart& on_start) {
+  std::string file;
+  bool check = false;
+  bool verbose = false;
+  const std::string name = argc > 0 ? std::filesystem::path(argv[0]).filename() : "peerplaned";
+  const auto define = [&](CLI::App& app) {
+    app.description("Runs one node of a Peerplane mesh, in the foreground.");
+    app.add_option("--config", file, "The TOML configuration")->type_name("FILE")->required();
+    app.add_flag("--check", check, "Only check the configuration");
+    app.add_flag("--verbose", verbose, "Also log DPDK's messages");
+    app.footer(
+        fmt::format("Examples:\n  {0} --config node.toml --check\n  {0} --config node.toml", name));
+  };
+  return run_program(name.c_str(), argc, argv, define, [&] {
+    const Config config = load_config(file);
+    const AddressFile address_file(config.node.state_dir, config.network.space);
+    NodeSettings settings = node_settings(config);
+    settings.services = specs_of(services, settings);
+    if (settings.automatic) settings.tenure = address_file.read();
+    if (check) {
+      fmt::print("{} is valid\n", file);
+      return 0;
+    }
+    start_logging(verbose);
+    run_node(config, settings, address_file, on_start);
+    return 0;
+  });
 }
 
 }  // namespace peerplane

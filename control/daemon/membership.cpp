@@ -15,45 +15,84 @@ asio::awaitable<void> pause_for(Duration length) {
   co_await timer.async_wait(asio::use_awaitable);
 }
 
-asio::awaitable<void> set_leaving(const RunningNode& node, bool leaving) {
-  const DaemonWorker::Errand errand = [leaving](DaemonWorker& worker) {
-    worker.node().database().set_leaving(leaving);
+// The services that a node leaves together.
+struct Departure {
+  const RunningNode& node;
+  std::vector<ServiceId> services;
+
+  // One that has stopped taking part meanwhile has nothing more to hand over.
+  bool any_worker(HandOver state) const {
+    for (const ServiceId service : services) {
+      for (const auto& worker : node.workers) {
+        const StoreCounters* counters = std::as_const(*worker).node().counters(service);
+        if (counters != nullptr && node.dataplane.map().participates(service) &&
+            counters->hand_over.get() == static_cast<std::uint64_t>(state))
+          return true;
+      }
+    }
+    return false;
+  }
+  bool is_busy() const {
+    return any_worker(HandOver::not_begun) || any_worker(HandOver::under_way);
+  }
+};
+
+asio::awaitable<void> set_leaving(const Departure& departure, bool leaving) {
+  const DaemonWorker::Errand errand = [services = departure.services,
+                                       leaving](DaemonWorker& worker) {
+    for (const ServiceId service : services) {
+      if (Database* database = worker.node().database(service)) database->set_leaving(leaving);
+    }
   };
-  for (const auto& worker : node.workers) {
+  for (const auto& worker : departure.node.workers) {
     while (!worker->send(errand)) co_await pause_for(10ms);
   }
 }
 
-bool any_worker(const RunningNode& node, HandOver state) {
-  return std::ranges::any_of(node.workers, [&](const auto& worker) {
-    return worker->node().store_counters().hand_over.get() == static_cast<std::uint64_t>(state);
-  });
+asio::awaitable<void> depart(Departure& departure) {
+  const RunningNode& node = departure.node;
+  std::erase_if(departure.services,
+                [&](ServiceId service) { return !node.dataplane.map().participates(service); });
+  if (!node.driver.mesh().has_address()) departure.services.clear();
+  // Two departures at once would undo each other's marks.
+  while (node.is_departing) co_await pause_for(10ms);
+  node.is_departing = true;
+  co_await set_leaving(departure, true);
+  const Instant deadline = read_clock() + longest_hand_over;
+  while (departure.is_busy() && read_clock() < deadline) co_await pause_for(10ms);
+
+  const bool timed_out = departure.is_busy();
+  const bool failed = timed_out || departure.any_worker(HandOver::stranded);
+  if (failed) {
+    co_await set_leaving(departure, false);
+    while (departure.any_worker(HandOver::stranded) || departure.any_worker(HandOver::done))
+      co_await pause_for(1ms);
+  }
+  node.is_departing = false;
+  if (failed) {
+    throw std::runtime_error(timed_out ? "the hand-over did not finish in 5 minutes"
+                                       : "no other node can take this node's records");
+  }
+  for (const ServiceId service : departure.services) node.driver.set_participation(service, false);
 }
 
 }  // namespace
 
-asio::awaitable<void> leave_store(const RunningNode& node) {
-  const auto takes_part = [&] { return node.dataplane.map().participates(store_service); };
-  if (!takes_part()) co_return;
-  co_await set_leaving(node, true);
-  const Instant deadline = read_clock() + longest_hand_over;
-  const auto is_busy = [&] {
-    return any_worker(node, HandOver::not_begun) || any_worker(node, HandOver::under_way);
-  };
-  while (takes_part() && is_busy() && read_clock() < deadline) co_await pause_for(10ms);
+asio::awaitable<void> leave_service(const RunningNode& node, ServiceId service) {
+  Departure departure{node};
+  departure.services.push_back(service);
+  co_await depart(departure);
+}
 
-  const bool timed_out = takes_part() && is_busy();
-  if (timed_out || any_worker(node, HandOver::stranded)) {
-    co_await set_leaving(node, false);
-    throw std::runtime_error(timed_out ? "the hand-over did not finish in 5 minutes"
-                                       : "no other node can take this node's records");
-  }
-  node.driver.set_participation(store_service, false);
+asio::awaitable<void> leave_all(const RunningNode& node) {
+  Departure departure{node};
+  for (const auto& [name, id] : node.services()) departure.services.push_back(id);
+  co_await depart(departure);
 }
 
 asio::awaitable<void> leave_and_stop(const RunningNode& node) {
   try {
-    co_await leave_store(node);
+    co_await leave_all(node);
   } catch (const std::runtime_error& error) {
     spdlog::warn("stopping all the same, though {}", error.what());
   }

@@ -1,4 +1,4 @@
-// Leaving the store, or the network, without losing a record. On the control thread.
+// Leaving a service, or the network, without losing a record. On the control thread.
 #pragma once
 
 #include <boost/asio/awaitable.hpp>
@@ -7,11 +7,12 @@
 
 namespace peerplane {
 
-// Hands all records over, and then stops taking part. If some have nowhere to go, it throws and the
-// node stays as it was.
-boost::asio::awaitable<void> leave_store(const RunningNode& node);
+// Both hand all records over, and then stop taking part. If some have nowhere to go, they throw and
+// the node stays as it was.
+boost::asio::awaitable<void> leave_service(const RunningNode& node, ServiceId service);
+boost::asio::awaitable<void> leave_all(const RunningNode& node);
 
-// For a signal: stops the daemon even if the hand-over fails, and logs that.
+// For a signal: stops the daemon even if a hand-over fails, and logs that.
 boost::asio::awaitable<void> leave_and_stop(const RunningNode& node);
 
 }  // namespace peerplane

@@ -8,9 +8,12 @@
 namespace peerplane {
 
 MeshDriver::MeshDriver(boost::asio::io_context& io, Dataplane& dataplane,
-                       const MeshSettings& settings, std::uint64_t seed)
+                       const MeshSettings& settings, const AddressFile& address_file,
+                       DaemonWorker& sponsor)
     : dataplane_(dataplane),
-      mesh_(settings, *this, drops_, seed, read_clock()),
+      address_file_(address_file),
+      sponsor_(sponsor),
+      mesh_(settings, *this, drops_, random_seed(), read_clock()),
       published_version_(mesh_.snapshot_version()),
       link_was_up_(settings.links),
       doorbell_(io, dataplane.control_doorbell().fd()),
@@ -35,7 +38,7 @@ void MeshDriver::turn() {
   dataplane_.receive_control([&](const ControlFrame& frame) {
     mesh_.receive(frame.link, frame.station, frame.payload(), now);
   });
-  dataplane_.receive_notes([&](const ParticipationNote& note) { mesh_.note(note, now); });
+  dataplane_.receive_notes([&](const MeshNote& note) { mesh_.note(note, now); });
   if (now >= next_inspection_) inspect_links(now);
   const Instant due = std::min(mesh_.poll(now), next_inspection_);
 
@@ -46,6 +49,13 @@ void MeshDriver::turn() {
     if (!dataplane_.send_control(frame)) drops_.count(Drop::control_queue_full);
   }
   outgoing_.clear();
+  for (const Application& application : mesh_.take_applications()) {
+    if (!sponsor_.send([application](DaemonWorker& worker) {
+          worker.node().coordinator().sponsor(application);
+        })) {
+      mesh_.note({.kind = MeshNote::Kind::undecided, .applicant = application.applicant}, now);
+    }
+  }
 
   timer_.expires_after(due - now);
   timer_.async_wait([this](const boost::system::error_code& error) {
@@ -90,6 +100,21 @@ void MeshDriver::report(const NeighbourEvent& event) {
     case NeighbourEvent::Kind::refused:
       return spdlog::error("refusing the node at {:02x} on {}: {}", fmt::join(event.station, ":"),
                            device, event.reason);
+    case NeighbourEvent::Kind::has_no_address_for_us:
+      return spdlog::error("neighbour {} on {} finds no free address; is network.gsizes too small?",
+                           address, device);
+  }
+}
+
+// No adjacency is at stake while this waits for the disk: the node has just started afresh, or was
+// alone.
+void MeshDriver::remember(const Tenure& tenure) {
+  spdlog::info("this node has address {}{}", mesh_.settings().space.format(tenure.address),
+               tenure.alone ? ", and has founded a network" : "");
+  try {
+    address_file_.write(tenure);
+  } catch (const std::system_error& error) {
+    spdlog::error("{}; the address may change at the next start", error.what());
   }
 }
 

@@ -5,6 +5,8 @@
 #include <boost/asio/posix/stream_descriptor.hpp>
 #include <boost/asio/steady_timer.hpp>
 
+#include "control/daemon/address_file.hpp"
+#include "control/daemon/daemon_worker.hpp"
 #include "control/mesh/mesh.hpp"
 #include "dataplane/io/dataplane.hpp"
 
@@ -14,7 +16,7 @@ class MeshDriver final : private MeshHost {
  public:
   // Publishes the first map.
   MeshDriver(boost::asio::io_context& io, Dataplane& dataplane, const MeshSettings& settings,
-             std::uint64_t seed);
+             const AddressFile& address_file, DaemonWorker& sponsor);
   ~MeshDriver() { doorbell_.release(); }
 
   void set_participation(ServiceId service, bool takes_part) {
@@ -31,12 +33,15 @@ class MeshDriver final : private MeshHost {
 
   void send(LinkId link, const LinkAddress& to, Bytes payload) override;
   void report(const NeighbourEvent& event) override;
+  void remember(const Tenure& tenure) override;
 
   void await_frames();
   void turn();
   void inspect_links(Instant now);
 
   Dataplane& dataplane_;
+  const AddressFile& address_file_;
+  DaemonWorker& sponsor_;
   DropCounters drops_;
   Mesh mesh_;
   std::uint64_t published_version_;

@@ -14,6 +14,14 @@ struct RunningNode {
   std::uint64_t store_memory = 0;
   Instant started_at;
   std::function<void()> stop;
+  mutable bool is_departing = false;
+
+  // Those that it can join and leave, by name.
+  std::vector<std::pair<std::string, ServiceId>> services() const {
+    std::vector<std::pair<std::string, ServiceId>> list{{"store", store_service}};
+    for (const ServiceSpec& spec : settings.services) list.emplace_back(spec.name, spec.id);
+    return list;
+  }
 };
 
 }  // namespace peerplane

@@ -10,7 +10,8 @@ namespace peerplane {
 inline NodeSettings node_settings(const Config& config) {
   return {
       .space = config.network.space,
-      .address = config.node.address,
+      .address = config.node.address.value_or(Address{}),
+      .automatic = !config.node.address,
       .network_name = config.network.name,
       .links = static_cast<LinkId>(config.links.size()),
       .workers = static_cast<unsigned>(config.dataplane.workers()),

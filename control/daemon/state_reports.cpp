@@ -70,7 +70,7 @@ json::object calls(const RunningNode& node) {
 json::object store(const RunningNode& node) {
   json::object totals{{"memory_bytes", node.store_memory}};
   for (const auto& worker : node.workers) {
-    const StoreCounters* counters = &worker->node().store_counters();
+    const StoreCounters* counters = worker->node().counters();
     add(totals, "records", counters->records.get());
     add(totals, "tombstones", counters->tombstones.get());
     add(totals, "retrievals", counters->retrievals.get());
@@ -99,14 +99,14 @@ json::object report_status(const RunningNode& node) {
   const Mesh& mesh = node.driver.mesh();
   const Instant now = read_clock();
   const MapSnapshot& map = node.dataplane.map();
-  const bool holds_all = std::ranges::all_of(node.workers, [](const auto& worker) {
-    return worker->node().store_counters().ready.get() != 0;
-  });
+  const bool holds_all =
+      std::ranges::all_of(node.workers, [](const auto& worker) { return worker->node().ready(); });
   json::object store_totals = store(node);
   const json::value records = store_totals["records"];
   store_totals.erase("records");
   return {
-      {"address", node.settings.space.format(node.settings.address)},
+      {"address",
+       mesh.has_address() ? json::value(node.settings.space.format(map.self())) : json::value()},
       {"ready", mesh.settled(now) && holds_all},
       {"nodes", mesh.routes().network_size()},
       {"records", records},
@@ -144,14 +144,22 @@ json::object report_neighbours(const RunningNode& node) {
 json::object report_participants(const RunningNode& node) {
   const MapSnapshot& map = node.dataplane.map();
   json::array list;
-  const auto add_row = [&](GNode gnode) {
+  std::map<ServiceId, std::string> names;
+  for (const auto& [name, id] : node.services()) names[id] = name;
+  const auto add_row = [&](ServiceId service, GNode gnode) {
+    // Other nodes' own services are known here only by number.
+    const bool is_users = service >= user_service(1) && service == user_service(number_of(service));
+    if (!is_users && !names.contains(service)) return;
     list.push_back(
-        {{"service", "store"}, {"gnode", map.space().format(gnode)}, {"level", gnode.level.value}});
+        {{"service", names.try_emplace(service, std::to_string(number_of(service))).first->second},
+         {"gnode", map.space().format(gnode)},
+         {"level", gnode.level.value}});
   };
-  if (map.participates(store_service)) add_row({map.self(), {}});
-  for (const Participant& participant : map.participants()) {
-    if (participant.service == store_service) add_row(participant.gnode);
+  for (const auto& [name, id] : node.services()) {
+    if (map.participates(id) && node.driver.mesh().has_address()) add_row(id, {map.self(), {}});
   }
+  for (const Participant& participant : map.participants())
+    add_row(participant.service, participant.gnode);
   return {{"participants", std::move(list)}};
 }
 

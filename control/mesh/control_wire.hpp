@@ -9,7 +9,7 @@
 
 namespace peerplane {
 
-enum class ControlType : std::uint8_t { hello = 1, routes = 2 };
+enum class ControlType : std::uint8_t { hello = 1, routes = 2, seek = 3, grant = 4 };
 
 // Followed by `levels` gsizes of 32 bits, top level first. Sent to all stations without a token, to
 // be found, and to each neighbour with the token that it is to use.
@@ -23,10 +23,41 @@ struct Hello {
   std::uint64_t boot_id = 0;
   std::uint32_t sequence = 0;
   std::uint32_t hold_ms = 0;
+  std::uint8_t automatic = 0;  // It can take another address.
+  std::uint8_t alone = 0;      // It founded a network that nobody has joined, and peers with none.
+  std::array<std::uint8_t, 6> reserved{};
 
   Token token() const { return {slot, nonce}; }
 };
-static_assert(sizeof(Hello) == 40);
+static_assert(sizeof(Hello) == 48);
+
+// From a node that needs an address.
+struct Seek {
+  enum class Wish : std::uint8_t {
+    none,        // To all stations, to elect a founder and to draw hellos.
+    widest_gap,  // These two go to the sponsor.
+    any_position,
+  };
+
+  ControlType type = ControlType::seek;
+  Wish wish = Wish::none;
+  std::uint16_t leader_hops = 0;
+  std::uint32_t reserved = 0;
+  std::uint64_t network = 0;  // MeshSettings::fingerprint.
+  std::uint64_t applicant = 0;
+  // The least applicant that it has heard of, or 0 if one of them hears a node with an address.
+  std::uint64_t leader = 0;
+};
+static_assert(sizeof(Seek) == 32);
+
+struct Grant {
+  ControlType type = ControlType::grant;
+  std::uint8_t network_full = 0;
+  std::array<std::uint8_t, 6> reserved{};
+  std::uint64_t applicant = 0;
+  Address address;
+};
+static_assert(sizeof(Grant) == 24);
 
 // Followed by `count` updates. With none, it is only an acknowledgement.
 struct RoutesHeader {

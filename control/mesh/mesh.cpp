@@ -2,18 +2,27 @@
 
 #include <algorithm>
 
+#include "store/db/service_ids.hpp"
+
 namespace peerplane {
 
 Mesh::Mesh(MeshSettings settings, MeshHost& host, DropCounters& drops, std::uint64_t seed,
            Instant now)
-    : settings_(std::move(settings)),
-      host_(host),
-      drops_(drops),
-      random_(~seed),
-      neighbours_(settings_, host, *this, drops, seed, now),
-      routes_(settings_, static_cast<Generation>(random_.next()), now),
-      started_at_(now),
-      serving_(settings_.links == 0) {}
+    : settings_(std::move(settings)), host_(host), drops_(drops), random_(~seed) {
+  if (settings_.tenure) settings_.self = settings_.tenure->address;
+  start(seed, now);
+  if (!has_address()) must_move(Seek::Wish::widest_gap, now, now);
+}
+
+void Mesh::start(std::uint64_t seed, Instant now) {
+  NeighbourTable::Listener& listener = *this;
+  neighbours_.emplace(settings_, host_, listener, drops_, seed, now);
+  routes_.emplace(settings_, static_cast<Generation>(random_.next()), now);
+  channels_.clear();
+  started_at_ = next_announcement_ = now;
+  announcements_ = 0;
+  serving_ = settings_.links == 0 && has_address();
+}
 
 void Mesh::receive(LinkId link, const LinkAddress& station, Bytes payload, Instant now) {
   if (const auto cause = check_link_header(payload)) return drops_.count(*cause);
@@ -21,9 +30,13 @@ void Mesh::receive(LinkId link, const LinkAddress& station, Bytes payload, Insta
   const Bytes message = payload.subspan(sizeof(LinkHeader));
   switch (load<ControlType>(message.data())) {
     case ControlType::hello:
-      return neighbours_.on_hello(link, station, token, message, now);
+      return on_hello(link, station, token, message, now);
+    case ControlType::seek:
+      return on_seek(link, station, message, now);
+    case ControlType::grant:
+      return on_grant(message, now);
     case ControlType::routes:
-      if (!neighbours_.accept(link, token, now)) return drops_.count(Drop::unknown_neighbour);
+      if (!neighbours_->accept(link, token, now)) return drops_.count(Drop::unknown_neighbour);
       return on_routes(token.slot, message, now);
   }
   drops_.count(Drop::malformed);
@@ -38,15 +51,15 @@ void Mesh::on_routes(NeighbourSlot slot, Bytes message, Instant now) {
   const Bytes updates = message.first(header.count * sizeof(RouteUpdate));
   RouteUpdate update;
   for (Bytes rest = updates; take(rest, update);) {
-    if (!routes_.is_valid(update)) return drops_.count(Drop::malformed);
+    if (!routes_->is_valid(update)) return drops_.count(Drop::malformed);
   }
   if (!channels_[slot].on_frame(header, now)) {
     if (header.count > 0) drops_.count(Drop::stale_control);
     return;
   }
   for (Bytes rest = updates; take(rest, update);) {
-    if (!routes_.apply(slot, update, now)) {
-      return neighbours_.remove(slot, "its routes do not fit in the table", now);
+    if (!routes_->apply(slot, update, now)) {
+      return neighbours_->remove(slot, "its routes do not fit in the table", now);
     }
   }
 }
@@ -61,19 +74,20 @@ void Mesh::set_participation(ServiceId service, bool takes_part, Instant now) {
   } else {
     std::erase(settings_.services, service);
   }
-  routes_.set_generation(static_cast<Generation>(random_.next()), now);
+  routes_->set_generation(static_cast<Generation>(random_.next()), now);
   ++own_version_;
 }
 
-void Mesh::note(const ParticipationNote& note, Instant now) {
-  if (note.kind == ParticipationNote::Kind::absent) return routes_.note_absence(note.participant);
+void Mesh::note(const MeshNote& note, Instant now) {
+  if (note.kind == MeshNote::Kind::absent) return routes_->note_absence(note.participant);
+  if (note.kind != MeshNote::Kind::join) return sponsorships_.conclude(note, host_);
   set_participation(note.participant.service, true, now);
 }
 
 // Five times at five minutes, and then every one to two days.
 Instant Mesh::poll_announcements(Instant now) {
   if (now < next_announcement_) return next_announcement_;
-  for (const ServiceId service : settings_.services) routes_.flood_own_participation(service, now);
+  for (const ServiceId service : settings_.services) routes_->flood_own_participation(service, now);
   next_announcement_ =
       now +
       (++announcements_ <= 5 ? 300s : 24h + std::chrono::seconds(random_.below(24 * 60 * 60)));
@@ -82,27 +96,29 @@ Instant Mesh::poll_announcements(Instant now) {
 
 void Mesh::on_up(NeighbourSlot slot, Instant /*now*/) {
   if (slot >= channels_.size()) channels_.resize(slot + 1);
-  routes_.add_neighbour(slot, neighbours()[slot].adjacency.address);
+  routes_->add_neighbour(slot, neighbours()[slot].adjacency.address);
   ++own_version_;
 }
 
 void Mesh::on_down(NeighbourSlot slot, Instant now) {
   channels_[slot] = {};
-  routes_.remove_neighbour(slot, now);
+  routes_->remove_neighbour(slot, now);
   ++own_version_;
 }
 
 Instant Mesh::poll(Instant now) {
-  const Instant neighbours_due = std::min(neighbours_.poll(now), poll_announcements(now));
-  Instant due = routes_.poll(now);
-  if (const NeighbourSlot slot = routes_.take_overdue(); slot != no_neighbour) {
-    neighbours_.remove(slot, "it does not answer a query", now);
+  const Instant address_due = settings_.automatic ? poll_address(now) : never;
+  if (!has_address()) return address_due;
+  const Instant neighbours_due = std::min(neighbours_->poll(now), poll_announcements(now));
+  Instant due = routes_->poll(now);
+  if (const NeighbourSlot slot = routes_->take_overdue(); slot != no_neighbour) {
+    neighbours_->remove(slot, "it does not answer a query", now);
     due = now;
   }
   const std::uint64_t version = own_version_;
   due = std::min(due, poll_channels(now));
   if (version != own_version_) due = now;  // A neighbour was removed, so routes have new timers.
-  return std::min({due, neighbours_due, poll_startup(now)});
+  return std::min({due, address_due, neighbours_due, poll_startup(now)});
 }
 
 // The first few changes after a calm leave at once. While changes keep coming, they and their
@@ -111,7 +127,7 @@ Instant Mesh::poll_channels(Instant now) {
   const auto next_flush = [&] {
     Instant due = never;
     for (NeighbourSlot slot = 0; slot < std::ssize(channels_); ++slot) {
-      due = std::min(due, channels_[slot].due(routes_.has_updates(slot), now));
+      due = std::min(due, channels_[slot].due(routes_->has_updates(slot), now));
     }
     if (due > now || busy_until_ <= now + settings_.hello) return due;
     const Duration period = settings_.update_period();
@@ -131,11 +147,11 @@ Instant Mesh::poll_channels(Instant now) {
 void Mesh::flush(NeighbourSlot slot, Instant now) {
   RouteChannel& channel = channels_[slot];
   if (!channel.idle() && now >= channel.first_sent() + settings_.patience()) {
-    return neighbours_.remove(slot, "it does not acknowledge routes", now);
+    return neighbours_->remove(slot, "it does not acknowledge routes", now);
   }
-  if (channel.idle() && routes_.has_updates(slot)) {
+  if (channel.idle() && routes_->has_updates(slot)) {
     std::array<RouteUpdate, max_updates_per_frame> room;
-    const auto updates = routes_.take_updates(slot, room);
+    const auto updates = routes_->take_updates(slot, room);
     if (!updates.empty()) channel.load(updates, now);
   }
 
@@ -152,9 +168,9 @@ Instant Mesh::poll_startup(Instant now) {
   if (serving_) return never;
   // A node that hears nobody gives its links time to come up before it takes itself for the whole
   // network. One whose map never stops changing starts in the end all the same.
-  const bool alone = routes_.members_changed_at() == started_at_;
+  const bool alone = routes_->members_changed_at() == started_at_;
   const Instant start_at = alone ? started_at_ + 2 * settings_.hold
-                                 : std::min(routes_.members_changed_at() + settings_.settle_time(),
+                                 : std::min(routes_->members_changed_at() + settings_.settle_time(),
                                             started_at_ + settings_.patience());
   if (now < start_at) return start_at;
   serving_ = true;
@@ -163,28 +179,30 @@ Instant Mesh::poll_startup(Instant now) {
 }
 
 bool Mesh::settled(Instant now) const {
+  if (applicant_) return false;
   if (settings_.links == 0) return true;
   for (NeighbourSlot slot = 0; slot < std::ssize(channels_); ++slot) {
-    if (neighbours()[slot].up && (!channels_[slot].idle() || routes_.has_updates(slot))) {
+    if (neighbours()[slot].up && (!channels_[slot].idle() || routes_->has_updates(slot))) {
       return false;
     }
   }
-  return serving_ && routes_.stable() &&
-         now >= routes_.members_changed_at() + settings_.settle_time();
+  return serving_ && routes_->stable() &&
+         now >= routes_->members_changed_at() + settings_.settle_time();
 }
 
 MapSnapshot Mesh::snapshot() const {
-  MapContents contents{.participants = routes_.participants(),
+  MapContents contents{.participants = routes_->participants(coordinator_service),
                        .own_services = settings_.services,
                        .serving = serving_,
-                       .network_size = routes_.network_size(),
+                       .network_size = routes_->network_size(),
                        .version = snapshot_version()};
-  for (const RouteInfo& route : routes_.routes()) contents.entries.push_back(route.entry);
+  contents.own_services.push_back(coordinator_service);
+  for (const RouteInfo& route : routes_->routes()) contents.entries.push_back(route.entry);
   for (const Neighbour& neighbour : neighbours()) {
     contents.adjacencies.push_back(neighbour.up ? neighbour.adjacency : Adjacency{});
   }
   for (Level level; level < settings_.space.top(); level = level.above()) {
-    contents.own_generations[level.value] = routes_.own_generation(level);
+    contents.own_generations[level.value] = routes_->own_generation(level);
   }
   return {settings_.space, settings_.self, std::move(contents)};
 }

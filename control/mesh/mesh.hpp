@@ -6,10 +6,12 @@
 // neighbours that we no longer forward through them.
 #pragma once
 
+#include <memory>
+
 #include "control/mesh/neighbour_table.hpp"
 #include "control/mesh/route_channel.hpp"
 #include "control/mesh/route_table.hpp"
-#include "dataplane/call/outbox.hpp"
+#include "control/mesh/sponsorships.hpp"
 
 namespace peerplane {
 
@@ -23,24 +25,32 @@ class Mesh final : private NeighbourTable::Listener {
   // A payload for which decide() returned `control`, sent to this station or to all.
   void receive(LinkId link, const LinkAddress& station, Bytes payload, Instant now);
   // Data came with this token. It shows life as a hello does, and outlasts hellos in an overload.
-  void note_traffic(LinkId link, Token token, Instant now) { neighbours_.accept(link, token, now); }
-  void link_down(LinkId link, Instant now) { neighbours_.remove_link(link, now); }
+  void note_traffic(LinkId link, Token token, Instant now) {
+    neighbours_->accept(link, token, now);
+  }
+  void link_down(LinkId link, Instant now) { neighbours_->remove_link(link, now); }
   void set_participation(ServiceId service, bool takes_part, Instant now);
-  void note(const ParticipationNote& note, Instant now);
+  void note(const MeshNote& note, Instant now);
   Instant poll(Instant now);
+  // The driver hands these to a worker, after each poll().
+  std::vector<Application> take_applications() { return sponsorships_.take_new(); }
 
   // Differs from its last value whenever snapshot() would.
-  std::uint64_t snapshot_version() const { return own_version_ + routes_.version(); }
+  std::uint64_t snapshot_version() const { return own_version_ + routes_->version(); }
   MapSnapshot snapshot() const;
 
   // Serving, with no change of the map under way or recent.
   bool settled(Instant now) const;
+  // Until it has, settings().self means nothing.
+  bool has_address() const { return !settings_.automatic || settings_.tenure; }
   bool serving() const { return serving_; }
   const MeshSettings& settings() const { return settings_; }
-  std::span<const Neighbour> neighbours() const { return neighbours_.slots(); }
-  const RouteTable& routes() const { return routes_; }
+  std::span<const Neighbour> neighbours() const { return neighbours_->slots(); }
+  const RouteTable& routes() const { return *routes_; }
 
  private:
+  // mesh.cpp
+  void start(std::uint64_t seed, Instant now);
   void on_up(NeighbourSlot slot, Instant now) override;
   void on_down(NeighbourSlot slot, Instant now) override;
   void on_routes(NeighbourSlot slot, Bytes message, Instant now);
@@ -49,12 +59,26 @@ class Mesh final : private NeighbourTable::Listener {
   Instant poll_announcements(Instant now);
   Instant poll_startup(Instant now);
 
+  // mesh_address.cpp
+  void on_hello(LinkId link, const LinkAddress& station, Token token, Bytes message, Instant now);
+  void on_seek(LinkId link, const LinkAddress& station, Bytes message, Instant now);
+  void on_grant(Bytes message, Instant now);
+  void must_move(Seek::Wish wish, Instant begins_at, Instant now);
+  Instant poll_address(Instant now);
+  void take_address(Address address, bool founds, Instant now);
+  void start_afresh(Instant now);
+
   MeshSettings settings_;
   MeshHost& host_;
   DropCounters& drops_;
   Random random_;
-  NeighbourTable neighbours_;
-  RouteTable routes_;
+  // These two are always there, and are made anew for each address.
+  std::optional<NeighbourTable> neighbours_;
+  std::optional<RouteTable> routes_;
+  std::unique_ptr<Applicant> applicant_;
+  Instant must_move_until_;
+  Instant lets_go_at_;
+  Sponsorships sponsorships_;
   std::vector<RouteChannel> channels_;  // By neighbour slot.
   Instant busy_until_;                  // Runs ahead of the time by a little for each recent flush.
   Instant started_at_;

@@ -17,21 +17,32 @@ NeighbourTable::NeighbourTable(const MeshSettings& settings, MeshHost& host, Lis
       boot_id_(random_.next()),
       next_hello_(now) {}
 
-void NeighbourTable::on_hello(LinkId link, const LinkAddress& station, Token our_token,
-                              Bytes message, Instant now) {
+std::optional<Hello> NeighbourTable::read_hello(LinkId link, const LinkAddress& station,
+                                                Bytes message) {
   Hello hello;
   if (!take(message, hello) || message.size() < hello.levels * sizeof(std::uint32_t)) {
-    return drops_.count(Drop::truncated);
+    drops_.count(Drop::truncated);
+    return std::nullopt;
   }
-  if (hello.levels > AddressSpace::max_levels || hello.hold_ms == 0) {
-    return drops_.count(Drop::malformed);
+  const bool has_shape = hello.levels <= AddressSpace::max_levels && hello.hold_ms != 0;
+  if (const std::string why = has_shape ? incompatibility(hello, message) : ""; !why.empty()) {
+    refuse(link, station, hello, why);
+  } else if (!has_shape || !settings_.space.is_valid(hello.address)) {
+    drops_.count(Drop::malformed);
+  } else if (hello.boot_id == boot_id_) {
+    drops_.count(Drop::stale_control);  // Our own, reflected.
+  } else {
+    return hello;
   }
-  if (hello.boot_id == boot_id_) return drops_.count(Drop::stale_control);  // Our own, reflected.
-  if (const std::string why = incompatibility(hello, message); !why.empty()) {
-    return refuse(link, station, hello, why);
-  }
-  if (!settings_.space.is_valid(hello.address)) return drops_.count(Drop::malformed);
+  return std::nullopt;
+}
 
+void NeighbourTable::on_hello(LinkId link, const LinkAddress& station, Token our_token,
+                              const Hello& hello, Instant now) {
+  if (hello.address == settings_.self) {
+    return refuse(link, station, hello,
+                  fmt::format("it has our own address, {}", settings_.space.format(hello.address)));
+  }
   const bool has_token = hello.nonce != 0;
   NeighbourSlot slot = find(link, station, our_token);
   if (slot != no_neighbour) {
@@ -80,9 +91,6 @@ std::string NeighbourTable::incompatibility(const Hello& hello, Bytes gsizes) co
                        fmt::join(space.gsizes(), ", "));
   }
   if (hello.network_id != settings_.network_id) return "its network.name is not ours";
-  if (hello.address == settings_.self) {
-    return fmt::format("it has our own address, {}", space.format(settings_.self));
-  }
   return {};
 }
 
@@ -187,7 +195,9 @@ void NeighbourTable::send_hello(LinkId link, const LinkAddress& to, Token ours, 
                     .network_id = settings_.network_id,
                     .boot_id = boot_id_,
                     .sequence = ++hello_sequence_,
-                    .hold_ms = static_cast<std::uint32_t>(hold.count())};
+                    .hold_ms = static_cast<std::uint32_t>(hold.count()),
+                    .automatic = settings_.automatic,
+                    .alone = settings_.alone()};
   std::array<std::byte, max_payload_size> payload;
   std::byte* end = copy_bytes(payload.data(), bytes_of(LinkHeader::to(theirs)));
   end = copy_bytes(end, bytes_of(hello));

@@ -41,8 +41,13 @@ class NeighbourTable {
   NeighbourTable(const MeshSettings& settings, MeshHost& host, Listener& listener,
                  DropCounters& drops, std::uint64_t seed, Instant now);
 
-  void on_hello(LinkId link, const LinkAddress& station, Token our_token, Bytes message,
+  // Nothing if it is malformed or from another network, which is counted.
+  std::optional<Hello> read_hello(LinkId link, const LinkAddress& station, Bytes message);
+  void on_hello(LinkId link, const LinkAddress& station, Token our_token, const Hello& hello,
                 Instant now);
+  // A hello out of turn, for a station that is not a neighbour.
+  void introduce(LinkId link, const LinkAddress& station) { send_hello(link, station, {}, {}); }
+  std::uint64_t boot_id() const { return boot_id_; }
   // Whether the token is that of a neighbour that is up. If so, it has shown a sign of life.
   bool accept(LinkId link, Token token, Instant now);
   void remove(NeighbourSlot slot, std::string_view reason, Instant now);

@@ -47,7 +47,7 @@ void RouteTable::flood(Route& route, ServiceId service, Instant now) {
     known->flooded_at_s = now_s;
   } else {
     if (route.services.size() == max_services) return;
-    route.services.push_back({service, false, now_s});
+    route.services.push_back({.service = service, .flooded_at_s = now_s});
     ++version_;
   }
   for (NeighbourSlot slot = 0; slot < std::ssize(route.reports); ++slot) {
@@ -57,21 +57,41 @@ void RouteTable::flood(Route& route, ServiceId service, Instant now) {
   }
 }
 
-void RouteTable::note_absence(const Participant& absent) {
-  Route* route = find(absent.gnode, RouteKind::reach);
-  if (route == nullptr || !route->in_map || route->summary.generation != absent.generation) return;
-  const auto known = std::ranges::find(route->services, absent.service, &Participation::service);
-  if (known != route->services.end() && !std::exchange(known->absent, true)) ++version_;
+// The summary of a split g-node covers only its nearest part, but then we have routes to its
+// inside.
+Generation RouteTable::generation_of(const Route& route) const {
+  if (!is_split(route.gnode)) return route.summary.generation;
+  const AddressSpace& space = settings_.space;
+  Generation sum = space.contains(route.gnode, settings_.self) ? generation_ : 0;
+  for (const Route& inner : routes_) {
+    if (inner.in_map && inner.metric.reachable() && space.contains(route.gnode, inner.gnode) &&
+        !is_split(inner.gnode)) {
+      sum += inner.summary.generation;
+    }
+  }
+  return sum;
 }
 
-std::vector<Participant> RouteTable::participants() const {
+void RouteTable::note_absence(const Participant& absent) {
+  Route* route = find(absent.gnode, RouteKind::reach);
+  if (route == nullptr || !route->in_map || generation_of(*route) != absent.generation) return;
+  const auto known = std::ranges::find(route->services, absent.service, &Participation::service);
+  if (known == route->services.end() || (known->denied && known->denied_in == absent.generation))
+    return;
+  known->denied = true;
+  known->denied_in = absent.generation;
+  ++version_;
+}
+
+std::vector<Participant> RouteTable::participants(ServiceId universal) const {
   std::vector<Participant> list;
   for (const Route& route : routes_) {
     if (!route.in_map) continue;
+    const Generation generation = generation_of(route);
+    list.push_back({route.gnode, universal, generation});
     for (const Participation& each : route.services) {
-      // The generation of a split g-node is only that of its nearest part.
-      if (each.absent && !is_split(route.gnode)) continue;
-      list.push_back({route.gnode, each.service, route.summary.generation});
+      if (!each.denied || each.denied_in != generation)
+        list.push_back({route.gnode, each.service, generation});
     }
   }
   return list;

@@ -60,7 +60,6 @@ void RouteTable::adopt(Route& route, Metric metric, Summary summary, Gateways ga
   if (is_map_route) {
     const bool is_new_generation = summary.generation != route.summary.generation;
     if (gateways != route.gateways || is_new_generation) ++version_;
-    for (Participation& each : route.services) each.absent = each.absent && !is_new_generation;
     if (metric.span() != before.span() || summary != route.summary) {
       note_span_change(std::min(metric.span(), before.span()), now);
     }

@@ -58,7 +58,9 @@ void RouteTable::revise_summaries(Level below, Instant now) {
           is_split(route.gnode) ? Summary{route.summary.identity} : route.summary);
   }
 
-  Summary summary{static_cast<std::uint32_t>(mix_bits(~settings_.self.bits)), 1, generation_};
+  const std::uint32_t salt = settings_.tenure ? settings_.tenure->salt : 0;
+  Summary summary{static_cast<std::uint32_t>(mix_bits(~settings_.self.bits)) ^ salt, 1,
+                  generation_};
   for (Level level; level < below; level = level.above()) {
     merge(summary, by_span[level.value]);
     Route& own = routes_[level.value];
@@ -77,29 +79,38 @@ std::uint64_t RouteTable::network_size() const {
   return nodes;
 }
 
+bool RouteTable::has_two_identities(const Route& route) {
+  std::optional<std::uint32_t> identity;
+  for (const Report& report : route.reports) {
+    if (!report.metric.reachable()) continue;
+    if (identity && identity != report.summary.identity) return true;
+    identity = report.summary.identity;
+  }
+  return false;
+}
+
 void RouteTable::note_identity_change(Route& route, Instant now) {
-  if (route.kind != RouteKind::reach || route.gnode.level == Level{}) return;
-  route.identities_changed_at = any_identity_changed_at_ = now;
+  if (route.kind != RouteKind::reach) return;
+  if (route.gnode.level > Level{}) {
+    any_identity_changed_at_ = now;
+  } else if (splits_ == 0 && !has_two_identities(route)) {
+    return;
+  }
+  route.identities_changed_at = now;
   reviews_.wake_by(id_of(route), now + settings_.split_delay());
 }
 
 void RouteTable::check_for_split(RouteId id, Instant now) {
   const Route& route = routes_[id];
-  if (route.kind != RouteKind::reach || route.gnode.level == Level{} || route.originated) return;
+  if (route.kind != RouteKind::reach || route.originated) return;
   // While a network is coming together, every g-node is in parts that have yet to hear of each
   // other, and repairing them all would flood it. So a new route waits for calm in the whole table.
   const Instant calm_from = now < route.learned_at + settings_.patience()
-                                ? any_identity_changed_at_
+                                ? std::max(any_identity_changed_at_, route.identities_changed_at)
                                 : route.identities_changed_at;
   const Instant settles_at = calm_from + settings_.split_delay();
 
-  std::optional<std::uint32_t> identity;
-  bool in_parts = false;
-  for (const Report& report : route.reports) {
-    if (!report.metric.reachable()) continue;
-    in_parts = in_parts || (identity && identity != report.summary.identity);
-    identity = report.summary.identity;
-  }
+  const bool in_parts = has_two_identities(route);
   Route* notice = find(route.gnode, RouteKind::split);
   if ((notice != nullptr && notice->originated) == in_parts) return;
   if (now < settles_at) return reviews_.wake_by(id, settles_at);

@@ -88,12 +88,11 @@ bool RouteTable::apply(NeighbourSlot slot, const RouteUpdate& update, Instant no
   if (route->reports.empty()) route->learned_at = now;
 
   Report& report = report_of(*route, slot);
-  if (report.metric.reachable() != update.metric.reachable() ||
-      report.summary.identity != update.summary.identity) {
-    note_identity_change(*route, now);
-  }
+  const bool is_new_identity = report.metric.reachable() != update.metric.reachable() ||
+                               report.summary.identity != update.summary.identity;
   report.metric = update.metric;
   report.summary = update.summary;
+  if (is_new_identity) note_identity_change(*route, now);
   const auto has = [&](std::uint16_t flag) { return (update.flags & flag) != 0; };
   if (has(RouteUpdate::reply) && report.awaited && !report.query_due) {
     report.awaited = false;

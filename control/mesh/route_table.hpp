@@ -40,8 +40,9 @@ class RouteTable {
   void flood_own_participation(ServiceId service, Instant now);
   // Counts for as long as the g-node has that generation.
   void note_absence(const Participant& absent);
-  std::vector<Participant> participants() const;
-  Generation own_generation(Level level) const { return routes_[level.value].summary.generation; }
+  // Every g-node counts as one of `universal`.
+  std::vector<Participant> participants(ServiceId universal) const;
+  Generation own_generation(Level level) const { return generation_of(routes_[level.value]); }
 
   void add_neighbour(NeighbourSlot slot, Address address);
   void remove_neighbour(NeighbourSlot slot, Instant now);
@@ -67,6 +68,8 @@ class RouteTable {
   // No route is being sought, or is about to be dropped.
   bool stable() const { return lingering_ == 0 && summaries_stale_since_ == never; }
   std::uint64_t network_size() const;
+  // Of a single node, this means that two have its address.
+  bool is_split(GNode gnode) const;
 
  private:
   using RouteId = std::uint32_t;
@@ -90,7 +93,8 @@ class RouteTable {
   // A service in which a g-node has taken part at some time.
   struct Participation {
     ServiceId service{};
-    bool absent = false;  // It has since said otherwise, and has not changed from then on.
+    bool denied = false;  // It has since said otherwise, when it had this generation.
+    Generation denied_in = 0;
     std::uint32_t flooded_at_s = 0;
   };
 
@@ -156,11 +160,12 @@ class RouteTable {
   void release(Route& route, Instant now);
 
   // route_participation.cpp: the flood.
+  Generation generation_of(const Route& route) const;
   void note_participation(Route& route, ServiceId service, Instant now);
   void flood(Route& route, ServiceId service, Instant now);
 
   // route_splits.cpp: summaries, and g-nodes in parts.
-  bool is_split(GNode gnode) const;
+  static bool has_two_identities(const Route& route);
   void note_span_change(Level span, Instant now);
   Instant poll_summaries(Instant now);
   void revise_summaries(Level below, Instant now);

@@ -1,18 +1,29 @@
 // What one node's mesh protocol is told, and how it speaks to its surroundings.
 #pragma once
 
+#include <optional>
 #include <string_view>
 #include <vector>
 
 #include "dataplane/address/address_space.hpp"
+#include "dataplane/base/random.hpp"
 #include "dataplane/base/time.hpp"
 #include "dataplane/wire/message.hpp"
 
 namespace peerplane {
 
+// A node's hold on an address that it was not configured with. It outlasts restarts.
+struct Tenure {
+  Address address;
+  std::uint32_t salt = 0;  // Tells it from another node that has the same address.
+  bool alone = false;      // It founded the network, and nobody has joined.
+};
+
 struct MeshSettings {
   AddressSpace space;
   Address self;
+  bool automatic = false;  // It finds an address for itself, and `self` is ignored.
+  std::optional<Tenure> tenure;
   std::uint64_t network_id = 0;
   LinkId links = 0;
   std::vector<ServiceId> services;  // Those in which this node participates.
@@ -21,6 +32,14 @@ struct MeshSettings {
   Duration hold = 500ms;  // Neighbours drop this node after so much silence.
 
   std::size_t max_routes = 32'768;
+
+  bool alone() const { return tenure && tenure->alone; }
+  // Equal for nodes that may peer.
+  std::uint64_t fingerprint() const {
+    std::uint64_t sum = network_id;
+    for (const std::uint32_t gsize : space.gsizes()) sum = mix_bits(sum + gsize);
+    return sum;
+  }
 
   // While routes keep changing, updates are gathered for this long.
   Duration update_period() const { return hello / 50; }
@@ -38,7 +57,7 @@ struct MeshSettings {
 };
 
 struct NeighbourEvent {
-  enum class Kind : std::uint8_t { up, down, refused };
+  enum class Kind : std::uint8_t { up, down, refused, has_no_address_for_us };
 
   Kind kind = Kind::up;
   LinkId link = 0;
@@ -47,11 +66,13 @@ struct NeighbourEvent {
   std::string_view reason;
 };
 
-// Implemented by the control thread and by the simulator. Neither function calls back.
+// Implemented by the control thread and by the simulator. No function calls back.
 class MeshHost {
  public:
   virtual void send(LinkId link, const LinkAddress& to, Bytes payload) = 0;
   virtual void report(const NeighbourEvent& event) = 0;
+  // To be given back as MeshSettings::tenure after a restart.
+  virtual void remember(const Tenure& /*tenure*/) {}
 
  protected:
   ~MeshHost() = default;

@@ -59,6 +59,9 @@ Node::Reception Node::receive(LinkId link, const LinkAddress& station, MutableBy
 Instant Node::poll(Instant now) {
   const Instant mesh_due = mesh_.poll(now);
   if (map_version_ != mesh_.snapshot_version()) map_.reset();
+  for (const Application& application : mesh_.take_applications()) {
+    worker(0, now).coordinator().sponsor(application);
+  }
   if (now >= next_pulse_) {
     next_pulse_ = now + settings_.hello / 2;
     for (const auto& each : workers_) each->endpoint().pulse(now);
@@ -67,14 +70,13 @@ Instant Node::poll(Instant now) {
   }
   if (now >= workers_due_) workers_due_ = poll_workers(now);
   if (notes_.empty()) return std::min(mesh_due, workers_due_);
-  for (const ParticipationNote& note : std::exchange(notes_, {})) mesh_.note(note, now);
+  for (const MeshNote& note : std::exchange(notes_, {})) mesh_.note(note, now);
   return now;
 }
 
 bool Node::ready(Instant now) const {
   return mesh_.settled(now) && shown_version_ == mesh_.snapshot_version() &&
-         std::ranges::all_of(
-             workers_, [](const auto& each) { return each->store_counters().ready.get() != 0; });
+         std::ranges::all_of(workers_, [](const auto& each) { return each->ready(); });
 }
 
 Instant Node::poll_workers(Instant now) {

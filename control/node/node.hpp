@@ -32,10 +32,11 @@ class Node final : private MessageSink {
   void set_participation(ServiceId service, bool takes_part, Instant now) {
     mesh_.set_participation(service, takes_part, now);
   }
-  // As `peerplane status` has it. For a node that was given memory.
+  // As `peerplane status` has it.
   bool ready(Instant now) const;
+  // For a node that was given memory.
   const StoreCounters& store_counters(unsigned worker) const {
-    return workers_[worker]->store_counters();
+    return *workers_[worker]->counters();
   }
   unsigned workers() const { return worker_count_; }
 
@@ -48,7 +49,7 @@ class Node final : private MessageSink {
  private:
   void to_neighbour(NeighbourSlot gateway, const Draft& draft) override;
   void to_worker(unsigned worker, const Draft& draft) override;
-  void to_mesh(const ParticipationNote& note) override { notes_.push_back(note); }
+  void to_mesh(const MeshNote& note) override { notes_.push_back(note); }
   Instant poll_workers(Instant now);
 
   std::optional<MapSnapshot> map_;  // Built when it is next needed.
@@ -60,7 +61,7 @@ class Node final : private MessageSink {
   std::uint64_t map_version_ = 0;
   std::vector<std::unique_ptr<NodeWorker>> workers_;
   std::vector<std::pair<unsigned, Buffer>> between_workers_;
-  std::vector<ParticipationNote> notes_;
+  std::vector<MeshNote> notes_;
   std::uint64_t shown_version_ = UINT64_MAX;  // Of the map with which workers were last polled.
   Instant next_pulse_;
   Instant workers_due_ = never;

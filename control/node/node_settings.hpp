@@ -11,9 +11,21 @@
 
 namespace peerplane {
 
+// A service beside the store.
+struct ServiceSpec {
+  std::string name;
+  ServiceId id{};
+  RecordLogic logic;
+  std::size_t memory_per_worker = 0;  // With none, it has no database.
+  std::optional<unsigned> copies;     // Unset: as many as the store.
+  bool participate = true;
+};
+
 struct NodeSettings {
   AddressSpace space;
   Address address;
+  bool automatic = false;        // It finds an address for itself.
+  std::optional<Tenure> tenure;  // The one that it last found.
   std::string network_name = "peerplane";
   LinkId links = 0;
   unsigned workers = 1;
@@ -22,24 +34,32 @@ struct NodeSettings {
   Duration hold = 500ms;
   CallSettings calls;  // Its worker, workers, routing_deadline and stall are filled in.
 
+  std::vector<ServiceSpec> services;
   std::vector<ServiceId> other_services;  // The owner adds these to each worker's endpoint.
   bool stores = true;
   std::size_t max_records = SIZE_MAX;  // Of all workers together.
   TtlLimits ttl;
-  DatabaseSettings database;  // Its max_ttl, hello, run and shard are filled in.
+  DatabaseSettings database;  // Its max_ttl, hello, run, shard and has_links are filled in.
   Duration clock_offset{};    // Of this node's wall clock, for simulations.
 
   // Seeds h_p, and tells networks apart.
   std::uint64_t network_id() const { return hash_bytes(to_bytes(network_name), 0); }
 
+  KeySpace keys(ServiceId service) const { return {space, network_id(), service}; }
+
   MeshSettings mesh() const {
-    std::vector<ServiceId> services = other_services;
-    if (stores) services.push_back(store_service);
+    std::vector<ServiceId> joined = other_services;
+    if (stores) joined.push_back(store_service);
+    for (const ServiceSpec& spec : services) {
+      if (spec.participate) joined.push_back(spec.id);
+    }
     return {.space = space,
             .self = address,
+            .automatic = automatic,
+            .tenure = tenure,
             .network_id = network_id(),
             .links = links,
-            .services = services,
+            .services = joined,
             .hello = hello,
             .hold = hold};
   }
@@ -49,6 +69,7 @@ struct NodeSettings {
     DatabaseSettings settings = database;
     settings.max_ttl = ttl.max_ttl;
     settings.hello = hello;
+    settings.has_links = links > 0;
     settings.run = static_cast<std::uint32_t>(seed);
     settings.shard = {max_records / workers + (worker < max_records % workers ? 1 : 0),
                       mix_bits(seed + worker)};

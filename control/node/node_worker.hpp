@@ -1,41 +1,44 @@
-// The protocol state of one worker: its calls, its shard of the store, and its store client.
+// The protocol state of one worker: its calls, and its part of each service.
 #pragma once
 
-#include <optional>
+#include <list>
 
-#include "control/node/node_settings.hpp"
-#include "dataplane/call/endpoint.hpp"
-#include "store/db/database.hpp"
+#include "control/node/coordinator.hpp"
+#include "store/db/stateless_service.hpp"
 
 namespace peerplane {
 
 class NodeWorker {
  public:
-  // `settings` outlives this. `memory` is for the shard; without any, the node can never store.
+  // `settings` outlives this. `memory` is for the store; without any, the node can never store.
   // `seed` is the same for all the node's workers, and must differ from that of its previous run.
   NodeWorker(const NodeSettings& settings, unsigned index, MessageSink& sink, DropCounters& drops,
-             MutableBytes memory, std::uint64_t seed, Instant now)
-      : endpoint_(settings.calls_of(index), sink, drops, static_cast<std::uint32_t>(seed >> 32)),
-        clock_(settings.clock_offset),
-        client_(endpoint_, clock_, {settings.space, settings.network_id()}, settings.ttl) {
-    if (memory.empty()) return;
-    database_.emplace(endpoint_, clock_, KeySpace(settings.space, settings.network_id()),
-                      settings.address, memory, settings.database_of(index, seed),
-                      settings.links > 0, now);
-  }
+             MutableBytes memory, std::uint64_t seed, Instant now);
 
   Endpoint& endpoint() { return endpoint_; }
   const Endpoint& endpoint() const { return endpoint_; }
-  TtlClient& store() { return client_; }
-  // These two are for a worker that was given memory.
-  Database& database() { return *database_; }
-  const StoreCounters& store_counters() const { return database_->counters(); }
+  TtlClient& store() { return store_client_; }
+  // For any service, whether this node knows it or not.
+  TtlClient client(ServiceId service) {
+    return {endpoint_, clock_, settings_.keys(service), settings_.ttl};
+  }
+  Coordinator& coordinator() { return coordinator_; }
+
+  // Null if the service has none here.
+  Database* database(ServiceId service = store_service);
+  // Any thread may use these two.
+  const StoreCounters* counters(ServiceId service = store_service) const;
+  // Every database holds all that it should.
+  bool ready() const;
 
  private:
+  const NodeSettings& settings_;
   Endpoint endpoint_;
   HybridClock clock_;
-  TtlClient client_;
-  std::optional<Database> database_;
+  TtlClient store_client_;
+  std::list<HostedDatabase> databases_;
+  std::list<StatelessService> stateless_;
+  Coordinator coordinator_;
 };
 
 }  // namespace peerplane

@@ -28,6 +28,14 @@ Duration Caller::longest_round_trip() const {
   return std::ranges::max(round_trips_, {}, &RoundTrip::smoothed).smoothed();
 }
 
+void Caller::end_sent_calls() {
+  for (const auto& call : slots_) {
+    if (call->observer == nullptr || (!call->aim && call->id.attempt <= 1)) continue;
+    call->deadline = outbox_.now();
+    schedule(*call, call->deadline);
+  }
+}
+
 void Caller::contact_peer(const Call& call, CallObserver& observer, std::uint64_t tag) {
   invariant(call.to.scope <= outbox_.map().space().top(), "a call's scope is above the top level");
   counters_.started.add();

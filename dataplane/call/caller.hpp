@@ -35,6 +35,8 @@ class Caller {
   // Whether a request of this size would escape `overloaded`.
   bool has_room(std::size_t request_size, bool internal = false) const;
   Duration longest_round_trip() const;
+  // For a node that has a new address: sent again from there, a request might take effect twice.
+  void end_sent_calls();
 
   void receive(const Message& message);
   Instant poll();

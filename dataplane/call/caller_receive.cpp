@@ -66,7 +66,7 @@ void Caller::on_notice(OpenCall& call, const Message& message) {
   if (message.header.type == MessageType::non_participation) {
     Participant absent{gnode, call.to.service};
     if (take(body, absent.generation) && outbox_.map().visible(absent.service).sees(gnode)) {
-      outbox_.sink().to_mesh({ParticipationNote::Kind::absent, absent});
+      outbox_.sink().to_mesh({MeshNote::Kind::absent, absent});
     }
     return exclude(call, gnode, /*absent=*/true);
   }

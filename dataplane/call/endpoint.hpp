@@ -28,6 +28,10 @@ class Endpoint {
   void begin_turn(const MapSnapshot& map, Instant now) {
     pulse(now);
     outbox_.begin_turn(map, now);
+    if (map.self() != self_) [[unlikely]] {
+      self_ = map.self();
+      caller_.end_sent_calls();
+    }
   }
   // Shows that the worker is running. This or a turn must come more often than settings.stall.
   void pulse(Instant now) {
@@ -49,7 +53,8 @@ class Endpoint {
   const Caller& caller() const { return caller_; }
   const CallSettings& settings() const { return outbox_.settings(); }
   // Has this node take part in a service that is already added, from now on.
-  void announce(ServiceId id) { outbox_.sink().to_mesh({ParticipationNote::Kind::join, {{}, id}}); }
+  void announce(ServiceId id) { tell_mesh({MeshNote::Kind::join, {{}, id}}); }
+  void tell_mesh(const MeshNote& note) { outbox_.sink().to_mesh(note); }
   Responder& responder() { return responder_; }
   const Responder& responder() const { return responder_; }
 
@@ -58,6 +63,7 @@ class Endpoint {
 
   Instant last_pulse_ = never;
   Instant deaf_until_;
+  Address self_;
   Outbox outbox_;
   ServiceTable services_;
   Caller caller_;

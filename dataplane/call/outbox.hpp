@@ -8,14 +8,20 @@
 namespace peerplane {
 
 // What a worker tells the mesh protocol.
-struct ParticipationNote {
+struct MeshNote {
   enum class Kind : std::uint8_t {
     absent,  // `participant` has said that it does not take part.
     join,    // This node takes part in `participant.service` from now on.
+    // How an application has ended.
+    granted,
+    network_full,
+    undecided,
   };
 
   Kind kind = Kind::absent;
   Participant participant;
+  std::uint64_t applicant = 0;
+  Address address;
 };
 
 // Implemented by the worker and by the simulator. It copies the draft and returns without calling
@@ -25,7 +31,7 @@ class MessageSink {
   virtual void to_neighbour(NeighbourSlot gateway, const Draft& draft) = 0;
   // To a worker of this node, perhaps the same one.
   virtual void to_worker(unsigned worker, const Draft& draft) = 0;
-  virtual void to_mesh(const ParticipationNote& note) = 0;
+  virtual void to_mesh(const MeshNote& note) = 0;
 
  protected:
   ~MessageSink() = default;

@@ -11,6 +11,7 @@ namespace peerplane {
 
 class ServiceTable {
  public:
+  // One service may be added under several ids in a row.
   void add(ServiceId id, Service& service) {
     invariant(find(id) == nullptr, "two services have one id");
     services_.emplace_back(id, &service);
@@ -29,7 +30,10 @@ class ServiceTable {
 
   Instant poll(Instant now) {
     Instant next = never;
-    for (const auto& [id, service] : services_) next = std::min(next, service->poll(now));
+    Service* last = nullptr;
+    for (const auto& [id, service] : services_) {
+      if (std::exchange(last, service) != service) next = std::min(next, service->poll(now));
+    }
     return next;
   }
 

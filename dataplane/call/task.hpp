@@ -113,6 +113,11 @@ class PendingCall final : private CallObserver {
   PendingCall(TaskRunner& runner, Caller& caller, const Call& call) : runner_(runner) {
     caller.contact_peer(call, *this, 0);
   }
+  // `start` is given the observer for one call.
+  template <typename Start>
+  PendingCall(TaskRunner& runner, Start start) : runner_(runner) {
+    start(*static_cast<CallObserver*>(this));
+  }
   PendingCall(const PendingCall&) = delete;
   PendingCall& operator=(const PendingCall&) = delete;
 

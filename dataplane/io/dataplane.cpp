@@ -97,7 +97,7 @@ void Dataplane::receive_control(const std::function<void(const ControlFrame&)>& 
   for (const auto& post : board_.posts) post->received.consume_all(handle);
 }
 
-void Dataplane::receive_notes(const std::function<void(const ParticipationNote&)>& handle) {
+void Dataplane::receive_notes(const std::function<void(const MeshNote&)>& handle) {
   for (const auto& post : board_.posts) post->notes.consume_all(handle);
 }
 

@@ -33,7 +33,7 @@ class Dataplane {
   const Doorbell& control_doorbell() const { return board_.control_doorbell; }
   // Hands over what has come, up to one queue's worth from each worker.
   void receive_control(const std::function<void(const ControlFrame&)>& handle);
-  void receive_notes(const std::function<void(const ParticipationNote&)>& handle);
+  void receive_notes(const std::function<void(const MeshNote&)>& handle);
   // Whether data came from this neighbour since the last time of asking.
   bool take_heard(NeighbourSlot slot);
   void wake(unsigned worker) { board_.posts[worker]->wake(); }

@@ -51,7 +51,7 @@ void Egress::to_worker(unsigned worker, const Draft& draft) {
 }
 
 // The control thread collects these on its rounds. One that is lost is repeated.
-void Egress::to_mesh(const ParticipationNote& note) {
+void Egress::to_mesh(const MeshNote& note) {
   if (!board_.posts[worker_]->notes.push(note)) drops_.count(Drop::control_queue_full);
 }
 

@@ -44,7 +44,7 @@ class Egress final : public MessageSink {
 
   void to_neighbour(NeighbourSlot gateway, const Draft& draft) override;
   void to_worker(unsigned worker, const Draft& draft) override;
-  void to_mesh(const ParticipationNote& note) override;
+  void to_mesh(const MeshNote& note) override;
   // For a link whose first queue is this worker's.
   void transmit_control(const ControlFrame& frame);
 

@@ -73,7 +73,7 @@ struct WorkerPost {
   std::vector<std::unique_ptr<SpscQueue<Handover>>> handovers;  // By the worker that sends.
   SpscQueue<ControlFrame> to_transmit{control_capacity};
   SpscQueue<ControlFrame> received{control_capacity};
-  SpscQueue<ParticipationNote> notes{control_capacity};
+  SpscQueue<MeshNote> notes{control_capacity};
   Doorbell doorbell;
   alignas(RTE_CACHE_LINE_SIZE) std::atomic<bool> asleep{false};
   // By NeighbourSlot: set by the worker when data comes, and cleared by the control thread.

@@ -6,19 +6,14 @@
 
 namespace peerplane {
 
-Database::Database(Endpoint& endpoint, HybridClock& clock, const KeySpace& keys, Address self,
-                   MutableBytes memory, const DatabaseSettings& settings, bool has_links,
-                   Instant now)
-    : context_{endpoint, clock, keys, settings, self, Holdings(memory, settings, now)},
-      territory_(keys.space(), self),
+Database::Database(Endpoint& endpoint, HybridClock& clock, const KeySpace& keys,
+                   MutableBytes memory, const DatabaseSettings& settings, Instant now)
+    : context_{endpoint, clock, keys, settings, Holdings(memory, settings, now)},
+      territory_(keys.space()),
       repair_(context_),
-      coordinator_(context_, territory_, repair_,
-                   static_cast<std::uint32_t>(mix_bits(settings.shard.hash_seed))),
-      has_links_(has_links),
-      run_(settings.run) {
-  endpoint.add_service(store_service, *this);
-  endpoint.add_service(store_holders_service, holders_door_);
-}
+      sequencer_(context_, territory_, repair_,
+                 static_cast<std::uint32_t>(mix_bits(settings.shard.hash_seed))),
+      run_(settings.run) {}
 
 // Two passes, so that the cache misses of a whole burst overlap: first buckets, then records.
 void Database::prepare(std::span<Request> burst) {
@@ -40,19 +35,21 @@ void Database::execute(const Request& request, Instant now, Reply& reply) {
   const Operation operation = parsed->head.operation;
   auto outcome = parsed->fault(context_.settings.max_ttl);
   if (request.read_only && !is_read_only(operation)) outcome = Outcome::bad_request;
+  if (needs_logic(operation) != (context_.settings.logic != nullptr))
+    outcome = Outcome::bad_request;
   if (operation == Operation::probe) outcome = Outcome::ok;
   if (outcome) {
     write_answer(reply, *outcome);
     return;
   }
   if (!is_read_only(operation)) context_.clock.hear(parsed->head.stamp, now);
-  coordinator_.execute(request, *parsed, {request.note}, reply);
+  sequencer_.execute(request, *parsed, {request.note}, reply);
 }
 
 // Long enough for news to cross the network and come back. A mesh's diameter grows about as the
 // root of its size.
 Duration Database::coherence_time() const {
-  if (!has_links_) return {};
+  if (!context_.settings.has_links) return {};
   const Duration hello = context_.settings.hello;
   const auto root = static_cast<int>(std::sqrt(context_.endpoint.map().network_size()));
   const Duration round_trip = std::min(context_.endpoint.caller().longest_round_trip(), hello);
@@ -62,21 +59,22 @@ Duration Database::coherence_time() const {
 void Database::on_new_map() {
   const MapSnapshot& map = context_.endpoint.map();
   map_version_ = map.version();
-  const bool takes_part = map.serving() && map.participates(store_service);
-  const bool stalled = std::exchange(stalled_, false) && has_links_ && takes_part_;
-  if (takes_part != takes_part_ || stalled) {
+  const bool takes_part = map.serving() && map.participates(context_.service());
+  const bool stalled = std::exchange(stalled_, false) && context_.settings.has_links && takes_part_;
+  const bool moved = std::exchange(context_.self, map.self()) != map.self() && takes_part_;
+  if (takes_part != takes_part_ || stalled || moved) {
     const bool was_absent = life_++ > 0;
     takes_part_ = takes_part;
     territory_.give_up();
     context_.holdings.set_joined(false);
-    if (!takes_part) context_.leaving = false;
+    if (!map.participates(context_.service())) context_.holdings.on_left();
     if (was_absent) repair_.forget_all();
     if (takes_part) context_.tasks.spawn(join(life_, was_absent));
   }
   if (!takes_part) return;
   // After a stall the map itself is stale, and has to be rebuilt first.
   const Duration wait = coherence_time() + (stalled ? context_.endpoint.settings().stall : 0s);
-  if (territory_.follow(map.visible(store_service), context_.now(), wait)) {
+  if (territory_.follow(map.visible(context_.service()), context_.now(), wait)) {
     context_.holdings.forget_retrievals();
   }
   repair_.on_new_map();
@@ -95,7 +93,7 @@ Task Database::join(std::uint64_t life, bool was_absent) {
 }
 
 void Database::set_leaving(bool leaving) {
-  context_.leaving = leaving;
+  context_.holdings.set_leaving(leaving);
   hand_over_round_ = repair_.request_round();
   update_counters();
 }
@@ -108,9 +106,9 @@ Instant Database::poll(Instant now) {
 
   // A joiner asks only the nodes that have said that they hold something.
   const bool owes_announcement = shard.records() + shard.tombstones() > 0 &&
-                                 !context_.endpoint.map().participates(store_holders_service);
+                                 !context_.endpoint.map().participates(context_.holders_service());
   if (owes_announcement && now >= next_announcement_) {
-    context_.endpoint.announce(store_holders_service);
+    context_.endpoint.announce(context_.holders_service());
     next_announcement_ = now + context_.settings.hello;
   }
   update_counters();
@@ -126,11 +124,11 @@ void Database::update_counters() {
   counters.used_bytes.set(shard.used_bytes());
   counters.expired.set(shard.expired());
   const bool is_in_place = context_.holdings.joined() && territory_.grows_at() == never;
-  const bool is_out = !context_.endpoint.map().participates(store_service);
+  const bool is_out = !context_.endpoint.map().participates(context_.service());
   counters.ready.set(repair_.idle() && (is_in_place || is_out) ? 1 : 0);
 
-  HandOver hand_over = context_.leaving ? HandOver::under_way : HandOver::not_begun;
-  if (context_.leaving && repair_.has_finished(hand_over_round_)) {
+  HandOver hand_over = context_.leaving() ? HandOver::under_way : HandOver::not_begun;
+  if (context_.leaving() && repair_.has_finished(hand_over_round_)) {
     hand_over = repair_.stranded() ? HandOver::stranded : HandOver::done;
   }
   counters.hand_over.set(static_cast<std::uint64_t>(hand_over));

@@ -1,17 +1,23 @@
 // One worker's part of the TTL database, as a service. docs/database.md explains the protocol.
 #pragma once
 
-#include "store/db/coordinator.hpp"
+#include "store/db/sequencer.hpp"
 
 namespace peerplane {
 
 class Database final : public Service {
  public:
-  // Adds itself to `endpoint`. It serves while the node takes part in store_service.
-  Database(Endpoint& endpoint, HybridClock& clock, const KeySpace& keys, Address self,
-           MutableBytes memory, const DatabaseSettings& settings, bool has_links, Instant now);
+  // Its owner adds it to `endpoint`, as keys.service() and as the holders of that. It serves while
+  // the node takes part.
+  Database(Endpoint& endpoint, HybridClock& clock, const KeySpace& keys, MutableBytes memory,
+           const DatabaseSettings& settings, Instant now);
   Database(const Database&) = delete;
   Database& operator=(const Database&) = delete;
+
+  void prepare(std::span<Request> burst) override;
+  void execute(const Request& request, Instant now, Reply& reply) override;
+  void on_stall() override { stalled_ = true; }
+  Instant poll(Instant now) override;
 
   // Starts to hand all records over, or calls that off. Once the counters say that it is done, the
   // node may stop taking part.
@@ -22,20 +28,6 @@ class Database final : public Service {
  private:
   // Records looked at for expiry in one turn: a few microseconds' work.
   static constexpr std::size_t reclaim_budget = 64;
-
-  // Brings the holders among the store's participants to the same code.
-  struct HoldersDoor final : Service {
-    explicit HoldersDoor(Database& owner) : database(owner) {}
-    void execute(const Request& request, Instant now, Reply& reply) override {
-      database.execute(request, now, reply);
-    }
-    Database& database;
-  };
-
-  void prepare(std::span<Request> burst) override;
-  void execute(const Request& request, Instant now, Reply& reply) override;
-  void on_stall() override { stalled_ = true; }
-  Instant poll(Instant now) override;
 
   // database.cpp: joining and leaving.
   void follow_map() {
@@ -57,9 +49,7 @@ class Database final : public Service {
   DatabaseContext context_;
   Territory territory_;
   Repair repair_;
-  Coordinator coordinator_;
-  HoldersDoor holders_door_{*this};
-  bool has_links_;
+  Sequencer sequencer_;
   bool takes_part_ = false;
   bool stalled_ = false;
   std::uint64_t map_version_ = UINT64_MAX;

@@ -25,7 +25,8 @@ Acceptance Holdings::accept(const Copy& copy, KeyHash hash, Instant now, bool& i
   if (kept_until <= now) return Acceptance::held;
   const bool may_have_missed = !held || held->marks().doubted;
   const Marks marks{.doubted = may_have_missed && missed_.latest(hash, now) > copy.version.clock};
-  if (shard_.put(copy.key, hash, copy.value, copy.expiry, copy.version, now, kept_until, marks)) {
+  if (!leaving_ &&
+      shard_.put(copy.key, hash, copy.value, copy.expiry, copy.version, now, kept_until, marks)) {
     if (!marks.doubted) missed_.remove(hash);
     is_news = true;
     return Acceptance::held;

@@ -26,6 +26,14 @@ class Holdings {
     joined_ = joined;
     retrieved_.clear();
   }
+  // A node that is leaving takes no new version, so that none can come after its hand-over.
+  bool leaving() const { return leaving_; }
+  void set_leaving(bool leaving) { leaving_ = leaving; }
+  // It will be offered everything again if it returns.
+  void on_left() {
+    leaving_ = false;
+    missed_.clear();
+  }
   bool is_exhaustive_for_all(Instant now) const { return joined_ && !missed_.any(now); }
   // Whether `held`, which is what the shard has for the key, is all there is to know.
   bool is_exhaustive(KeyHash hash, const std::optional<Record>& held, Instant now) const {
@@ -48,6 +56,7 @@ class Holdings {
   RetrievedKeys retrieved_;
   bool compares_versions_;
   bool joined_ = false;
+  bool leaving_ = false;
 };
 
 }  // namespace peerplane

@@ -15,7 +15,7 @@ struct Visit {
 Task visit_one(DatabaseContext& context, GNode gnode, Visit& visit) {
   const AddressSpace& space = context.keys.space();
   const std::array myself{GNode{context.self, {}}};
-  Destination to{store_holders_service, gnode.prefix, space.top()};
+  Destination to{context.holders_service(), gnode.prefix, space.top()};
   std::optional<Member> member;
   BarrierRequest request{0, visit.was_absent};
   bool exhaustive = true;
@@ -58,7 +58,7 @@ Task await_hand_over(DatabaseContext& context, bool was_absent) {
     unsigned met = 0;
     for (Level level; level < context.keys.space().top(); level = level.above()) {
       std::vector<GNode> siblings =
-          context.endpoint.map().visible(store_holders_service).siblings(level);
+          context.endpoint.map().visible(context.holders_service()).siblings(level);
       if (backwards != 0) std::ranges::reverse(siblings);
       for (const GNode sibling : siblings) {
         if (met >= context.settings.copies) break;

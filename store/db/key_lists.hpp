@@ -31,6 +31,8 @@ class MissedKeys {
     if (!keys_.empty()) keys_.erase(key.bits);
   }
 
+  void clear() { *this = MissedKeys(limit_); }
+
   bool any(Instant now) const { return now < all_.until; }
   // The clock of the latest version of this key that may have been missed, or 0.
   std::uint64_t latest(KeyHash key, Instant now) const {

@@ -8,17 +8,15 @@
 
 #include "dataplane/base/hash.hpp"
 #include "dataplane/call/call.hpp"
+#include "store/db/service_ids.hpp"
 #include "store/shard/limits.hpp"
 
 namespace peerplane {
 
-inline constexpr ServiceId store_service{1};
-// Its participants are those of the store that hold records, or have done since they started.
-inline constexpr ServiceId store_holders_service{2};
-
 class KeySpace {
  public:
-  KeySpace(const AddressSpace& space, std::uint64_t seed) : space_(space), seed_(seed) {}
+  KeySpace(const AddressSpace& space, std::uint64_t seed, ServiceId service = store_service)
+      : space_(space), seed_(seed), service_(service) {}
 
   // Writes the stored form of `key`, of at most max_stored_key_size, and returns its end.
   std::byte* write(std::byte* to, Bytes key, std::optional<Level> scope) const {
@@ -32,20 +30,26 @@ class KeySpace {
 
   // h_p.
   Destination destination(Bytes stored_key) const {
-    Destination to = Destination::of_hash(store_service, space_, hash_bytes(stored_key, seed_));
-    if (stored_key.size() >= 2 && stored_key[0] == escape) {
-      to.scope = std::min(to.scope, load<Level>(&stored_key[1]));
-    }
+    Destination to = Destination::of_hash(service_, space_, hash_bytes(stored_key, seed_));
+    if (has_prefix(stored_key)) to.scope = std::min(to.scope, load<Level>(&stored_key[1]));
     return to;
   }
 
+  static Bytes without_scope(Bytes stored_key) {
+    return stored_key.subspan(has_prefix(stored_key) ? 2 : 0);
+  }
+
   const AddressSpace& space() const { return space_; }
+  ServiceId service() const { return service_; }
 
  private:
   static constexpr std::byte escape{0xff};
 
+  static bool has_prefix(Bytes key) { return key.size() >= 2 && key[0] == escape; }
+
   const AddressSpace& space_;
   std::uint64_t seed_;
+  ServiceId service_;
 };
 
 }  // namespace peerplane

@@ -7,7 +7,10 @@
 namespace peerplane {
 
 std::optional<Outcome> ClientRequest::fault(Ttl max_ttl) const {
-  if (is_read_only(head.operation) || head.operation == Operation::remove) return std::nullopt;
+  if (is_read_only(head.operation) || head.operation == Operation::remove ||
+      needs_logic(head.operation)) {
+    return std::nullopt;
+  }
   if (head.operation == Operation::increment && value.size() != sizeof(std::int64_t)) {
     return Outcome::bad_request;
   }

@@ -21,27 +21,33 @@ void Database::serve_peer(const Request& request, Reply& reply) {
       head.operation == PeerOperation::fetch || head.operation == PeerOperation::barrier;
   if (takes_over && request.origin != context_.self) {
     const Level level = map.space().common_level(context_.self, request.origin).below();
-    if (!map.visible(store_service).sees(map.space().gnode(request.origin, level))) {
+    if (!map.visible(context_.service()).sees(map.space().gnode(request.origin, level))) {
       return reply.busy();
     }
   }
 
   Buffer& answer = peer_answer_;
   answer.resize(sizeof(PeerState));
-  bool understood = false;
-  if (head.operation == PeerOperation::offer)
-    understood = on_offer(body, now - request.age, answer);
-  if (head.operation == PeerOperation::fetch) understood = on_fetch(body, answer);
-  if (head.operation == PeerOperation::locate) understood = on_locate(body, answer);
-  if (head.operation == PeerOperation::barrier)
-    understood = on_barrier(body, request.origin, answer);
+  const bool understood = [&] {
+    switch (head.operation) {
+      case PeerOperation::offer:
+        return on_offer(body, now - request.age, answer);
+      case PeerOperation::fetch:
+        return on_fetch(body, answer);
+      case PeerOperation::locate:
+        return on_locate(body, answer);
+      case PeerOperation::barrier:
+        return on_barrier(body, request.origin, answer);
+    }
+    return false;
+  }();
   if (!understood) {
     write_answer(reply, Outcome::bad_request);
     return;
   }
   store(answer.data(), PeerState{context_.clock.read(now), run_,
                                  static_cast<std::uint8_t>(context_.endpoint.settings().workers),
-                                 context_.leaving, context_.holdings.is_exhaustive_for_all(now)});
+                                 context_.leaving(), context_.holdings.is_exhaustive_for_all(now)});
   copy_bytes(reply.answer(answer.size()).data(), answer);
 }
 
@@ -77,7 +83,7 @@ bool Database::on_fetch(Bytes key, Buffer& answer) {
 }
 
 bool Database::on_locate(Bytes body, Buffer& answer) const {
-  const VisibleMap& participants = context_.endpoint.map().visible(store_service);
+  const VisibleMap& participants = context_.endpoint.map().visible(context_.service());
   const AddressSpace& space = participants.space();
   Address target;
   if (!take(body, target) || !space.is_valid(target)) return false;
@@ -96,7 +102,7 @@ bool Database::on_barrier(Bytes body, Address origin, Buffer& answer) {
     request.round = repair_.request_round();
   }
   append(answer, bytes_of(BarrierAnswer{request.round, repair_.has_finished(request.round)}));
-  const VisibleMap& holders = context_.endpoint.map().visible(store_holders_service);
+  const VisibleMap& holders = context_.endpoint.map().visible(context_.holders_service());
   for (Level level; level < holders.space().top(); level = level.above()) {
     for (const GNode gnode : holders.siblings(level)) append(answer, pack(gnode));
   }

@@ -37,7 +37,8 @@ void Placement::note(Address node, Acceptance acceptance, bool leaving) {
   if (holds && !leaving) ++holders;
   held_anywhere = held_anywhere || holds;
   superseded = superseded || acceptance == Acceptance::superseded;
-  spilled = spilled || !holds;
+  spilled = spilled || (!holds && !leaving);
+  met_leaver = met_leaver || leaving;
 }
 
 Task wait_for_room(DatabaseContext& context, std::size_t size) {
@@ -91,22 +92,43 @@ Task place(DatabaseContext& context, Copy copy, std::vector<Member> expected,
   co_return true;
 }
 
+namespace {
+
+// Merges the copy in a node's answer to a fetch.
+bool read_fetched(PeerCall& call, Instant now, KeyState& state, std::uint8_t& exhaustive) {
+  if (!call.read() || !take(call.payload, exhaustive)) return false;
+  if (call.payload.empty()) return true;
+  const auto copy = Copy::take_from(call.payload, now);
+  if (copy) state.merge(*copy);
+  return copy.has_value();
+}
+
+}  // namespace
+
 Task retrieve(DatabaseContext& context, Bytes key, KeyState& state) {
   context.counters.retrievals.add();
-  const Destination to = context.keys.destination(key);
+  Destination to = context.keys.destination(key);
   std::vector<GNode> exclusions(1, GNode{context.self, {}});
-  for (std::uint8_t exhaustive = 0; exhaustive == 0;) {
+  std::vector<Address> asked;
+  std::uint8_t exhaustive = 0;
+  while (exhaustive == 0) {
     if (!co_await wait_for_room(context, max_content_size)) co_return false;
     PeerCall call(context, PeerOperation::fetch, to, key, exclusions);
     co_await call;
     if (call.found_nobody()) break;
-    if (!call.read() || !take(call.payload, exhaustive)) co_return false;
-    if (!call.payload.empty()) {
-      const auto copy = Copy::take_from(call.payload, context.now());
-      if (!copy) co_return false;
-      state.merge(*copy);
-    }
+    if (!read_fetched(call, context.now(), state, exhaustive)) co_return false;
     exclusions = call.exclusions_and_respondent();
+    asked.push_back(call.respondent());
+  }
+  // Repair moves copies to nearer nodes, so one may have passed us on our way out. It cannot on our
+  // way back.
+  for (; asked.size() > 1; asked.pop_back()) {
+    to.target = asked[asked.size() - 2];
+    if (!co_await wait_for_room(context, max_content_size)) co_return false;
+    PeerCall call(context, PeerOperation::fetch, to, key);
+    co_await call;
+    if (!read_fetched(call, context.now(), state, exhaustive) || call.respondent() != to.target)
+      co_return false;
   }
   co_return true;
 }

@@ -17,12 +17,14 @@ struct DatabaseContext {
   HybridClock& clock;
   KeySpace keys;
   DatabaseSettings settings;
-  Address self;
   Holdings holdings;
+  Address self;
   TaskRunner tasks;
   StoreCounters counters;
-  bool leaving = false;
 
+  bool leaving() const { return holdings.leaving(); }
+  ServiceId service() const { return keys.service(); }
+  ServiceId holders_service() const { return holders_of(service()); }
   Instant now() const { return endpoint.now(); }
   TaskRunner::Sleep sleep(Duration length) { return tasks.sleep_until(now() + length); }
 };
@@ -58,6 +60,7 @@ struct Placement {
   bool held_anywhere = false;
   bool superseded = false;
   bool spilled = false;
+  bool met_leaver = false;
 
   void note(Address node, Acceptance acceptance, bool leaving);
 };

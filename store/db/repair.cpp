@@ -22,7 +22,7 @@ std::uint64_t Repair::fingerprint() const {
   }
   std::uint64_t sum = 0;
   for (const auto& [gnode, service, generation] : context_.endpoint.map().participants()) {
-    if (service != store_service) continue;
+    if (service != context_.service()) continue;
     sum += mix_bits(mix_bits(gnode.prefix.bits) + gnode.level.value +
                     (gnode.level < reach ? std::uint64_t{generation} << 8 : 0));
   }
@@ -94,11 +94,14 @@ Task Repair::run() {
     map_changed_ = false;
     fingerprint_ = fingerprint();
     const bool was_uncovered = uncovered_;
+    const Instant began = context_.now();
     const bool complete = co_await run_round();
     scanning_ = false;
     if (complete) {
       cells_ = std::exchange(fresh_, {});
       finished_ = begun_;
+      stranded_ = strands_;
+      if (!revisit_due_ && holds_spilled()) context_.tasks.spawn(revisit(context_.now() - began));
       fingerprint_ = fingerprint();
     } else {
       fresh_.clear();
@@ -109,10 +112,25 @@ Task Repair::run() {
   co_return true;
 }
 
+bool Repair::holds_spilled() const {
+  return std::ranges::any_of(
+      cells_, [&](const Cell& cell) { return cell.spilled && !cell.has(context_.self); });
+}
+
+// Nothing tells a node that nearer ones have room again, or that a record that spilled over to it
+// was deleted there. So it looks, for at most a twentieth of its time.
+Task Repair::revisit(Duration last_round) {
+  revisit_due_ = true;
+  co_await context_.sleep(std::max(50 * context_.settings.hello, 20 * last_round));
+  revisit_due_ = false;
+  request_round();
+  co_return true;
+}
+
 Task Repair::run_round() {
-  bool changed = std::exchange(uncovered_, false) || context_.leaving;
-  stranded_ = false;
-  if (!context_.endpoint.map().participates(store_service)) co_return co_await scan();
+  bool changed = std::exchange(uncovered_, false) || context_.leaving();
+  strands_ = false;
+  if (!context_.endpoint.map().participates(context_.service())) co_return co_await scan();
 
   for (std::size_t index = 0; index < cells_.size(); ++index) {
     Cell cell{cells_[index].sample};
@@ -144,7 +162,7 @@ Task Repair::scan() {
       });
     }
     for (auto& entry : found) {
-      if (!context_.endpoint.map().participates(store_service)) {
+      if (!context_.endpoint.map().participates(context_.service())) {
         shard.erase(entry.first, shard.hash(entry.first), context_.now());
         continue;
       }
@@ -172,9 +190,9 @@ Task Repair::add_to_page(Buffer key, std::size_t size, Pages& pages) {
     cell = &fresh_.emplace_back(std::move(resolved));
   }
   cell->in_use = true;
-  if (context_.leaving && std::ranges::all_of(cell->members, &Member::leaving)) {
+  if (context_.leaving() && std::ranges::all_of(cell->members, &Member::leaving)) {
     // A key that is scoped to this node's own g-node goes with its last member.
-    stranded_ = stranded_ || to.scope == context_.keys.space().top();
+    strands_ = strands_ || to.scope == context_.keys.space().top();
   }
   const std::uint64_t chosen = recipients(*cell, to);
   if (chosen == 0) co_return true;
@@ -203,8 +221,9 @@ std::uint64_t Repair::recipients(const Cell& cell, const Destination& key) {
   for (std::size_t index = 0; index < cell.members.size(); ++index) {
     const Member& member = cell.members[index];
     if (member.address == context_.self) continue;
-    if (to_all || std::ranges::count(old->members, member) == 0)
+    if (to_all || std::ranges::count(old->members, member) == 0) {
       chosen |= std::uint64_t{1} << index;
+    }
   }
   return chosen;
 }

@@ -51,6 +51,8 @@ class Repair {
   // repair.cpp
   std::uint64_t fingerprint() const;
   Task run();
+  bool holds_spilled() const;
+  Task revisit(Duration last_round);
   Task run_round();
   Task scan();
   Task add_to_page(Buffer key, std::size_t size, Pages& pages);
@@ -73,6 +75,8 @@ class Repair {
   bool uncovered_ = false;    // Some record may lie in no known cell.
   bool scanning_ = false;
   bool stranded_ = false;
+  bool strands_ = false;  // As stranded_, of the round under way.
+  bool revisit_due_ = false;
 };
 
 }  // namespace peerplane

@@ -60,7 +60,7 @@ Task Repair::offer(Member recipient, std::span<Offered> records) {
     record.state.as_copy(record.key).append_to(body, context_.now());
   }
   context_.counters.repair_copies.add(records.size());
-  const Destination to{store_service, recipient.address, context_.keys.space().top(),
+  const Destination to{context_.service(), recipient.address, context_.keys.space().top(),
                        records.front().flow};
   PeerCall call(context_, PeerOperation::offer, to, body);
   co_await call;
@@ -68,7 +68,7 @@ Task Repair::offer(Member recipient, std::span<Offered> records) {
   for (Offered& record : records) {
     Acceptance acceptance{};
     if (!take(call.payload, acceptance) || acceptance > Acceptance::no_room) co_return false;
-    record.refused = record.refused || acceptance == Acceptance::no_room;
+    record.refused = record.refused || (acceptance == Acceptance::no_room && !recipient.leaving);
   }
   co_return true;
 }
@@ -81,7 +81,7 @@ Task Repair::settle(std::size_t cell, const Offered& record) {
     Placement placement;
     Task placed = place(context_, record.state.as_copy(record.key), {}, placement);
     if (!co_await placed || map_changed_) co_return false;
-    stranded_ = stranded_ || (context_.leaving && placement.holders == 0);
+    strands_ = strands_ || (context_.leaving() && placement.holders == 0);
     if (placement.holders < context_.settings.copies ||
         std::ranges::count(placement.visited, context_.self) > 0) {
       co_return true;

@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "dataplane/base/counter.hpp"
-#include "store/db/ttl_wire.hpp"
+#include "store/db/record_logic.hpp"
 #include "store/shard/shard.hpp"
 
 namespace peerplane {
@@ -23,6 +23,8 @@ struct DatabaseSettings {
   bool compares_versions = true;
   std::uint32_t run = 0;  // The same for all workers, and new with each start.
   ShardSettings shard;
+  RecordLogic logic;      // Unset, it has the operations of the store.
+  bool has_links = true;  // Without any, there is nobody to wait for.
 };
 
 enum class HandOver : std::uint8_t { not_begun, under_way, done, stranded };

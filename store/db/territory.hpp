@@ -15,15 +15,17 @@ namespace peerplane {
 
 class Territory {
  public:
-  Territory(const AddressSpace& space, Address self) : space_(space), self_(self) {}
+  explicit Territory(const AddressSpace& space) : space_(space) {}
 
   // Returns whether it has shrunk.
   bool follow(const VisibleMap& participants, Instant now, Duration delta) {
+    self_ = participants.self();
     bool shrunk = false;
     for (Level level; level < space_.top(); level = level.above()) {
       const std::uint32_t gap = participants.gap(level);
-      if (gap > owned_[level.value])
+      if (gap > owned_[level.value]) {
         grows_at_ = std::max(grows_at_ == never ? now : grows_at_, now + delta);
+      }
       shrunk = shrunk || gap < served_[level.value];
       owned_[level.value] = gap;
       served_[level.value] = std::min(served_[level.value], gap);

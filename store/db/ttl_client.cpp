@@ -20,7 +20,12 @@ void TtlClient::start(const StoreCommand& command, CallObserver& observer, std::
                      command.wants_obstacle && command.operation == Operation::insert,
                      static_cast<std::uint16_t>(end - key), static_cast<std::uint64_t>(ttl.count()),
                      clock_.read(endpoint_.now())});
-  caller_.contact_peer({.to = keys_.destination({key, end}),
+  Destination to = keys_.destination({key, end});
+  if (command.beside) {
+    to.target = keys_.space().move_into(keys_.space().gnode(*command.beside, to.scope), to.target);
+    to.scope = top();
+  }
+  caller_.contact_peer({.to = to,
                         .head = {head.data(), end},
                         .tail = command.value,
                         .read_only = is_read_only(command.operation)},
@@ -57,7 +62,7 @@ std::string_view describe(Outcome outcome) {
     case Outcome::not_free:
       return "the key is taken";
     case Outcome::out_of_memory:
-      return "every node has reached its store.memory or store.max_records";
+      return "every node has reached its limit of memory or records";
     case Outcome::ttl_too_long:
       return "the TTL is longer than store.max_ttl on the key's node";
     case Outcome::bad_request:
@@ -67,7 +72,7 @@ std::string_view describe(Outcome outcome) {
     case Outcome::overflow:
       return "increment or decrement would overflow";
     case Outcome::no_participants:
-      return "no reachable node takes part in the store";
+      return "no reachable node takes part in the service";
     case Outcome::timeout:
       return "the outcome is unknown: a node did not answer, or the key moved in mid-call";
     case Outcome::overloaded:

@@ -23,6 +23,8 @@ struct StoreCommand {
   bool wants_obstacle = true;
   // The key is that of this node's own g-node of this level. Unset: of the whole network.
   std::optional<Level> scope;
+  // With a scope: it is instead that of the g-node nearest to this address.
+  std::optional<Address> beside;
 };
 
 struct StoreResult {

@@ -20,11 +20,18 @@ enum class Operation : std::uint8_t {
   refresh,
   remove,
   increment,  // Its value is the amount, in 64 bits. A new key starts from 0.
+  query,      // For a database with logic of its own, which is given the value.
+  invoke,     // As query, but it may change the record.
   probe,      // Is answered by whichever participant it reaches.
 };
 
 inline bool is_read_only(Operation operation) {
-  return operation <= Operation::inspect || operation == Operation::probe;
+  return operation <= Operation::inspect || operation == Operation::query ||
+         operation == Operation::probe;
+}
+
+inline bool needs_logic(Operation operation) {
+  return operation == Operation::query || operation == Operation::invoke;
 }
 
 enum class Outcome : std::uint8_t {
@@ -33,7 +40,7 @@ enum class Outcome : std::uint8_t {
   not_free,  // With the record that is in the way.
   out_of_memory,
   ttl_too_long,
-  bad_request,
+  bad_request,  // Perhaps with the cause.
   not_an_integer,
   overflow,
   timeout,  // Whether it took effect is unknown.

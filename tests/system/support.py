@@ -76,9 +76,9 @@ class Node(Daemon):
     def redis(self):
         return Redis(self.port)
 
-    def key_where(self, wanted):
+    def key_where(self, wanted, stem="key"):
         """A key whose trace from this node satisfies `wanted`."""
-        return next(f"key{i}" for i in range(1000) if wanted(self.json("trace", f"key{i}")))
+        return next(f"{stem}{i}" for i in range(1000) if wanted(self.json("trace", f"{stem}{i}")))
 
     def wait_for_all_buffers(self):
         wait_for(lambda: self.status()["buffers"]["in_use"] == 0, "all buffers to come back")

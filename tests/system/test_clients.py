@@ -80,7 +80,7 @@ def test_the_admin_socket_answers_nonsense_with_an_error_while_others_dawdle(nod
 @pytest.mark.parametrize("node", ["64MiB"], indirect=True)
 def test_slow_readers_of_large_values_share_one_budget(node):
     keys = [f"big{i}" for i in range(60)]
-    keys = [key for key in keys if node.json("trace", key)["holders"] != [node.address]][:20]
+    keys = [key for key in keys if node.json("trace", key)["holders"][0] != node.address][:20]
     assert node.redis().pipeline(("SET", name, bytes(1 << 20)) for name in keys) == ["OK"] * 20
     readers = [node.redis() for _ in range(60)]
     for reader in readers:

@@ -41,7 +41,7 @@ def test_values_are_binary_safe(line, rng):
 
 
 def test_redis_cli_carries_a_mebibyte_from_end_to_end(line, rng):
-    key = line[0].key_where(lambda trace: trace["holders"] == [SIX[3]])
+    key = line[0].key_where(lambda trace: trace["holders"][0] == SIX[3])
     value = rng.randbytes(1 << 20)
 
     def redis_cli(node, *arguments, **options):
@@ -63,7 +63,7 @@ def test_a_record_expires_and_is_reclaimed(line):
 
 
 def test_a_trace_shows_each_hop_and_retargeting(line):
-    key = line[0].key_where(lambda trace: trace["holders"] == [SIX[5]])
+    key = line[0].key_where(lambda trace: trace["holders"][0] == SIX[5])
     trace = line[0].json("trace", key)
     assert trace["path"] == SIX
     assert [hop.get("aim") for hop in trace["hops"]] == ["2:*:*"] * 3 + ["2:2:*"] * 2 + [None]

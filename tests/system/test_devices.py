@@ -45,7 +45,7 @@ def start_pair(mesh, namespaces, driver, options=""):
 @pytest.mark.parametrize("driver", ["af_packet", "af_xdp"])
 def test_values_cross_the_link_also_after_a_flap_and_a_kill(namespaces, mesh, rng, driver):
     near, far = start_pair(mesh, namespaces, driver)
-    key = near.key_where(lambda trace: trace["holders"] == [far.address])
+    key = near.key_where(lambda trace: trace["holders"][0] == far.address)
     value = rng.randbytes(1 << 20)
     assert near.cli("put", key, "-", input=value).returncode == 0
 

@@ -34,10 +34,10 @@ class Traffic(threading.Thread):
 @pytest.mark.parametrize("victim", [1, 3])
 def test_a_ring_routes_around_a_transit_node_and_takes_it_back(mesh, how, victim):
     """Node 1 is the middle of its top-level g-node, so without it that g-node is split."""
-    ring = mesh.ring(SIX)
+    ring = mesh.ring(SIX, store={"copies": 1})
     mesh.start()
     origin, owner = ring[victim - 1], ring[victim + 1]
-    key = origin.key_where(lambda trace: trace["holders"] == [owner.address])
+    key = origin.key_where(lambda trace: trace["holders"][0] == owner.address)
     short_way = [origin.address, SIX[victim], owner.address]
     assert origin.json("trace", key)["path"] == short_way
     traffic = Traffic(origin, key)

@@ -34,13 +34,13 @@ def test_keys_written_through_any_worker_are_read_through_any_other(mesh, rng):
     with ThreadPoolExecutor(len(clients)) as pool:
         assert list(pool.map(write, range(5))) == [["OK"] * 1000] * 5
         assert list(pool.map(read, range(5))) == [list(part.values()) for part in records]
-    assert sum(node.status()["records"] for node in mesh.nodes) == 5000
+    assert sum(node.status()["records"] for node in mesh.nodes) == 3 * 5000
     status = middle.status()
     assert status["workers"] == 3
     assert status["frames"]["between_workers"] > 1000 and status["frames"]["forwarded"] > 1000
 
     # New maps are published, and a memif port is restarted, under the workers' feet.
-    key = middle.key_where(lambda trace: trace["holders"] == [left.address])
+    key = middle.key_where(lambda trace: trace["holders"][0] == left.address)
     assert middle.cli("put", key, "kept").returncode == 0
     left_client = clients[1]
     right.kill()

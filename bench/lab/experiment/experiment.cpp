@@ -18,29 +18,6 @@ constexpr std::size_t calls_per_origin = 64;
 // How many hellos a network is given to settle. Under heavy loss it never does.
 constexpr int hellos_to_settle = 300;
 
-std::vector<SimulatedLink> links_of(const Topology& topology, Duration delay) {
-  std::vector<SimulatedLink> links;
-  std::vector<std::size_t> degrees(topology.nodes.size());
-  for (const TopologyLink& link : topology.links) {
-    links.push_back({link.a, link.b, link.latency.value_or(delay), link.loss});
-    for (const NodeIndex end : {link.a, link.b}) {
-      if (++degrees[end] <= max_neighbours) continue;
-      throw InputError("node {} has more than {} links, which is a node's limit",
-                       topology.nodes[end].name, max_neighbours);
-    }
-  }
-  return links;
-}
-
-// An operator would slow the timers down for a link whose round trip is longer than a hello.
-Duration hello_for(std::span<const SimulatedLink> links) {
-  Duration hello = NodeSettings{}.hello;
-  for (const SimulatedLink& link : links) {
-    hello = std::max<Duration>(hello, std::chrono::ceil<std::chrono::milliseconds>(2 * link.delay));
-  }
-  return hello;
-}
-
 class Experiment {
  public:
   Experiment(const Topology& topology, const Plan& plan, std::span<const SimulatedLink> links,
@@ -50,7 +27,8 @@ class Experiment {
         hello_(options.hello.value_or(hello_for(links))),
         random_(options.seed),
         simulation_(
-            topology.nodes.size(), links, [this](NodeIndex node) { return settings_of(node); },
+            topology.nodes.size(), links,
+            [this](NodeIndex node) { return planned_settings(plan_, node, hello_); },
             Shard::min_memory, random_.next()),
         faults_(simulation_, topology, plan, random_.next()) {
     results_.hello = hello_;
@@ -85,14 +63,6 @@ class Experiment {
     Instant began;
     TrafficTotals traffic_before;
   };
-
-  NodeSettings settings_of(NodeIndex node) const {
-    NodeSettings settings{.space = plan_.space, .address = plan_.addresses[node]};
-    settings.hello = hello_;
-    settings.hold = 5 * hello_;
-    settings.calls.call_deadline = std::max(settings.calls.call_deadline, 20 * settings.hold);
-    return settings;
-  }
 
   void progress(const std::string& text) const {
     if (options_.on_progress) options_.on_progress(text);
@@ -210,6 +180,37 @@ class Experiment {
 };
 
 }  // namespace
+
+std::vector<SimulatedLink> links_of(const Topology& topology, Duration delay) {
+  std::vector<SimulatedLink> links;
+  std::vector<std::size_t> degrees(topology.nodes.size());
+  for (const TopologyLink& link : topology.links) {
+    links.push_back({link.a, link.b, link.latency.value_or(delay), link.loss});
+    for (const NodeIndex end : {link.a, link.b}) {
+      if (++degrees[end] <= max_neighbours) continue;
+      throw InputError("node {} has more than {} links, which is a node's limit",
+                       topology.nodes[end].name, max_neighbours);
+    }
+  }
+  return links;
+}
+
+// An operator would slow the timers down for a link whose round trip is longer than a hello.
+Duration hello_for(std::span<const SimulatedLink> links) {
+  Duration hello = NodeSettings{}.hello;
+  for (const SimulatedLink& link : links) {
+    hello = std::max<Duration>(hello, std::chrono::ceil<std::chrono::milliseconds>(2 * link.delay));
+  }
+  return hello;
+}
+
+NodeSettings planned_settings(const Plan& plan, NodeIndex node, Duration hello) {
+  NodeSettings settings{.space = plan.space, .address = plan.addresses[node]};
+  settings.hello = hello;
+  settings.hold = 5 * hello;
+  settings.calls.call_deadline = std::max(settings.calls.call_deadline, 20 * settings.hold);
+  return settings;
+}
 
 Results run_experiment(const Topology& topology, const Plan& plan, const Scenario& scenario,
                        const ExperimentOptions& options) {

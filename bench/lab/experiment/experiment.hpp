@@ -8,6 +8,7 @@
 #include "bench/lab/experiment/results.hpp"
 #include "bench/lab/experiment/scenario.hpp"
 #include "bench/lab/plan/plan.hpp"
+#include "bench/lab/sim/simulation.hpp"
 
 namespace peerplane::lab {
 
@@ -23,6 +24,11 @@ struct ExperimentOptions {
   // Is told often what is going on.
   std::function<void(std::string_view)> on_progress;
 };
+
+// How a topology is set up in the simulator. `delay` is for links that give none.
+std::vector<SimulatedLink> links_of(const Topology& topology, Duration delay);
+Duration hello_for(std::span<const SimulatedLink> links);
+NodeSettings planned_settings(const Plan& plan, NodeIndex node, Duration hello);
 
 // The weather at the start of `scenario` applies from the boot. The other steps follow once routes
 // have first settled.

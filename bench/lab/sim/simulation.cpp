@@ -45,6 +45,8 @@ void Simulation::boot(NodeIndex index) {
   Host& host = hosts_[index];
   NodeSettings settings = settings_of_(index);
   settings.links = static_cast<LinkId>(host.links.size());
+  if (const auto kept = tenures_.find(index); kept != tenures_.end())
+    settings.tenure = kept->second;
   MeshHost& self = *this;
   host.node = std::make_unique<Node>(std::move(settings), self,
                                      memory_.bytes().subspan(index * store_memory_, store_memory_),

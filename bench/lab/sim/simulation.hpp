@@ -3,6 +3,7 @@
 #pragma once
 
 #include <functional>
+#include <map>
 #include <memory>
 #include <optional>
 #include <vector>
@@ -65,7 +66,8 @@ class Simulation : private MeshHost {
   // Every node that is up is ready.
   bool settled() const;
 
-  // A node boots with nothing of its earlier state. One that is up is restarted.
+  // A node boots with nothing of its earlier state but an address that it found. One that is up is
+  // restarted.
   void boot(NodeIndex index);
   void boot_all();
   void crash(NodeIndex index);
@@ -108,6 +110,7 @@ class Simulation : private MeshHost {
 
   void send(LinkId link, const LinkAddress& to, Bytes payload) override;
   void report(const NeighbourEvent& event) override;
+  void remember(const Tenure& tenure) override { tenures_[acting_] = tenure; }
 
   void run_batch(std::span<const Event> batch);
   bool receive(Host& host, FrameStore::Id id);
@@ -124,6 +127,7 @@ class Simulation : private MeshHost {
   std::size_t store_memory_;
   LazyMemory memory_;
   std::vector<Host> hosts_;
+  std::map<NodeIndex, Tenure> tenures_;
   EventQueue events_;
   FrameStore frames_;
   NodeIndex acting_ = 0;

@@ -216,10 +216,15 @@ TEST(Config, SuggestsWhatWasMeant) {
   });
 }
 
+TEST(Config, LeavesAnAutomaticAddressUnset) {
+  for (const char* line : {"address = 'auto'", "address = ' Auto '"}) {
+    EXPECT_EQ(parse_config(with_node(line), "a.toml").node.address, std::nullopt);
+  }
+}
+
 TEST(Config, RefusesFeaturesThatDoNotExist) {
   const std::string refusal = ": this version does not support ";
   EXPECT_THAT(error("[network]\nkey_file = 'k'"), HasSubstr("2: network.key_file" + refusal));
-  EXPECT_THAT(error(with_node("address = 'auto'")), HasSubstr("3: node.address" + refusal));
   EXPECT_THAT(error(with_node("metrics = ''")), HasSubstr("3: node.metrics" + refusal));
   expect_refused({
       {"[[link]]\nudp = '127.0.0.1:1'", "6: link.udp" + refusal},

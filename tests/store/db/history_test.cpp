@@ -1,4 +1,4 @@
-#include "tests/store/db/history.hpp"
+#include "tests/support/history.hpp"
 
 #include <gtest/gtest.h>
 

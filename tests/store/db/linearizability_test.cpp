@@ -4,7 +4,7 @@
 #include <deque>
 
 #include "store/db/integer.hpp"
-#include "tests/store/db/history.hpp"
+#include "tests/support/history.hpp"
 #include "tests/support/seed.hpp"
 #include "tests/support/test_network.hpp"
 
@@ -135,7 +135,10 @@ class Trial final : private CallObserver {
   }
 
   bool work_until_ready() {
-    for (int tries = 0; tries < 600 && !network_.settled(); ++tries) work_for(50ms);
+    // In a crowded network, records move for as long as others are deleted and inserted.
+    const int patience = is_crowded_ ? 30 : 600;
+    for (int tries = 0; tries < patience && !network_.settled(); ++tries) work_for(50ms);
+    if (is_crowded_) network_.run_until([&] { return network_.settled(); }, 30s, 10ms);
     return network_.settled();
   }
 
@@ -164,8 +167,9 @@ class Trial final : private CallObserver {
     note("leave", index);
     const auto set_leaving = [&](bool leaving) {
       network_.act(index, [&](Node& node) {
-        for (unsigned i = 0; i < node.workers(); ++i)
-          node.worker(i, network_.now()).database().set_leaving(leaving);
+        for (unsigned i = 0; i < node.workers(); ++i) {
+          node.worker(i, network_.now()).database()->set_leaving(leaving);
+        }
       });
     };
     const auto any_worker = [&](HandOver state) {
@@ -177,8 +181,9 @@ class Trial final : private CallObserver {
     };
     set_leaving(true);
     for (int tries = 0; tries < 3000 && any_worker(HandOver::under_way); ++tries) work_for(10ms);
-    if (any_worker(HandOver::under_way) || any_worker(HandOver::stranded))
+    if (any_worker(HandOver::under_way) || any_worker(HandOver::stranded)) {
       return set_leaving(false);
+    }
     note("left", index);
     network_.act(index,
                  [&](Node& node) { node.set_participation(store_service, false, network_.now()); });
@@ -204,6 +209,7 @@ class Trial final : private CallObserver {
                      [&](Node& it) { it.set_participation(store_service, true, network_.now()); });
       } else if (spare > 1 && down < 2 && random_.chance(0.7)) {
         --spare;
+        --participants;
         crash(node);
         random_.chance(0.5) ? network_.boot(node) : void(++down);
       } else if (participants > 1) {
@@ -254,8 +260,9 @@ class Trial final : private CallObserver {
         if (result.outcome == Outcome::no_participants) return "";
         if (result.outcome == Outcome::timeout) return "a read failed after the partition";
         const std::string value(to_text(result.value));
-        if (first.try_emplace(key, value).first->second != value)
+        if (first.try_emplace(key, value).first->second != value) {
           return "holders differ on key " + std::to_string(key);
+        }
       }
       if (copies_ == 1 || is_crowded_) return "";
       crash(gone);
@@ -272,11 +279,6 @@ class Trial final : private CallObserver {
   std::string log_;
   TestNetwork network_;
 };
-
-std::uint64_t runs(std::uint64_t usually) {
-  const char* text = std::getenv("PEERPLANE_RUNS");
-  return text != nullptr ? std::stoull(text) : usually;
-}
 
 TEST(Linearizability, HoldsThroughJoinsLeavesCrashesAndFullNodes) {
   std::size_t calls = 0;

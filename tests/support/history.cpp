@@ -1,11 +1,12 @@
 // Wing and Gong's search, with Lowe's memory of the configurations already tried.
 
-#include "tests/store/db/history.hpp"
+#include "tests/support/history.hpp"
 
 #include <fmt/core.h>
 
 #include <algorithm>
 #include <set>
+#include <utility>
 #include <vector>
 
 namespace peerplane::test {
@@ -65,6 +66,7 @@ class Search {
       }
     }
     if (horizon == never) return true;
+    furthest_ = std::max(furthest_, horizon);
     if (!tried_.emplace(placed_, value).second) return false;
     // Those with a known outcome first: the others are seldom needed.
     for (const bool unknown : {false, true}) {
@@ -83,7 +85,11 @@ class Search {
     return false;
   }
 
+  // No order explains all that had ended by then.
+  Instant furthest() const { return furthest_; }
+
  private:
+  Instant furthest_;
   std::vector<Event> events_;
   std::string placed_;
   std::set<std::pair<std::string, Value>> tried_;
@@ -99,7 +105,12 @@ std::string describe(std::span<const Event> history) {
   constexpr std::array names{"read",   "inspect", "insert", "update",
                              "upsert", "refresh", "remove", "increment"};
   std::string text;
-  for (const Event& event : history) {
+  Search search(history);
+  search.from(std::nullopt);
+  const auto end = std::ranges::find_if(
+      history, [&](const Event& event) { return event.began > search.furthest(); });
+  constexpr std::ptrdiff_t shown = 16;
+  for (const Event& event : std::span(end - std::min(shown, end - history.begin()), end)) {
     text +=
         fmt::format("{}..{} us: {} {} -> outcome {}, {}\n", event.began.time_since_epoch() / 1us,
                     event.ended == never ? -1 : event.ended.time_since_epoch() / 1us,

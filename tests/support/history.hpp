@@ -21,6 +21,7 @@ struct Event {
 };
 
 bool is_linearizable(std::span<const Event> history);
+// The last events before the first that cannot be explained. `history` is in order of their starts.
 std::string describe(std::span<const Event> history);
 
 }  // namespace peerplane::test

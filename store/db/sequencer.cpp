@@ -1,4 +1,4 @@
-#include "store/db/coordinator.hpp"
+#include "store/db/sequencer.hpp"
 
 #include <utility>
 
@@ -10,8 +10,8 @@ constexpr int max_restamps = 3;
 
 }  // namespace
 
-void Coordinator::execute(const Request& request, const ClientRequest& parsed, KeyHash hash,
-                          Reply& reply) {
+void Sequencer::execute(const Request& request, const ClientRequest& parsed, KeyHash hash,
+                        Reply& reply) {
   if (answer_at_once(request, parsed, hash, reply)) return;
   if (waiting_ == max_waiting || waiting_bytes_ + request.body.size() > max_waiting_bytes) {
     return reply.busy();
@@ -34,8 +34,8 @@ void Coordinator::execute(const Request& request, const ClientRequest& parsed, K
   reply.defer();
 }
 
-bool Coordinator::answer_at_once(const Request& request, const ClientRequest& parsed, KeyHash hash,
-                                 Reply& reply) {
+bool Sequencer::answer_at_once(const Request& request, const ClientRequest& parsed, KeyHash hash,
+                               Reply& reply) {
   const Instant now = context_.now();
   Shard& shard = context_.holdings.shard();
   const Destination to = context_.keys.destination(parsed.key);
@@ -46,7 +46,7 @@ bool Coordinator::answer_at_once(const Request& request, const ClientRequest& pa
   }
 
   const Operation operation = parsed.head.operation;
-  if (is_read_only(operation)) {
+  if (operation == Operation::read || operation == Operation::inspect) {
     if (!held || now >= held->expiry()) {
       write_answer(reply, Outcome::not_found);
     } else if (operation == Operation::inspect) {
@@ -58,8 +58,8 @@ bool Coordinator::answer_at_once(const Request& request, const ClientRequest& pa
   }
 
   const bool is_only_holder = context_.settings.copies == 1 ||
-                              !context_.endpoint.map().visible(store_service).sees_others();
-  if (operation != Operation::upsert || !is_only_holder || context_.leaving || request.repeated ||
+                              !context_.endpoint.map().visible(context_.service()).sees_others();
+  if (operation != Operation::upsert || !is_only_holder || context_.leaving() || request.repeated ||
       (held && held->version().writer != writer_)) {
     return false;
   }
@@ -73,7 +73,7 @@ bool Coordinator::answer_at_once(const Request& request, const ClientRequest& pa
   return true;
 }
 
-Task Coordinator::work_off(KeyHash hash) {
+Task Sequencer::work_off(KeyHash hash) {
   Queue& queue = queues_.at(hash.bits);
   while (!queue.waiting.empty()) {
     Batch batch = std::exchange(queue.waiting, {});
@@ -95,7 +95,7 @@ Task Coordinator::work_off(KeyHash hash) {
 }
 
 // Fails if the key is another node's.
-Task Coordinator::await_territory(Destination to) {
+Task Sequencer::await_territory(Destination to) {
   if (!territory_.owns(to)) {
     // Either the origin's map is stale, or ours still has a nearer node that has left the store.
     // A probe mends the second, and a little time the first.
@@ -112,7 +112,7 @@ Task Coordinator::await_territory(Destination to) {
 }
 
 // Leaves a reply in each of the batch.
-Task Coordinator::serve(Bytes key, KeyHash hash, std::span<Waiting> batch, bool& had_no_room) {
+Task Sequencer::serve(Bytes key, KeyHash hash, std::span<Waiting> batch, bool& had_no_room) {
   Holdings& holdings = context_.holdings;
   const auto answer_all = [&](Outcome outcome) {
     for (Waiting& waiting : batch) write_answer(waiting.reply, outcome);
@@ -125,7 +125,7 @@ Task Coordinator::serve(Bytes key, KeyHash hash, std::span<Waiting> batch, bool&
   const auto held = holdings.shard().peek(key, hash, context_.now());
   if (!holdings.is_exhaustive(hash, held, context_.now())) {
     if (!co_await retrieve(context_, key, turn.state)) {
-      answer_all(Outcome::timeout);
+      co_await context_.sleep(context_.settings.hello);
       co_return false;
     }
     if (territory_.losses() != turn.losses) co_return false;
@@ -139,6 +139,11 @@ Task Coordinator::serve(Bytes key, KeyHash hash, std::span<Waiting> batch, bool&
   if (result == Commit::done && territory_.losses() == turn.losses) {
     holdings.confirm(key, hash, turn.state.version, context_.now());
   }
+  if (result == Commit::try_again) {
+    for (Waiting& waiting : batch) waiting.reply.redo();
+    co_await context_.sleep(context_.settings.hello);
+    co_return false;
+  }
   had_no_room = result == Commit::no_room;
   if (had_no_room) context_.counters.out_of_memory.add();
   if (result != Commit::done) answer_all(had_no_room ? Outcome::out_of_memory : Outcome::timeout);
@@ -146,7 +151,7 @@ Task Coordinator::serve(Bytes key, KeyHash hash, std::span<Waiting> batch, bool&
 }
 
 // Returns whether the state has changed.
-bool Coordinator::apply_all(Turn& turn, std::span<Waiting> batch) {
+bool Sequencer::apply_all(Turn& turn, std::span<Waiting> batch) {
   const Instant now = context_.now();
   const Version found = turn.state.version;
   const std::uint64_t foreign =
@@ -160,6 +165,11 @@ bool Coordinator::apply_all(Turn& turn, std::span<Waiting> batch) {
         waiting.repeated && !is_read_only(request.head.operation) && foreign >= request.head.stamp;
     if (may_be_done || now >= waiting.gives_up_at) {
       write_answer(waiting.reply, Outcome::timeout);
+    } else if (const RecordLogic& logic = context_.settings.logic) {
+      changed |= logic({KeySpace::without_scope(turn.key), turn.to.scope, request.value,
+                        is_read_only(request.head.operation), now,
+                        Duration(context_.clock.read(now)), &context_.endpoint.map()},
+                       turn.state, waiting.reply);
     } else {
       changed |= apply(request, turn.state, now, waiting.reply);
     }
@@ -172,7 +182,7 @@ bool Coordinator::apply_all(Turn& turn, std::span<Waiting> batch) {
   return changed;
 }
 
-Task Coordinator::commit(Turn& turn, bool is_write, Commit& result) {
+Task Sequencer::commit(Turn& turn, bool is_write, Commit& result) {
   result = Commit::unknown;
   for (int restamps = 0; restamps <= max_restamps; ++restamps) {
     const Copy copy = turn.state.as_copy(turn.key);
@@ -180,7 +190,7 @@ Task Coordinator::commit(Turn& turn, bool is_write, Commit& result) {
     const Acceptance here = context_.holdings.accept(copy, turn.hash, context_.now(), is_news);
     if (is_news) repair_.on_copy(turn.to);
     Placement placement;
-    placement.note(context_.self, here, context_.leaving);
+    placement.note(context_.self, here, context_.leaving());
     Task placing = place(context_, copy, repair_.expected_holders(turn.to), placement);
     const bool placed = co_await placing;
     repair_.on_placement(turn.to, placed ? &placement : nullptr);
@@ -192,10 +202,11 @@ Task Coordinator::commit(Turn& turn, bool is_write, Commit& result) {
       turn.state.version.clock = context_.clock.read(context_.now());
       continue;
     }
-    if (is_write && !placement.held_anywhere) result = Commit::no_room;
+    if (is_write && !placement.held_anywhere)
+      result = placement.met_leaver ? Commit::try_again : Commit::no_room;
     // A node that takes the key over gets our own copy first, unless we have none or are leaving.
-    const bool is_safe =
-        placement.holders > 0 && (is_still_ours || (here == Acceptance::held && !context_.leaving));
+    const bool is_safe = placement.holders > 0 &&
+                         (is_still_ours || (here == Acceptance::held && !context_.leaving()));
     if (!is_write || is_safe) result = Commit::done;
     co_return true;
   }

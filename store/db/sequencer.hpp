@@ -13,13 +13,13 @@
 
 namespace peerplane {
 
-class Coordinator {
+class Sequencer {
  public:
   static constexpr std::size_t max_waiting = 16'384;
   static constexpr std::size_t max_waiting_bytes = 64 << 20;
 
-  Coordinator(DatabaseContext& context, const Territory& territory, Repair& repair,
-              std::uint32_t writer)
+  Sequencer(DatabaseContext& context, const Territory& territory, Repair& repair,
+            std::uint32_t writer)
       : context_(context), territory_(territory), repair_(repair), writer_(writer) {}
 
   void execute(const Request& request, const ClientRequest& parsed, KeyHash hash, Reply& reply);
@@ -45,7 +45,7 @@ class Coordinator {
     KeyState state;
     std::uint64_t losses = 0;  // The territory's, when the turn began.
   };
-  enum class Commit : std::uint8_t { done, no_room, unknown };
+  enum class Commit : std::uint8_t { done, no_room, try_again, unknown };
 
   bool answer_at_once(const Request& request, const ClientRequest& parsed, KeyHash hash,
                       Reply& reply);

@@ -1,0 +1,42 @@
+// A simulated network whose nodes run your services, for tests. It runs the daemon's own protocol
+// code on one thread. The same seed and the same calls give the same run.
+#pragma once
+
+#include <memory>
+
+#include "service.hpp"
+
+namespace peerplane::api {
+
+// Wrong arguments throw std::exception, with the cause.
+class Simulator {
+ public:
+  // `topology` is a file or a generator, as for peerplane-lab. All nodes start, and settle.
+  Simulator(std::string_view topology, const std::vector<Service>& services,
+            std::uint64_t seed = 1);
+  Simulator(const Simulator&) = delete;
+  Simulator& operator=(const Simulator&) = delete;
+  ~Simulator();
+
+  // Nodes are numbered from 0.
+  std::size_t size() const;
+  std::string address(std::size_t node) const;
+  // Its results come from within run_for and settle. It lives as long as the simulator.
+  Client& client(std::size_t node);
+
+  void run_for(std::chrono::nanoseconds length);
+  // Runs until all calls have ended and all live nodes are ready. False after a simulated minute.
+  bool settle();
+
+  // Both lose the node's records, and end its calls as `unknown`.
+  void crash(std::size_t node);
+  void restart(std::size_t node);
+  // The share of frames that every link loses, from 0 to 1.
+  void set_loss(double share);
+
+ private:
+  class State;
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace peerplane::api

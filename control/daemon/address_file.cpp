@@ -1,0 +1,67 @@
+#include "control/daemon/address_file.hpp"
+
+#include <boost/json/parse.hpp>
+#include <boost/json/serialize.hpp>
+#include <boost/json/value_from.hpp>
+#include <fcntl.h>
+#include <unistd.h>
+
+#include "control/config/text_file.hpp"
+#include "dataplane/base/input_error.hpp"
+#include "dataplane/os/system.hpp"
+
+namespace peerplane {
+
+std::optional<Tenure> AddressFile::read() const {
+  if (!std::filesystem::exists(path_)) return std::nullopt;
+  const std::string text = read_text_file(path_, 4096);
+  std::string cause = "it is damaged";
+  try {
+    const boost::json::value state = boost::json::parse(text);
+    if (state.at("format") != format) {
+      cause = "it was written by a later version";
+    } else if (state.at("gsizes") != boost::json::value_from(space_.gsizes())) {
+      cause = "it is for other network.gsizes";
+    } else {
+      return Tenure{space_.parse(state.at("address").as_string()),
+                    state.at("salt").to_number<std::uint32_t>(), state.at("alone").as_bool()};
+    }
+  } catch (const std::exception& error) {
+    cause += fmt::format(
+        " ({})",
+        std::string_view(error.what()).substr(0, std::string_view(error.what()).find(" [")));
+  }
+  throw InputError("{}: {}; remove it, and the node will find a new address", path_.string(),
+                   cause);
+}
+
+void AddressFile::prepare() const {
+  std::error_code error;
+  std::filesystem::create_directories(path_.parent_path(), error);
+  if (!error && access(path_.parent_path().c_str(), W_OK) != 0)
+    error = {errno, std::generic_category()};
+  if (error)
+    throw std::system_error(
+        error, fmt::format("cannot use node.state_dir {}", path_.parent_path().string()));
+}
+
+void AddressFile::write(const Tenure& tenure) const {
+  const boost::json::object state{{"format", format},
+                                  {"gsizes", boost::json::value_from(space_.gsizes())},
+                                  {"address", space_.format(tenure.address)},
+                                  {"salt", tenure.salt},
+                                  {"alone", tenure.alone}};
+  const std::string text = boost::json::serialize(state) + '\n';
+  const std::string draft = path_.string() + ".new";
+  const FileDescriptor folder(
+      open(path_.parent_path().c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+  const FileDescriptor file(open(draft.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0644));
+  errno = file ? ENOSPC : errno;  // A short write sets none.
+  if (!file || ::write(file.get(), text.data(), text.size()) != std::ssize(text) ||
+      fsync(file.get()) != 0 || rename(draft.c_str(), path_.c_str()) != 0 ||
+      fsync(folder.get()) != 0) {
+    throw_errno(fmt::format("cannot write {}", path_.string()));
+  }
+}
+
+}  // namespace peerplane

@@ -1,0 +1,61 @@
+// One worker's database for a service, in memory of its own unless it is given some.
+#pragma once
+
+#include <memory>
+
+#include "control/node/node_settings.hpp"
+#include "store/db/database.hpp"
+
+namespace peerplane {
+
+// What the services of one worker are made from. All of it outlives them.
+struct WorkerParts {
+  const NodeSettings& settings;
+  Endpoint& endpoint;
+  HybridClock& clock;
+  std::uint64_t seed;  // The node's.
+
+  DatabaseSettings database_settings() const {
+    return settings.database_of(endpoint.settings().worker, seed);
+  }
+};
+
+class HostedDatabase {
+ public:
+  // The store's.
+  HostedDatabase(const WorkerParts& parts, MutableBytes memory, Instant now)
+      : id_(store_service),
+        database_(parts.endpoint, parts.clock, parts.settings.keys(id_), memory,
+                  parts.database_settings(), now) {}
+
+  HostedDatabase(const WorkerParts& parts, const ServiceSpec& spec, Instant now)
+      : id_(spec.id),
+        memory_(new(alignment) std::byte[spec.memory_per_worker]),
+        database_(parts.endpoint, parts.clock, parts.settings.keys(id_),
+                  {memory_.get(), spec.memory_per_worker}, settings_for(parts, spec), now) {}
+
+  ServiceId id() const { return id_; }
+  Database& database() { return database_; }
+  const Database& database() const { return database_; }
+
+ private:
+  static constexpr std::align_val_t alignment{Shard::memory_alignment};
+
+  struct Free {
+    void operator()(std::byte* memory) const { operator delete[](memory, alignment); }
+  };
+
+  static DatabaseSettings settings_for(const WorkerParts& parts, const ServiceSpec& spec) {
+    DatabaseSettings settings = parts.database_settings();
+    settings.logic = spec.logic;
+    settings.copies = spec.copies.value_or(settings.copies);
+    settings.shard.max_records = SIZE_MAX;
+    return settings;
+  }
+
+  ServiceId id_;
+  std::unique_ptr<std::byte, Free> memory_;  // Left untouched until it is needed.
+  Database database_;
+};
+
+}  // namespace peerplane

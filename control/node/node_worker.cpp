@@ -1,0 +1,44 @@
+#include "control/node/node_worker.hpp"
+
+namespace peerplane {
+
+NodeWorker::NodeWorker(const NodeSettings& settings, unsigned index, MessageSink& sink,
+                       DropCounters& drops, MutableBytes memory, std::uint64_t seed, Instant now)
+    : settings_(settings),
+      endpoint_(settings.calls_of(index), sink, drops, static_cast<std::uint32_t>(seed >> 32)),
+      clock_(settings.clock_offset),
+      store_client_(client(store_service)),
+      coordinator_({settings, endpoint_, clock_, seed}) {
+  const WorkerParts parts{settings, endpoint_, clock_, seed};
+  if (!memory.empty()) databases_.emplace_back(parts, memory, now);
+  for (const ServiceSpec& spec : settings.services) {
+    if (spec.memory_per_worker > 0) {
+      databases_.emplace_back(parts, spec, now);
+    } else {
+      endpoint_.add_service(spec.id,
+                            stateless_.emplace_back(endpoint_, settings.keys(spec.id), spec.logic));
+    }
+  }
+  for (HostedDatabase& hosted : databases_) {
+    endpoint_.add_service(hosted.id(), hosted.database());
+    endpoint_.add_service(holders_of(hosted.id()), hosted.database());
+  }
+}
+
+Database* NodeWorker::database(ServiceId service) {
+  const auto found = std::ranges::find(databases_, service, &HostedDatabase::id);
+  return found == databases_.end() ? nullptr : &found->database();
+}
+
+const StoreCounters* NodeWorker::counters(ServiceId service) const {
+  const auto found = std::ranges::find(databases_, service, &HostedDatabase::id);
+  return found == databases_.end() ? nullptr : &found->database().counters();
+}
+
+bool NodeWorker::ready() const {
+  return std::ranges::all_of(databases_, [](const HostedDatabase& hosted) {
+    return hosted.database().counters().ready.get() != 0;
+  });
+}
+
+}  // namespace peerplane

@@ -1,0 +1,28 @@
+// The services that are built in, and the range that is left for users' own.
+#pragma once
+
+#include "dataplane/wire/message.hpp"
+
+namespace peerplane {
+
+inline constexpr ServiceId store_service{1};
+// Every node takes part in it, so it is never announced.
+inline constexpr ServiceId coordinator_service{3};
+
+// A database takes two ids. The participants of the second are those of the first that hold
+// records, or have done since they started.
+constexpr ServiceId holders_of(ServiceId database) {
+  return static_cast<ServiceId>(static_cast<std::uint16_t>(database) + 1);
+}
+
+inline constexpr std::uint16_t max_user_service = 30'000;
+
+constexpr ServiceId user_service(std::uint16_t number) {
+  return static_cast<ServiceId>(255 + 2 * number);
+}
+
+constexpr std::uint16_t number_of(ServiceId user) {
+  return static_cast<std::uint16_t>((static_cast<int>(user) - 255) / 2);
+}
+
+}  // namespace peerplane
