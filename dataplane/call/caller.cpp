@@ -238,6 +238,7 @@ void Caller::on_wakeup(OpenCall& call) {
 }
 
 void Caller::finish(OpenCall& call, CallResult result) {
+  result.undetermined = call.undetermined;
   result.exclusions = call.exclusions.gnodes();
   if (result.status == CallStatus::timeout) counters_.timeouts.add();
   // The result may point into the slot, and the observer may start calls: it is freed afterwards.

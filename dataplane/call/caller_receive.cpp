@@ -6,7 +6,8 @@ Caller::OpenCall* Caller::find(const MessageHeader& header) {
   if (header.epoch != epoch_ || header.id.slot >= slots_.size()) return nullptr;
   OpenCall& call = *slots_[header.id.slot];
   const bool waiting = call.observer != nullptr && call.aim.has_value();
-  return waiting && call.id.sequence == header.id.sequence ? &call : nullptr;
+  const bool is_same = call.id.sequence == header.id.sequence && call.to.service == header.service;
+  return waiting && is_same ? &call : nullptr;
 }
 
 void Caller::receive(const Message& message) {
@@ -62,6 +63,11 @@ void Caller::on_notice(OpenCall& call, const Message& message) {
   const GNode gnode = unpack(packed);
   if (!space.contains(*call.aim, gnode)) return outbox_.drop(Drop::stale_call);
 
+  // An earlier transmission may have got through.
+  if (message.header.type != MessageType::progress && call.transmissions > 1 &&
+      (call.flags & flag::read_only) == 0) {
+    call.undetermined = true;
+  }
   if (message.header.type == MessageType::failure) return exclude(call, gnode);
   if (message.header.type == MessageType::non_participation) {
     Participant absent{gnode, call.to.service};

@@ -125,7 +125,7 @@ void Database::update_counters() {
   counters.expired.set(shard.expired());
   const bool is_in_place = context_.holdings.joined() && territory_.grows_at() == never;
   const bool is_out = !context_.endpoint.map().participates(context_.service());
-  counters.ready.set(repair_.idle() && (is_in_place || is_out) ? 1 : 0);
+  counters.ready.set(repair_.caught_up() && (is_in_place || is_out) ? 1 : 0);
 
   HandOver hand_over = context_.leaving() ? HandOver::under_way : HandOver::not_begun;
   if (context_.leaving() && repair_.has_finished(hand_over_round_)) {

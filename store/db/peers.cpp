@@ -75,6 +75,7 @@ Task place(DatabaseContext& context, Copy copy, std::vector<Member> expected,
         guess.push_back({expected[calls.size() - 1].address, {}});
     } while (calls.size() < expected.size());
     for (PeerCall& call : calls) co_await call;
+    placement.held_anywhere |= std::ranges::any_of(calls, &PeerCall::may_have_placed);
 
     auto next = expected.begin();
     for (PeerCall& call : calls) {

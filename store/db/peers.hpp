@@ -40,6 +40,13 @@ class PeerCall {
   // After it is awaited: whether there is an answer, which fills in `state` and `payload`.
   bool read();
   bool found_nobody() const { return call_.status == CallStatus::no_participants; }
+  // Of an offer of one copy.
+  bool may_have_placed() const {
+    return call_.undetermined ||
+           (!found_nobody() &&
+            (call_.body.size() <= sizeof(PeerState) ||
+             load<Acceptance>(&call_.body[sizeof(PeerState)]) != Acceptance::no_room));
+  }
   Address respondent() const { return call_.respondent; }
   Member member() const { return {respondent(), state.run, state.workers, state.leaving != 0}; }
   // For the next step of a walk.
@@ -56,8 +63,8 @@ class PeerCall {
 
 struct Placement {
   std::vector<Address> visited;
-  unsigned holders = 0;  // Those that count.
-  bool held_anywhere = false;
+  unsigned holders = 0;        // Those that count.
+  bool held_anywhere = false;  // Or may be.
   bool superseded = false;
   bool spilled = false;
   bool met_leaver = false;

@@ -5,6 +5,10 @@
 namespace peerplane {
 
 std::uint64_t Repair::request_round() {
+  return needed_ = schedule_round();
+}
+
+std::uint64_t Repair::schedule_round() {
   if (idle()) context_.tasks.spawn(run());
   return requested_ = begun_ + 1;
 }
@@ -123,7 +127,7 @@ Task Repair::revisit(Duration last_round) {
   revisit_due_ = true;
   co_await context_.sleep(std::max(50 * context_.settings.hello, 20 * last_round));
   revisit_due_ = false;
-  request_round();
+  schedule_round();
   co_return true;
 }
 
@@ -212,11 +216,12 @@ Task Repair::add_to_page(Buffer key, std::size_t size, Pages& pages) {
 }
 
 // A new hash node may differ from the other holders, by a write that was never acknowledged or one
-// from across a partition. So then all of them send to all; otherwise only newcomers get anything.
+// from across a partition. So then all of them send to all; so does a node that is leaving, since
+// the others may have had no room. Otherwise only newcomers get anything.
 std::uint64_t Repair::recipients(const Cell& cell, const Destination& key) {
   const Cell* old = find_cell(cells_, context_.keys.space(), key);
-  const bool to_all = old == nullptr || !old->in_step || old->spilled || !cell.has(context_.self) ||
-                      old->members.front() != cell.members.front();
+  const bool to_all = context_.leaving() || old == nullptr || !old->in_step || old->spilled ||
+                      !cell.has(context_.self) || old->members.front() != cell.members.front();
   std::uint64_t chosen = 0;
   for (std::size_t index = 0; index < cell.members.size(); ++index) {
     const Member& member = cell.members[index];

@@ -18,7 +18,8 @@ class Repair {
   // Returns the number of a round that begins after now.
   std::uint64_t request_round();
   bool has_finished(std::uint64_t round) const { return finished_ >= round; }
-  bool idle() const { return finished_ == requested_; }
+  // It may still be looking whether spilled records can move.
+  bool caught_up() const { return finished_ >= needed_; }
   // The last round left records on no node but this one, which is leaving.
   bool stranded() const { return stranded_; }
 
@@ -49,6 +50,8 @@ class Repair {
   struct Offered;
 
   // repair.cpp
+  bool idle() const { return finished_ == requested_; }
+  std::uint64_t schedule_round();
   std::uint64_t fingerprint() const;
   Task run();
   bool holds_spilled() const;
@@ -68,6 +71,7 @@ class Repair {
   std::vector<Cell> cells_;  // As of the last complete round.
   std::vector<Cell> fresh_;  // Of the round under way.
   std::uint64_t requested_ = 0;
+  std::uint64_t needed_ = 0;
   std::uint64_t begun_ = 0;
   std::uint64_t finished_ = 0;
   std::uint64_t fingerprint_ = 0;

@@ -26,9 +26,10 @@ void Sequencer::execute(const Request& request, const ClientRequest& parsed, Key
   } else if (to_text(queue.key) != to_text(parsed.key)) {
     return reply.busy();
   }
-  queue.waiting.push_back({*request.ticket, Buffer(request.body.begin(), request.body.end()),
-                           request.repeated,
-                           context_.now() + request.ticket->lifetime_s * 1s - request.age});
+  const bool serves = territory_.serves(context_.keys.destination(parsed.key));
+  queue.waiting.push_back(
+      {*request.ticket, Buffer(request.body.begin(), request.body.end()), request.repeated,
+       serves ? std::optional(territory_.losses()) : std::nullopt, context_.now() - request.age});
   ++waiting_;
   waiting_bytes_ += request.body.size();
   reply.defer();
@@ -114,9 +115,6 @@ Task Sequencer::await_territory(Destination to) {
 // Leaves a reply in each of the batch.
 Task Sequencer::serve(Bytes key, KeyHash hash, std::span<Waiting> batch, bool& had_no_room) {
   Holdings& holdings = context_.holdings;
-  const auto answer_all = [&](Outcome outcome) {
-    for (Waiting& waiting : batch) write_answer(waiting.reply, outcome);
-  };
   for (Waiting& waiting : batch) waiting.reply.redo();
   Turn turn{key, hash, context_.keys.destination(key)};
   if (!territory_.serves(turn.to) && !co_await await_territory(turn.to)) co_return false;
@@ -146,7 +144,13 @@ Task Sequencer::serve(Bytes key, KeyHash hash, std::span<Waiting> batch, bool& h
   }
   had_no_room = result == Commit::no_room;
   if (had_no_room) context_.counters.out_of_memory.add();
-  if (result != Commit::done) answer_all(had_no_room ? Outcome::out_of_memory : Outcome::timeout);
+  for (Waiting& waiting : batch) {
+    if (result == Commit::done || waiting.reply.type() == MessageType::redo) continue;
+    // An earlier hash node may still be finding room for it.
+    const bool is_ours_alone = !waiting.repeated || waiting.began > territory_.grew_at();
+    write_answer(waiting.reply,
+                 had_no_room && is_ours_alone ? Outcome::out_of_memory : Outcome::timeout);
+  }
   co_return true;
 }
 
@@ -159,11 +163,14 @@ bool Sequencer::apply_all(Turn& turn, std::span<Waiting> batch) {
   bool changed = false;
   for (Waiting& waiting : batch) {
     const ClientRequest request = *ClientRequest::parse(waiting.body);
+    const bool is_write = !is_read_only(request.head.operation);
+    // While it waited here, its origin may have had it served by the node that had the key. Only
+    // the origin knows, so it is told to redo.
+    if (is_write && waiting.losses != turn.losses) continue;
     // Had an earlier hash node executed this write, its version would be later than the stamp. If
     // there is such a version, executing it here might be the second time.
-    const bool may_be_done =
-        waiting.repeated && !is_read_only(request.head.operation) && foreign >= request.head.stamp;
-    if (may_be_done || now >= waiting.gives_up_at) {
+    const bool may_be_done = waiting.repeated && is_write && foreign >= request.head.stamp;
+    if (may_be_done || now >= waiting.began + waiting.ticket.lifetime_s * 1s) {
       write_answer(waiting.reply, Outcome::timeout);
     } else if (const RecordLogic& logic = context_.settings.logic) {
       changed |= logic({KeySpace::without_scope(turn.key), turn.to.scope, request.value,

@@ -29,7 +29,8 @@ class Sequencer {
     MessageHeader ticket;
     Buffer body;
     bool repeated = false;
-    Instant gives_up_at;
+    std::optional<std::uint64_t> losses;  // The territory's, if it had the key when this came.
+    Instant began;
     Reply reply;
   };
   using Batch = std::vector<Waiting>;

@@ -36,6 +36,7 @@ class Territory {
   void advance(Instant now) {
     if (now < grows_at_) return;
     served_ = owned_;
+    grew_at_ = now;
     grows_at_ = never;
   }
   void give_up() {
@@ -47,6 +48,7 @@ class Territory {
   bool owns(const Destination& key) const { return is_within(owned_, key); }
   bool serves(const Destination& key) const { return is_within(served_, key); }
   bool serves_any() const { return served_[0] > 0; }
+  Instant grew_at() const { return grew_at_; }
   Instant grows_at() const { return grows_at_; }
   // If this is unchanged, all that it served before, it has served ever since.
   std::uint64_t losses() const { return losses_; }
@@ -69,6 +71,7 @@ class Territory {
   Gaps owned_{};
   Gaps served_{};
   Instant grows_at_ = never;
+  Instant grew_at_;
   std::uint64_t losses_ = 0;
 };
 
