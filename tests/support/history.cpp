@@ -2,9 +2,11 @@
 
 #include "tests/support/history.hpp"
 
+#include <boost/dynamic_bitset.hpp>
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <map>
 #include <set>
 #include <utility>
 #include <vector>
@@ -47,52 +49,80 @@ bool step(const Event& event, Value& value) {
          (event.outcome == outcome && (!shown || shown == event.result));
 }
 
+// Events with a known outcome must all be placed. Undetermined writes are spares, which may be.
 class Search {
  public:
   explicit Search(std::span<const Event> history) {
-    std::ranges::copy_if(history, std::back_inserter(events_), [](const Event& event) {
-      return event.outcome == Outcome::timeout ? !is_read_only(event.operation)
-                                               : event.outcome <= Outcome::not_free;
-    });
-    std::ranges::sort(events_, {}, &Event::began);
-    placed_.resize(events_.size(), '-');
+    for (const Event& event : history) {
+      if (event.outcome <= Outcome::not_free) known_.push_back(event);
+      if (event.outcome == Outcome::timeout && !is_read_only(event.operation))
+        spares_.push_back(event);
+    }
+    std::ranges::sort(known_, {}, &Event::began);
+    std::ranges::sort(spares_, {}, &Event::began);
+    placed_.resize(known_.size(), '-');
+    used_.resize(spares_.size());
   }
 
-  bool from(Value value) {
+  // `before` is the value before the last step, if that was a spare.
+  bool from(Value value, std::optional<Value> before = std::nullopt) {
+    const std::size_t first = placed_.find('-');
+    if (first == std::string::npos) return true;
     Instant horizon = never;
-    for (std::size_t i = 0; i < events_.size(); ++i) {
-      if (placed_[i] == '-' && events_[i].outcome != Outcome::timeout) {
-        horizon = std::min(horizon, events_[i].ended);
-      }
+    std::size_t end = first;
+    for (; end < known_.size() && known_[end].began <= horizon; ++end) {
+      if (placed_[end] == '-') horizon = std::min(horizon, known_[end].ended);
     }
-    if (horizon == never) return true;
     furthest_ = std::max(furthest_, horizon);
-    if (!tried_.emplace(placed_, value).second) return false;
-    // Those with a known outcome first: the others are seldom needed.
-    for (const bool unknown : {false, true}) {
-      for (std::size_t i = 0; i < events_.size() && events_[i].began <= horizon; ++i) {
-        const Event& event = events_[i];
-        Value next = value;
-        if (placed_[i] != '-' || (event.outcome == Outcome::timeout) != unknown ||
-            !step(event, next) || (unknown && next == value)) {
-          continue;
-        }
-        placed_[i] = 'x';
-        if (from(next)) return true;
-        placed_[i] = '-';
-      }
+    // What failed with more spares in hand fails with fewer.
+    auto& tried = tried_[{placed_, value}];
+    if (std::ranges::any_of(tried, [&](const auto& used) { return used.is_subset_of(used_); }))
+      return false;
+    tried.push_back(used_);
+    if (++states_ > max_states) throw std::runtime_error("the history is too hard to check");
+
+    for (std::size_t i = first; i < end; ++i) {
+      Value next = value;
+      if (placed_[i] != '-' || known_[i].began > horizon || !step(known_[i], next)) continue;
+      placed_[i] = 'x';
+      if (from(next)) return true;
+      placed_[i] = '-';
     }
-    return false;
+    return with_a_spare(value, before, horizon);
   }
 
   // No order explains all that had ended by then.
   Instant furthest() const { return furthest_; }
 
  private:
-  Instant furthest_;
-  std::vector<Event> events_;
+  static constexpr std::size_t max_states = 2'000'000;
+
+  bool with_a_spare(Value value, std::optional<Value> before, Instant horizon) {
+    std::set<Operation> alike;  // Of increments and removals, one is as good as another.
+    for (std::size_t i = 0; i < spares_.size() && spares_[i].began <= horizon; ++i) {
+      const Event& spare = spares_[i];
+      Value next = value;
+      step(spare, next);
+      Value directly = before.value_or(value);
+      step(spare, directly);
+      if (used_[i] || next == value || (before && directly == next)) continue;
+      const bool has_twins = spare.operation == Operation::remove ||
+                             (spare.operation == Operation::increment && spare.argument == 1);
+      if (has_twins && !alike.insert(spare.operation).second) continue;
+      used_[i] = true;
+      if (from(next, std::optional<Value>(std::in_place, value))) return true;
+      used_[i] = false;
+    }
+    return false;
+  }
+
+  std::vector<Event> known_;
+  std::vector<Event> spares_;
   std::string placed_;
-  std::set<std::pair<std::string, Value>> tried_;
+  boost::dynamic_bitset<> used_;
+  std::map<std::pair<std::string, Value>, std::vector<boost::dynamic_bitset<>>> tried_;
+  std::size_t states_ = 0;
+  Instant furthest_;
 };
 
 }  // namespace

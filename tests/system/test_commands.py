@@ -58,7 +58,7 @@ def test_a_record_expires_and_is_reclaimed(line):
 
     before = expired()
     assert line[0].cli("put", "brief", "x", "--ttl", "50ms").returncode == 0
-    wait_for(lambda: expired() == before + 1, "the record to be reclaimed")
+    wait_for(lambda: expired() == before + 3, "all copies to be reclaimed")
     assert line[2].cli("get", "brief").returncode == 1
 
 

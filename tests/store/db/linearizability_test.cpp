@@ -243,7 +243,11 @@ class Trial final : private CallObserver {
         if (call.key == key) history.push_back(call.event);
       }
       if (history.back().outcome == Outcome::timeout) return log_ + "the last read failed";
-      if (is_linearizable(history)) continue;
+      try {
+        if (is_linearizable(history)) continue;
+      } catch (const std::runtime_error& error) {
+        return log_ + error.what();
+      }
       return log_ + "key " + std::to_string(key) + " with " + std::to_string(copies_) +
              " copies is not linearizable:\n" + describe(history);
     }
