@@ -21,6 +21,21 @@ node = declare_dependency(
   ),
 )
 
+gate_needs = [config, os, seal]
+gate = declare_dependency(
+  dependencies: gate_needs,
+  link_with: static_library(
+    'peerplane-gate',
+    'gate/dtls.cpp',
+    'gate/gatekeeper.cpp',
+    'gate/gatekeeper_handshakes.cpp',
+    'gate/gatekeeper_knocks.cpp',
+    'gate/network_key.cpp',
+    dependencies: gate_needs,
+    override_options: lightly,
+  ),
+)
+
 admin_needs = [os, boost_json]
 admin = declare_dependency(
   dependencies: admin_needs,
@@ -33,7 +48,7 @@ admin = declare_dependency(
   ),
 )
 
-cli_needs = [admin, config]
+cli_needs = [admin, gate]
 cli = declare_dependency(
   dependencies: cli_needs,
   link_with: static_library(
@@ -51,18 +66,21 @@ daemon_worker = declare_dependency(
   link_with: static_library(
     'peerplane-daemon-worker',
     'daemon/daemon_worker.cpp',
+    'daemon/client_socket.cpp',
     'daemon/resp_server.cpp',
     dependencies: daemon_worker_needs,
   ),
 )
 
-daemon_needs = [admin, cli11, config, daemon_worker]
+daemon_needs = [admin, cli11, daemon_worker, gate]
 daemon_library = static_library(
   'peerplane-daemon',
   'daemon/address_file.cpp',
   'daemon/admin_commands.cpp',
   'daemon/admin_server.cpp',
   'daemon/daemon.cpp',
+  'daemon/dialler.cpp',
+  'daemon/door_keys.cpp',
   'daemon/membership.cpp',
   'daemon/mesh_driver.cpp',
   'daemon/resp_listener.cpp',

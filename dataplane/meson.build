@@ -22,19 +22,33 @@ dataplane = declare_dependency(
   ),
 )
 
+openssl = dependency('openssl', version: '>=3.0', include_type: 'system')
+ipsec_mb = cpp.find_library('IPSec_MB', has_headers: 'intel-ipsec-mb.h', required: false)
+seal_needs = [dataplane, openssl, ipsec_mb]
+seal = declare_dependency(
+  dependencies: seal_needs,
+  link_with: static_library(
+    'peerplane-seal',
+    'seal/cipher.cpp',
+    cpp_args: ipsec_mb.found() ? ['-DPEERPLANE_HAS_IPSEC_MB'] : [],
+    dependencies: seal_needs,
+  ),
+)
+
 os_needs = [dataplane]
 os = declare_dependency(
   dependencies: os_needs,
   link_with: static_library(
     'peerplane-os',
     'os/system.cpp',
+    'os/udp_socket.cpp',
     'os/unix_socket.cpp',
     dependencies: os_needs,
   ),
 )
 
 dpdk = dependency('libdpdk', version: '>=22.11', include_type: 'system')
-io_needs = [os, dpdk, spdlog, threads, dependency('dl')]
+io_needs = [os, seal, dpdk, spdlog, threads, dependency('dl')]
 io = declare_dependency(
   dependencies: io_needs,
   link_with: static_library(
@@ -44,9 +58,11 @@ io = declare_dependency(
     'io/dpdk_log.cpp',
     'io/eal.cpp',
     'io/egress.cpp',
+    'io/ethernet_port.cpp',
     'io/mbuf.cpp',
     'io/memif_keeper.cpp',
     'io/port.cpp',
+    'io/udp_port.cpp',
     'io/worker.cpp',
     dependencies: io_needs,
   ),

@@ -34,7 +34,8 @@ std::vector<GNode> choose_gnodes(const AddressSpace& space, std::set<Address> ta
 }
 
 struct Route {
-  Envelope envelope;
+  LinkAddress station{};
+  Token token;
   std::vector<GNode> targets;
 };
 
@@ -45,8 +46,7 @@ Route join(Rig& rig, const Options& options, Random& random) {
   if (options.echo) {
     rig.wait_until([&] { return rig.port(entry).link_up() && rig.port(exit).link_up(); },
                    "the links did not come up");
-    return {{rig.port(entry).address(), {2}},
-            choose_gnodes(space, {self}, options.targets, random)};
+    return {{2}, {}, choose_gnodes(space, {self}, options.targets, random)};
   }
 
   Node& source = rig.member(rig.add_member(self, {&entry, 1}));
@@ -73,7 +73,7 @@ Route join(Rig& rig, const Options& options, Random& random) {
       },
       "the targets did not appear through the neighbour");
   const Adjacency& adjacency = neighbours().front().adjacency;
-  return {{rig.port(entry).address(), adjacency.station, adjacency.their_token}, targets};
+  return {adjacency.station, adjacency.their_token, targets};
 }
 
 struct Aim {
@@ -105,13 +105,13 @@ Result run_forward(Rig& rig, const Options& options) {
               body};
   std::array<std::byte, Envelope::message_offset + sizeof(MessageHeader) + body.size()> model{};
   draft.write(model.data() + Envelope::message_offset);
-  route.envelope.stamp(model.data(), model.size(), 0);
 
-  Result result{.frame_size = model.size()};
+  Result result{.frame_size = model.size() + (rig.seals() ? seal_tag_size : 0)};
   const auto in_flight = [&] {
     return result.sent - std::min(result.sent, result.good + result.wrong + result.lost);
   };
   const auto send_burst = [&] {
+    const NextHop next = rig.next_hop(entry, route.station, route.token);
     std::array<rte_mbuf*, burst_size> frames;
     if (rte_pktmbuf_alloc_bulk(rig.pool().get(), frames.data(), burst_size) != 0) return;
     for (std::size_t i = 0; i < burst_size; ++i) {
@@ -122,6 +122,7 @@ Result run_forward(Rig& rig, const Options& options) {
       store(header + offsetof(MessageHeader, target), aim.target);
       store(header + offsetof(MessageHeader, flow), aim.flow);
       store(header + offsetof(MessageHeader, level), aim.level);
+      if (!rig.wrap(next, frames[i], aim.flow)) return free_mbufs(frames);
     }
     result.sent += rig.transmit(entry, frames);
   };

@@ -87,6 +87,7 @@ int run(Invocation& invocation) {
   options.window = invocation.window.value_or(invocation.forward ? 512 : 1);
   start_logging(false);
   Rig rig(load_config(invocation.config));
+  if (options.echo && rig.seals()) throw InputError("--echo needs insecure = true");
   Result result;
   rig.run([&] { result = (invocation.forward ? run_forward : run_store)(rig, options); });
 

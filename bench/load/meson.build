@@ -1,4 +1,4 @@
-load_needs = [boost_json, config, io, node]
+load_needs = [boost_json, gate, io, node]
 load = declare_dependency(
   dependencies: load_needs,
   link_with: static_library(

@@ -8,7 +8,7 @@
 
 #include "control/daemon/settings.hpp"
 #include "dataplane/base/input_error.hpp"
-#include "dataplane/os/system.hpp"
+#include "dataplane/os/udp_socket.hpp"
 
 namespace peerplane::bench {
 
@@ -39,12 +39,7 @@ class Rig::Member final : private MeshHost {
     if (end.peer != nullptr) {
       return rig_.inner_frames_.push_back({end.peer, end.link, {payload.begin(), payload.end()}});
     }
-    rte_mbuf* frame = rig_.pool().allocate(Envelope::payload_offset + payload.size());
-    if (frame == nullptr) return;
-    std::byte* bytes = frame_of(frame).data();
-    Envelope(rig_.port(end.link).address(), to).stamp(bytes, frame->data_len, 0);
-    copy_bytes(bytes + Envelope::payload_offset, payload);
-    rig_.transmit(end.link, {&frame, 1});
+    rig_.gate_.send(end.link, to, payload);
   }
 
   void report(const NeighbourEvent& event) override {
@@ -57,15 +52,25 @@ class Rig::Member final : private MeshHost {
 };
 
 Rig::Rig(const Config& config)
-    : settings_(node_settings(config)), eal_(dataplane_settings(config)) {
+    : settings_(node_settings(config)),
+      gate_(gate_settings(config), *this, drops_, read_clock()),
+      eal_(dataplane_settings(config)) {
   if (settings_.automatic) throw InputError("the generator needs a fixed node.address");
   settings_.workers = 1;
   settings_.stores = settings_.calls.preallocate = false;
   unsigned buffers = 4096;
   for (const Device& device : dataplane_settings(config).devices) {
-    const Port& port = *ports_.emplace_back(std::make_unique<Port>(device, 1));
+    const Port& port = *ports_.emplace_back(Port::open(device, 1));
     if (port.queues() > 1) throw InputError("{}: the generator uses one queue", device.where());
     buffers += port.buffers_held_to_receive() + port.buffers_held_to_transmit();
+  }
+  for (LinkId link = 0; link < port_count(); ++link) {
+    std::vector<LinkAddress> stations;
+    for (const ListenAddress& peer : config.links[link].peers) {
+      std::ranges::copy_if(resolve_stations(peer.host, peer.port), std::back_inserter(stations),
+                           [&](const LinkAddress& station) { return port(link).reaches(station); });
+    }
+    if (config.links[link].udp) gate_.set_dialled(link, stations);
   }
   pool_.emplace("generator", buffers, MbufPool::cache_size, SOCKET_ID_ANY);
   for (const auto& port : ports_) port->start(*pool_, rcu_);
@@ -116,12 +121,33 @@ std::size_t Rig::transmit(LinkId port, Burst frames) {
   return accepted;
 }
 
+void Rig::transmit(LinkId link, const LinkAddress& to, Bytes payload) {
+  rte_mbuf* frame = pool().allocate(Envelope::payload_offset + payload.size());
+  if (frame == nullptr) return;
+  std::byte* bytes = frame_of(frame).data();
+  port(link).envelope_to(to, {}).stamp(bytes, frame->data_len, 0);
+  copy_bytes(bytes + Envelope::payload_offset, payload);
+  transmit(link, {&frame, 1});
+}
+
+void Rig::report_stranger(LinkId link, const LinkAddress& station, std::string_view why) {
+  spdlog::error("refusing the node at {}: {}", port(link).format(station), why);
+}
+
+void Rig::pass_to_gatekeeper(LinkId port, Bytes frame, Bytes payload) {
+  if (const auto sender = ports_[port]->sender(frame))
+    gate_.on_stranger(port, *sender, payload, read_clock());
+}
+
 void Rig::pass_to_member(LinkId port, Bytes frame, MutableBytes payload) {
   const auto [owner, link] = port_owners_[port];
-  if (owner != nullptr) owner->receive(link, Envelope::source(frame), payload);
+  auto sender = ports_[port]->sender(frame);
+  if (sender && is_control(payload)) sender = gate_.admit(*sender, payload, read_clock());
+  if (sender && owner != nullptr) owner->receive(link, *sender, payload);
 }
 
 void Rig::tend(Instant now) {
+  gate_.poll(now);
   for (InnerFrame& frame : std::exchange(inner_frames_, {})) {
     frame.to->receive(frame.link, {2}, frame.payload);
   }

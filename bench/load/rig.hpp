@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "control/config/config.hpp"
+#include "control/gate/gatekeeper.hpp"
 #include "control/node/node.hpp"
 #include "dataplane/io/eal.hpp"
 #include "dataplane/io/port.hpp"
@@ -17,7 +18,14 @@
 
 namespace peerplane::bench {
 
-class Rig {
+// A neighbour, or a peer that only echoes.
+struct NextHop {
+  LinkId port = 0;
+  Envelope envelope;
+  const Session* session = nullptr;
+};
+
+class Rig final : private GateHost {
  public:
   using MemberId = std::size_t;
 
@@ -37,6 +45,21 @@ class Rig {
   const Port& port(LinkId id) const { return *ports_[id]; }
   const MbufPool& pool() const { return *pool_; }
 
+  // Valid until sessions_version() changes.
+  NextHop next_hop(LinkId port, const LinkAddress& station, Token token) const {
+    return {port, ports_[port]->envelope_to(station, token), gate_.session_to(port, station)};
+  }
+  // Completes a frame that holds a message. False if the link is sealed and has no session.
+  [[nodiscard]] bool wrap(const NextHop& next, rte_mbuf* frame, std::uint16_t flow) const {
+    if (gate_.seals()) resize_frame(frame, frame->data_len + seal_tag_size);
+    next.envelope.stamp(frame_of(frame).data(), frame->data_len, flow);
+    return !gate_.seals() ||
+           (next.session != nullptr &&
+            next.session->seal(0, frame_of(frame).subspan(Envelope::payload_offset)));
+  }
+  bool seals() const { return gate_.seals(); }
+  std::uint64_t sessions_version() const { return gate_.version(); }
+
   // Takes the frames over. Returns how many the port accepted.
   std::size_t transmit(LinkId port, Burst frames);
 
@@ -52,7 +75,14 @@ class Rig {
       on_burst();
       for (rte_mbuf* frame : burst) {
         MutableBytes payload;
-        if (Envelope::open(frame_of(frame), payload) || check_link_header(payload)) continue;
+        if (Envelope::open(frame_of(frame), payload)) continue;
+        const Session* session = nullptr;
+        const auto cause = seals() ? open_sealed(gate_.key_ring(), id, 0, payload, session)
+                                   : check_link_header(payload);
+        if (cause) {
+          if (is_for_gatekeeper(*cause, payload)) pass_to_gatekeeper(id, frame_of(frame), payload);
+          continue;
+        }
         Message message;
         const bool is_call =
             !parse_message(payload.subspan(sizeof(LinkHeader)), settings_.space, message);
@@ -78,9 +108,14 @@ class Rig {
     Buffer payload;
   };
 
+  void transmit(LinkId link, const LinkAddress& to, Bytes payload) override;
+  void report_stranger(LinkId link, const LinkAddress& station, std::string_view why) override;
+  void pass_to_gatekeeper(LinkId port, Bytes frame, Bytes payload);
   void pass_to_member(LinkId port, Bytes frame, MutableBytes payload);
 
   NodeSettings settings_;
+  DropCounters drops_;
+  Gatekeeper gate_;
   Eal eal_;
   Rcu rcu_{1};
   std::optional<MbufPool> pool_;

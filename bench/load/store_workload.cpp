@@ -61,7 +61,7 @@ class StoreLoop {
 
   void join() {
     if (options_.echo) {
-      envelopes_.emplace_back(rig_.port(0).address(), LinkAddress{2});
+      hops_.push_back(rig_.next_hop(0, {2}, {}));
       return rig_.wait_until([&] { return rig_.port(0).link_up(); }, "the link did not come up");
     }
     std::vector<LinkId> ports(rig_.port_count());
@@ -74,9 +74,10 @@ class StoreLoop {
   }
 
   void read_map() {
-    envelopes_.clear();
+    hops_.clear();
+    sessions_version_ = rig_.sessions_version();
     for (const Adjacency& next : node_->map().adjacencies()) {
-      envelopes_.emplace_back(rig_.port(next.link).address(), next.station, next.their_token);
+      hops_.push_back(rig_.next_hop(next.link, next.station, next.their_token));
     }
   }
 
@@ -120,6 +121,7 @@ class StoreLoop {
     NeighbourSlot gateway = 0;
     LinkId port = 0;
     if (node_ != nullptr) {
+      if (sessions_version_ != rig_.sessions_version()) read_map();
       const MapSnapshot& map = node_->map();
       const auto aim =
           map.visible(store_service).nearest({to.target, to.scope, {}, /*exclude_myself=*/true});
@@ -132,7 +134,8 @@ class StoreLoop {
     result_.frame_size = Envelope::message_offset + draft.size();
     if (rte_mbuf* frame = rig_.pool().allocate(result_.frame_size)) {
       draft.write(frame_of(frame).data() + Envelope::message_offset);
-      envelopes_[gateway].stamp(frame_of(frame).data(), result_.frame_size, to.flow);
+      if (!rig_.wrap(hops_[gateway], frame, to.flow)) return free_mbufs({&frame, 1});
+      result_.frame_size = frame->data_len;
       batches_[port].push_back(frame);
       unsent_.push_back(slot);
     }
@@ -220,7 +223,8 @@ class StoreLoop {
   std::vector<std::uint16_t> free_slots_;
   std::vector<std::uint16_t> unsent_;
   Buffer value_;
-  std::vector<Envelope> envelopes_;              // By neighbour.
+  std::uint64_t sessions_version_ = 0;
+  std::vector<NextHop> hops_;                    // By neighbour.
   std::vector<std::vector<rte_mbuf*>> batches_;  // By port.
   Result result_;
 };

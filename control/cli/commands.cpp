@@ -12,6 +12,7 @@
 #include "control/cli/render.hpp"
 #include "control/config/text.hpp"
 #include "control/config/units.hpp"
+#include "control/gate/network_key.hpp"
 #include "control/program/json_text.hpp"
 #include "dataplane/base/input_error.hpp"
 
@@ -103,6 +104,11 @@ void print_for_people(const std::string& command, const json::object& reply) {
 }  // namespace
 
 int run_command(const Invocation& invocation) {
+  if (invocation.command == "keygen") {
+    NetworkKey::generate().write(*invocation.file);
+    if (invocation.json) print_json({{"file", printable(*invocation.file)}});
+    return 0;
+  }
   const json::object reply = ask_daemon(invocation);
   if (const json::value* error = reply.if_contains("error")) {
     const std::string text(error->as_string());

@@ -15,6 +15,7 @@ struct Invocation {
   std::optional<std::string> ttl;
   std::optional<int> scope;
   std::optional<std::string> service;
+  std::optional<std::string> file;
 };
 
 // Returns the exit status.

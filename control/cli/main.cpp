@@ -53,6 +53,9 @@ void define(CLI::App& app, peerplane::cli::Invocation& invocation) {
   key_command("trace", "Show the route to a key's node");
   text(with_key(service_command("call", "Call a service that was built into this daemon")), "BODY",
        invocation.value, "Up to 1 MiB; - reads standard input");
+  text(command("keygen", "Write a new network key; needs no daemon"), "FILE", invocation.file,
+       "It must not exist")
+      ->required();
   app.footer(
       "Examples:\n"
       "  peerplane --socket /run/peerplane/admin.sock status\n"

@@ -19,6 +19,7 @@ namespace fs = std::filesystem;
 constexpr std::size_t max_file_bytes = std::size_t{1} << 20;
 constexpr std::size_t max_name_bytes = 64;
 constexpr std::size_t max_workers = 64;
+constexpr std::size_t max_peers = 1024;
 constexpr unsigned max_cpu = 1023;  // The last that a cpu_set_t holds.
 constexpr std::uint64_t min_worker_memory = std::uint64_t{1} << 20;
 constexpr std::uint64_t max_worker_memory = std::uint64_t{32} << 30;
@@ -34,13 +35,46 @@ AddressSpace read_space(const Setting& setting) {
   return setting.blame([&] { return AddressSpace(gsizes); });
 }
 
-NetworkConfig read_network(const Setting& section) {
-  NetworkConfig network;
-  if (const Setting insecure = section["insecure"]; !insecure || !insecure.boolean()) {
-    insecure.fail(
-        "links are neither encrypted nor authenticated in this version; accept that with "
-        "insecure = true under [network]");
+fs::path read_path(const Setting& setting, std::string_view fallback, const fs::path& folder) {
+  const fs::path written = setting ? setting.string(fallback) : std::string(fallback);
+  if (*written.begin() == "~") setting.fail("~ is not expanded; write the whole path");
+  // ".." stays, because after a symbolic link it does not undo the step before it.
+  fs::path path;
+  for (const fs::path& part : folder / written) {
+    if (part != "." && !part.empty()) path /= part;
   }
+  return path;
+}
+
+std::optional<FileSetting> read_file_setting(const Setting& setting, const fs::path& folder) {
+  if (!setting) return std::nullopt;
+  return FileSetting{read_path(setting, "secret.key", folder),
+                     setting.where() + ": " + setting.name()};
+}
+
+std::vector<FileSetting> read_key_files(const Setting& section, const fs::path& folder) {
+  const Setting first = section["key_file"];
+  const Setting second = section["second_key_file"];
+  const Setting insecure = section["insecure"];
+  const bool is_open = insecure && insecure.boolean();
+  if (first && is_open) insecure.fail("contradicts network.key_file; remove one of them");
+  if (!first && second) second.fail("needs a network.key_file too");
+  if (!first && !is_open) {
+    first.fail(
+        "is missing; make a key with `peerplane keygen network.key` and name it here, or accept "
+        "links that are neither encrypted nor authenticated with insecure = true under [network]");
+  }
+  std::vector<FileSetting> files;
+  for (const Setting* each : {&first, &second}) {
+    if (*each) files.push_back(*read_file_setting(*each, folder));
+  }
+  return files;
+}
+
+NetworkConfig read_network(const Setting& section, const fs::path& folder) {
+  NetworkConfig network;
+  network.key_files = read_key_files(section, folder);
+  if (const Setting rekey = section["rekey"]) network.rekey = rekey.duration(1s, 1h);
   if (const Setting gsizes = section["gsizes"]) network.space = read_space(gsizes);
   if (const Setting name = section["name"]) {
     network.name = name.string("peerplane");
@@ -63,17 +97,6 @@ NetworkConfig read_network(const Setting& section) {
     network.call_deadline = deadline.duration(100ms, longest_wait);
   }
   return network;
-}
-
-fs::path read_path(const Setting& setting, std::string_view fallback, const fs::path& folder) {
-  const fs::path written = setting ? setting.string(fallback) : std::string(fallback);
-  if (*written.begin() == "~") setting.fail("~ is not expanded; write the whole path");
-  // ".." stays, because after a symbolic link it does not undo the step before it.
-  fs::path path;
-  for (const fs::path& part : folder / written) {
-    if (part != "." && !part.empty()) path /= part;
-  }
-  return path;
 }
 
 NodeConfig read_node(const Setting& section, const AddressSpace& space, const fs::path& folder) {
@@ -128,10 +151,36 @@ std::string_view device_name(std::string_view device) {
   return trim_blanks(device.substr(0, device.find(',')));
 }
 
+LinkConfig read_udp_link(const Setting& section, std::span<const LinkConfig> earlier_links) {
+  const Setting udp = section["udp"];
+  if (const Setting dpdk = section["dpdk"])
+    dpdk.fail("a link has dpdk or udp, not both; start another [[link]]");
+  const std::string text = udp.string("0.0.0.0:7400");
+  LinkConfig link{.udp = udp.blame([&] { return parse_listen_address(trim_blanks(text)); }),
+                  .where = udp.where()};
+  for (const LinkConfig& earlier : earlier_links) {
+    if (earlier.udp == link.udp)
+      udp.fail("is already used at {}; one link can have many peers", earlier.where);
+  }
+  for (const Setting& peer : section["peers"].elements(R"(["192.0.2.1:7400"])")) {
+    if (link.peers.size() == max_peers) peer.fail("too many peers; keep at most {}", max_peers);
+    const std::string written = peer.string("192.0.2.1:7400");
+    link.peers.push_back(peer.blame([&] { return parse_peer_address(trim_blanks(written)); }));
+    if (!link.udp->can_reach(link.peers.back()))
+      peer.fail("is not of the same IP version as link.udp; \"[::]:PORT\" there serves both");
+  }
+  return link;
+}
+
 std::vector<LinkConfig> read_links(const Setting& sections) {
   std::vector<LinkConfig> links;
   for (const Setting& section : sections.elements("[[link]]")) {
     if (links.size() == max_links) section.fail("too many links; keep at most {}", max_links);
+    if (section["udp"]) {
+      links.push_back(read_udp_link(section, links));
+      continue;
+    }
+    if (const Setting peers = section["peers"]) peers.fail("is for a link that has udp");
     const Setting dpdk = section["dpdk"];
     const std::string device(trim_blanks(dpdk.string("0000:3b:00.0")));
     const std::string_view name = device_name(device);
@@ -142,7 +191,7 @@ std::vector<LinkConfig> read_links(const Setting& sections) {
                   in_quotes(name), earlier.where);
       }
     }
-    links.push_back({device, dpdk.where()});
+    links.push_back({.dpdk = device, .where = dpdk.where()});
   }
   return links;
 }
@@ -159,13 +208,29 @@ std::uint64_t read_memory(const Setting& setting, std::size_t workers) {
   return memory;
 }
 
-StoreConfig read_store(const Setting& section, std::size_t workers) {
+void read_redis_door(const Setting& section, const fs::path& folder, StoreConfig& store) {
+  store.password_file = read_file_setting(section["password_file"], folder);
+  store.tls_certificate = read_file_setting(section["tls_certificate"], folder);
+  store.tls_key = read_file_setting(section["tls_key"], folder);
+  if (store.tls_certificate && !store.tls_key)
+    section["tls_certificate"].fail("needs a store.tls_key too");
+  if (store.tls_key && !store.tls_certificate)
+    section["tls_key"].fail("needs a store.tls_certificate too");
+  const Setting resp = section["resp"];
+  if (!resp) return;
+  const std::string text = resp.string("127.0.0.1:6380");
+  store.resp = resp.blame([&] { return parse_listen_address(trim_blanks(text)); });
+  if (!store.resp->is_loopback() && !store.password_file) {
+    resp.fail(
+        "other hosts can reach this address, so it needs a password; name a file that holds one in "
+        "store.password_file, or listen on 127.0.0.1");
+  }
+}
+
+StoreConfig read_store(const Setting& section, std::size_t workers, const fs::path& folder) {
   StoreConfig store;
   if (const Setting participate = section["participate"]) store.participate = participate.boolean();
-  if (const Setting resp = section["resp"]) {
-    const std::string text = resp.string("127.0.0.1:6380");
-    store.resp = resp.blame([&] { return parse_listen_address(trim_blanks(text)); });
-  }
+  read_redis_door(section, folder, store);
   if (const Setting memory = section["memory"]) store.memory = read_memory(memory, workers);
   if (const Setting records = section["max_records"]) {
     store.max_records = records.integer(1, INT64_MAX);
@@ -204,11 +269,11 @@ Config parse_config(std::string_view text, const fs::path& file) {
   check_keys(document);
 
   const fs::path folder = fs::absolute(fs::path(".") / file).parent_path();
-  Config config{.file = file, .network = read_network(document["network"])};
+  Config config{.file = file, .network = read_network(document["network"], folder)};
   config.node = read_node(document["node"], config.network.space, folder);
   config.dataplane = read_dataplane(document["dataplane"]);
   config.links = read_links(document["link"]);
-  config.store = read_store(document["store"], config.dataplane.workers());
+  config.store = read_store(document["store"], config.dataplane.workers(), folder);
   return config;
 }
 

@@ -11,14 +11,34 @@
 
 #include "control/config/listen_address.hpp"
 #include "dataplane/address/address_space.hpp"
+#include "dataplane/base/input_error.hpp"
 #include "dataplane/base/time.hpp"
 
 namespace peerplane {
+
+// A file that is read only when the node starts, or is checked.
+struct FileSetting {
+  std::filesystem::path path;
+  std::string where;  // "file:line: section.key"
+
+  // Calls `reader` with the path, and adds this setting's place to any InputError that it throws.
+  template <typename Reader>
+  auto read(Reader reader) const {
+    try {
+      return reader(path);
+    } catch (const InputError& error) {
+      throw InputError("{}: {}", where, error.what());
+    }
+  }
+};
 
 struct NetworkConfig {
   AddressSpace space;
   // Seeds the key hash. Nodes with different names do not peer.
   std::string name = "peerplane";
+  // The preferred one first. None means that links are open.
+  std::vector<FileSetting> key_files;
+  Duration rekey = 2min;
   Duration hello = 100ms;
   Duration hold = 500ms;
   Duration call_deadline = 10s;
@@ -46,13 +66,18 @@ struct DataplaneConfig {
 inline constexpr std::size_t max_links = 32;
 
 struct LinkConfig {
-  std::string dpdk;
+  std::string dpdk;  // Empty for a `udp` link.
+  std::optional<ListenAddress> udp;
+  std::vector<ListenAddress> peers;  // Their hosts may be names.
   std::string where;  // "file:line", for errors that show only when the device is opened.
 };
 
 struct StoreConfig {
   bool participate = true;
   std::optional<ListenAddress> resp;
+  std::optional<FileSetting> password_file;
+  std::optional<FileSetting> tls_certificate;  // These two come together.
+  std::optional<FileSetting> tls_key;
   // These two are totals, which the workers share evenly.
   std::uint64_t memory = std::uint64_t{1} << 30;
   std::optional<std::uint64_t> max_records;

@@ -23,13 +23,14 @@ struct Section {
 
 const std::array sections = {
     Section{"network",
-            {"gsizes", "name", "insecure", "key_file", "hello", "hold", "call_deadline"}},
+            {"gsizes", "name", "insecure", "key_file", "second_key_file", "rekey", "hello", "hold",
+             "call_deadline"}},
     Section{"node", {"address", "state_dir", "admin_socket", "metrics"}},
     Section{"dataplane", {"lcores", "idle", "hugepages", "eal_args"}},
     Section{"link", {"dpdk", "udp", "peers"}, /*repeats=*/true},
     Section{"store",
-            {"participate", "resp", "memory", "max_records", "copies", "coherence_time",
-             "default_ttl", "max_ttl"}},
+            {"participate", "resp", "password_file", "tls_certificate", "tls_key", "memory",
+             "max_records", "copies", "coherence_time", "default_ttl", "max_ttl"}},
     Section{"backup", {"capacity"}},
 };
 
@@ -41,10 +42,7 @@ struct Unsupported {
 
 // Names that are reserved for features which do not exist yet. Delete a row when its feature does.
 const std::array unsupported = {
-    Unsupported{"network.key_file", "sealed links", "remove it and set insecure = true"},
     Unsupported{"node.metrics", "a metrics endpoint", "remove it"},
-    Unsupported{"link.udp", "UDP links", "name a device with dpdk"},
-    Unsupported{"link.peers", "UDP links", "name a device with dpdk"},
     Unsupported{"backup", "backups", "remove the section"},
 };
 

@@ -47,6 +47,29 @@ ListenAddress parse_listen_address(std::string_view text) {
   return {parse_host(text.substr(0, colon)), parse_port(text.substr(colon + 1))};
 }
 
+ListenAddress parse_peer_address(std::string_view text) {
+  const std::size_t colon = text.rfind(':');
+  const std::string host = ascii_lower(text.substr(0, colon));
+  const bool is_name =
+      colon != std::string_view::npos && host.size() <= 253 &&
+      host.find_first_not_of("abcdefghijklmnopqrstuvwxyz0123456789.-_") == std::string::npos &&
+      host.find_first_not_of("0123456789.") != std::string::npos;
+  return is_name ? ListenAddress{host, parse_port(text.substr(colon + 1))}
+                 : parse_listen_address(text);
+}
+
+bool ListenAddress::is_loopback() const {
+  in6_addr ipv6{};
+  if (inet_pton(AF_INET6, host.c_str(), &ipv6) == 1) return IN6_IS_ADDR_LOOPBACK(&ipv6);
+  return host.starts_with("127.");
+}
+
+bool ListenAddress::can_reach(const ListenAddress& peer) const {
+  in6_addr ipv6{};
+  if (inet_pton(AF_INET6, host.c_str(), &ipv6) != 1) return !is_numeric(AF_INET6, peer.host);
+  return IN6_IS_ADDR_UNSPECIFIED(&ipv6) || !is_numeric(AF_INET, peer.host);
+}
+
 std::string format_address(const ListenAddress& address) {
   if (address.host.find(':') != std::string::npos) {
     return fmt::format("[{}]:{}", address.host, address.port);

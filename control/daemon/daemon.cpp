@@ -11,6 +11,7 @@
 #include "control/api/adapter.hpp"
 #include "control/daemon/admin_commands.hpp"
 #include "control/daemon/admin_server.hpp"
+#include "control/daemon/dialler.hpp"
 #include "control/daemon/membership.hpp"
 #include "control/daemon/resp_listener.hpp"
 #include "control/daemon/settings.hpp"
@@ -48,16 +49,50 @@ class LaunchedWorkers {
 
 using OnStart = std::function<void(std::shared_ptr<api::Client>)>;
 
+// All that is read and checked before anything is started.
+struct Launch {
+  Launch(const std::string& file, std::span<const api::Service> services)
+      : config(load_config(file)),
+        settings(node_settings(config)),
+        gate(gate_settings(config)),
+        door(config.store),
+        address_file(config.node.state_dir, config.network.space) {
+    settings.services = specs_of(services, settings);
+    if (settings.automatic) settings.tenure = address_file.read();
+  }
+
+  Config config;
+  NodeSettings settings;
+  GateSettings gate;
+  RedisDoor door;
+  AddressFile address_file;
+};
+
+void warn_of_open_secrets(const Config& config) {
+  std::vector<FileSetting> secrets = config.network.key_files;
+  for (const auto& file : {config.store.password_file, config.store.tls_key}) {
+    if (file) secrets.push_back(*file);
+  }
+  for (const FileSetting& file : secrets) {
+    using std::filesystem::perms;
+    if ((std::filesystem::status(file.path).permissions() & perms::others_read) == perms::none)
+      continue;
+    spdlog::warn("{}: every user can read {}; run chmod 600 on it", file.where, file.path.string());
+  }
+}
+
 // Returns after SIGINT, SIGTERM or `leave`.
-void run_node(const Config& config, const NodeSettings& settings, const AddressFile& address_file,
-              const OnStart& on_start) {
+void run_node(const Launch& launch, const OnStart& on_start) {
+  const Config& config = launch.config;
+  const NodeSettings& settings = launch.settings;
+  warn_of_open_secrets(config);
   raise_descriptor_limit();
   boost::asio::io_context io;
   boost::asio::signal_set signals(io, SIGINT, SIGTERM);
   // First, so that a second daemon on the same configuration fails before it touches a device.
   AdminServer admin(io, config.node.admin_socket);
 
-  if (settings.automatic) address_file.prepare();
+  if (settings.automatic) launch.address_file.prepare();
   Dataplane dataplane(dataplane_settings(config));
   std::vector<std::unique_ptr<DaemonWorker>> workers;
   const std::uint64_t seed = random_seed();
@@ -67,8 +102,10 @@ void run_node(const Config& config, const NodeSettings& settings, const AddressF
                                                      config.store.memory / settings.workers, seed));
   }
   std::optional<RespListener> resp;
-  if (config.store.resp) resp.emplace(io, *config.store.resp, workers);
-  MeshDriver driver(io, dataplane, settings.mesh(), address_file, *workers.front());
+  if (config.store.resp) resp.emplace(io, launch.door, workers);
+  MeshDriver driver(io, dataplane, settings.mesh(), launch.gate, launch.address_file,
+                    *workers.front());
+  Dialler dialler(io, config.links, dataplane, driver);
 
   const RunningNode node{settings,     dataplane,         driver, workers, config.store.memory,
                          read_clock(), [&] { io.stop(); }};
@@ -113,17 +150,13 @@ int api::run_daemon(int argc, char** argv, const std::vector<api::Service>& serv
         fmt::format("Examples:\n  {0} --config node.toml --check\n  {0} --config node.toml", name));
   };
   return run_program(name.c_str(), argc, argv, define, [&] {
-    const Config config = load_config(file);
-    const AddressFile address_file(config.node.state_dir, config.network.space);
-    NodeSettings settings = node_settings(config);
-    settings.services = specs_of(services, settings);
-    if (settings.automatic) settings.tenure = address_file.read();
+    const Launch launch(file, services);
     if (check) {
       fmt::print("{} is valid\n", file);
       return 0;
     }
     start_logging(verbose);
-    run_node(config, settings, address_file, on_start);
+    run_node(launch, on_start);
     return 0;
   });
 }

@@ -8,17 +8,20 @@
 namespace peerplane {
 
 MeshDriver::MeshDriver(boost::asio::io_context& io, Dataplane& dataplane,
-                       const MeshSettings& settings, const AddressFile& address_file,
-                       DaemonWorker& sponsor)
+                       const MeshSettings& settings, GateSettings gate,
+                       const AddressFile& address_file, DaemonWorker& sponsor)
     : dataplane_(dataplane),
       address_file_(address_file),
       sponsor_(sponsor),
+      gate_(std::move(gate), *this, drops_, read_clock()),
       mesh_(settings, *this, drops_, random_seed(), read_clock()),
-      published_version_(mesh_.snapshot_version()),
       link_was_up_(settings.links),
       doorbell_(io, dataplane.control_doorbell().fd()),
       timer_(io) {
-  dataplane_.publish(mesh_.snapshot());
+  for (LinkId link = 0; link < settings.links; ++link) {
+    if (dataplane.ports()[link]->device().socket()) gate_.set_dialled(link, {});
+  }
+  publish();
   await_frames();
   turn();
 }
@@ -36,15 +39,17 @@ void MeshDriver::turn() {
   // What has come is read before any timer is judged, in case this thread was the slow one.
   const Instant now = read_clock();
   dataplane_.receive_control([&](const ControlFrame& frame) {
-    mesh_.receive(frame.link, frame.station, frame.payload(), now);
+    if (const auto sender = gate_.admit(frame.station, frame.payload(), now))
+      mesh_.receive(frame.link, *sender, frame.payload(), now);
+  });
+  dataplane_.receive_from_strangers([&](const ControlFrame& frame) {
+    gate_.on_stranger(frame.link, frame.station, frame.payload(), now);
   });
   dataplane_.receive_notes([&](const MeshNote& note) { mesh_.note(note, now); });
   if (now >= next_inspection_) inspect_links(now);
-  const Instant due = std::min(mesh_.poll(now), next_inspection_);
+  const Instant due = std::min({gate_.poll(now), mesh_.poll(now), next_inspection_});
 
-  if (std::exchange(published_version_, mesh_.snapshot_version()) != mesh_.snapshot_version()) {
-    dataplane_.publish(mesh_.snapshot());
-  }
+  if (published_version_ != mesh_.snapshot_version() + gate_.version()) publish();
   for (const ControlFrame& frame : outgoing_) {
     if (!dataplane_.send_control(frame)) drops_.count(Drop::control_queue_full);
   }
@@ -61,6 +66,15 @@ void MeshDriver::turn() {
   timer_.async_wait([this](const boost::system::error_code& error) {
     if (!error) turn();
   });
+}
+
+void MeshDriver::publish() {
+  published_version_ = mesh_.snapshot_version() + gate_.version();
+  std::vector<const Session*> sessions;
+  for (const Neighbour& neighbour : mesh_.neighbours())
+    sessions.push_back(gate_.session_to(neighbour.adjacency.link, neighbour.adjacency.station));
+  dataplane_.publish(mesh_.snapshot(),
+                     gate_.seals() ? std::optional(gate_.key_ring()) : std::nullopt, sessions);
 }
 
 void MeshDriver::inspect_links(Instant now) {
@@ -81,11 +95,18 @@ void MeshDriver::inspect_links(Instant now) {
     const Adjacency& adjacency = mesh_.neighbours()[slot].adjacency;
     if (dataplane_.take_heard(slot)) {
       mesh_.note_traffic(adjacency.link, {slot, adjacency.nonce}, now);
+      gate_.note_traffic(adjacency.link, adjacency.station, now);
     }
   }
 }
 
-void MeshDriver::send(LinkId link, const LinkAddress& to, Bytes payload) {
+void MeshDriver::report_stranger(LinkId link, const LinkAddress& station, std::string_view why) {
+  const Port& port = *dataplane_.ports()[link];
+  spdlog::error("refusing the node at {} on {}: {}", port.format(station), port.device().name(),
+                why);
+}
+
+void MeshDriver::transmit(LinkId link, const LinkAddress& to, Bytes payload) {
   if (dataplane_.ports()[link]->link_up()) outgoing_.emplace_back(link, to, payload);
 }
 
@@ -98,8 +119,7 @@ void MeshDriver::report(const NeighbourEvent& event) {
     case NeighbourEvent::Kind::down:
       return spdlog::warn("neighbour {} on {} is down: {}", address, device, event.reason);
     case NeighbourEvent::Kind::refused:
-      return spdlog::error("refusing the node at {:02x} on {}: {}", fmt::join(event.station, ":"),
-                           device, event.reason);
+      return report_stranger(event.link, event.station, event.reason);
     case NeighbourEvent::Kind::has_no_address_for_us:
       return spdlog::error("neighbour {} on {} finds no free address; is network.gsizes too small?",
                            address, device);

@@ -7,16 +7,17 @@
 
 #include "control/daemon/address_file.hpp"
 #include "control/daemon/daemon_worker.hpp"
+#include "control/gate/gatekeeper.hpp"
 #include "control/mesh/mesh.hpp"
 #include "dataplane/io/dataplane.hpp"
 
 namespace peerplane {
 
-class MeshDriver final : private MeshHost {
+class MeshDriver final : private MeshHost, private GateHost {
  public:
   // Publishes the first map.
   MeshDriver(boost::asio::io_context& io, Dataplane& dataplane, const MeshSettings& settings,
-             const AddressFile& address_file, DaemonWorker& sponsor);
+             GateSettings gate, const AddressFile& address_file, DaemonWorker& sponsor);
   ~MeshDriver() { doorbell_.release(); }
 
   void set_participation(ServiceId service, bool takes_part) {
@@ -24,6 +25,11 @@ class MeshDriver final : private MeshHost {
     turn();
   }
 
+  void set_dialled(LinkId link, std::vector<LinkAddress> stations) {
+    gate_.set_dialled(link, std::move(stations));
+  }
+
+  const Gatekeeper& gate() const { return gate_; }
   const Mesh& mesh() const { return mesh_; }
   const DropCounters& drops() const { return drops_; }
 
@@ -31,20 +37,26 @@ class MeshDriver final : private MeshHost {
   // How often link states and the workers' signs of life are collected.
   static constexpr Duration inspection_period = 25ms;
 
-  void send(LinkId link, const LinkAddress& to, Bytes payload) override;
+  void send(LinkId link, const LinkAddress& to, Bytes payload) override {
+    gate_.send(link, to, payload);
+  }
   void report(const NeighbourEvent& event) override;
   void remember(const Tenure& tenure) override;
+  void transmit(LinkId link, const LinkAddress& to, Bytes payload) override;
+  void report_stranger(LinkId link, const LinkAddress& station, std::string_view why) override;
 
   void await_frames();
   void turn();
+  void publish();
   void inspect_links(Instant now);
 
   Dataplane& dataplane_;
   const AddressFile& address_file_;
   DaemonWorker& sponsor_;
   DropCounters drops_;
+  Gatekeeper gate_;
   Mesh mesh_;
-  std::uint64_t published_version_;
+  std::uint64_t published_version_ = 0;
   std::vector<ControlFrame> outgoing_;
   std::vector<bool> link_was_up_;
   Instant next_inspection_;

@@ -1,46 +1,88 @@
 #include "control/daemon/resp_listener.hpp"
 
+#include <boost/asio/co_spawn.hpp>
+#include <boost/asio/use_awaitable.hpp>
+#include <openssl/err.h>
 #include <spdlog/spdlog.h>
 
 namespace peerplane {
 
-using boost::asio::ip::tcp;
+namespace asio = boost::asio;
+using asio::ip::tcp;
 
-RespListener::RespListener(boost::asio::io_context& io, const ListenAddress& address,
+RedisDoor::RedisDoor(const StoreConfig& config) : address(config.resp) {
+  if (config.password_file) password = Password(*config.password_file);
+  if (config.tls_key) tls.emplace(*config.tls_certificate, *config.tls_key);
+}
+
+RespListener::RespListener(asio::io_context& io, const RedisDoor& door,
                            std::span<const std::unique_ptr<DaemonWorker>> workers)
-    : acceptor_(io), pause_(io), workers_(workers) {
+    : door_(door), acceptor_(io), pause_(io), workers_(workers) {
   try {
-    acceptor_ = tcp::acceptor(io, {boost::asio::ip::make_address(address.host), address.port});
+    acceptor_ = tcp::acceptor(io, {asio::ip::make_address(door.address->host), door.address->port});
   } catch (const boost::system::system_error& error) {
     throw std::runtime_error(fmt::format("store.resp: cannot listen on {}: {}",
-                                         format_address(address), error.code().message()));
+                                         format_address(*door.address), error.code().message()));
   }
   accept();
 }
 
 void RespListener::accept() {
+  if (handshakes_ == max_handshakes) return accept_after(10ms);
   acceptor_.async_accept([this](const boost::system::error_code& error, tcp::socket socket) {
-    if (error == boost::asio::error::operation_aborted) return;
-    if (!error) {
-      hand_over(std::move(socket));
-      return accept();
+    if (error == asio::error::operation_aborted) return;
+    if (error) {
+      // Most likely out of descriptors, which trying again at once would not mend.
+      spdlog::warn("cannot accept a Redis connection: {}", error.message());
+      return accept_after(1s);
     }
-    // Most likely out of descriptors, which trying again at once would not mend.
-    spdlog::warn("cannot accept a Redis connection: {}", error.message());
-    pause_.expires_after(1s);
-    pause_.async_wait([this](const boost::system::error_code& cancelled) {
-      if (!cancelled) accept();
-    });
+    boost::system::error_code ignored;
+    std::ignore = socket.set_option(tcp::no_delay(true), ignored);
+    std::ignore = socket.set_option(tcp::socket::keep_alive(true), ignored);
+    std::ignore = socket.non_blocking(true, ignored);
+    if (door_.tls) {
+      ++handshakes_;
+      asio::co_spawn(acceptor_.get_executor(), shake_hands(std::move(socket)),
+                     [this](const std::exception_ptr&) { --handshakes_; });
+    } else {
+      hand_over(ClientSocket(FileDescriptor(socket.release())));
+    }
+    accept();
   });
 }
 
-void RespListener::hand_over(tcp::socket socket) {
-  boost::system::error_code ignored;
-  std::ignore = socket.set_option(tcp::no_delay(true), ignored);
-  std::ignore = socket.set_option(tcp::socket::keep_alive(true), ignored);
-  const auto descriptor = std::make_shared<FileDescriptor>(socket.release());
-  const bool sent = workers_[accepted_++ % workers_.size()]->send(
-      [descriptor](DaemonWorker& worker) { worker.resp().adopt(std::move(*descriptor)); });
+void RespListener::accept_after(Duration pause) {
+  pause_.expires_after(pause);
+  pause_.async_wait([this](const boost::system::error_code& cancelled) {
+    if (!cancelled) accept();
+  });
+}
+
+asio::awaitable<void> RespListener::shake_hands(tcp::socket socket) {
+  const auto shared = std::make_shared<tcp::socket>(std::move(socket));
+  TlsConnection tls = door_.tls->accept(shared->native_handle());
+  asio::steady_timer deadline(shared->get_executor(), handshake_time);
+  deadline.async_wait([shared](const boost::system::error_code& cancelled) {
+    if (!cancelled && shared->is_open()) ::shutdown(shared->native_handle(), SHUT_RDWR);
+  });
+  while (tls) {
+    const int error = SSL_get_error(tls.get(), SSL_do_handshake(tls.get()));
+    ERR_clear_error();
+    if (error == SSL_ERROR_NONE)
+      hand_over(ClientSocket(FileDescriptor(shared->release()), std::move(tls)));
+    if (error != SSL_ERROR_WANT_READ && error != SSL_ERROR_WANT_WRITE) break;
+    co_await shared->async_wait(
+        error == SSL_ERROR_WANT_READ ? tcp::socket::wait_read : tcp::socket::wait_write,
+        asio::use_awaitable);
+  }
+}
+
+void RespListener::hand_over(ClientSocket socket) {
+  const auto shared = std::make_shared<ClientSocket>(std::move(socket));
+  const bool sent =
+      workers_[accepted_++ % workers_.size()]->send([shared, &door = door_](DaemonWorker& worker) {
+        worker.resp().adopt(std::move(*shared), door.password, worker.node().endpoint().now());
+      });
   if (!sent) spdlog::warn("closing a new Redis connection: its worker has too many errands");
 }
 

@@ -1,28 +1,47 @@
-// Accepts Redis connections on the control thread, and deals them out to the workers.
+// Accepts Redis connections on the control thread, and deals them out to the workers. A TLS
+// handshake is done here first, since it would hold a worker up for a millisecond.
 #pragma once
 
+#include <boost/asio/awaitable.hpp>
 #include <boost/asio/ip/tcp.hpp>
 #include <boost/asio/steady_timer.hpp>
 
-#include "control/config/listen_address.hpp"
 #include "control/daemon/daemon_worker.hpp"
+#include "control/daemon/door_keys.hpp"
 
 namespace peerplane {
 
+struct RedisDoor {
+  // Reads the files. Throws InputError.
+  explicit RedisDoor(const StoreConfig& config);
+
+  std::optional<ListenAddress> address;
+  resp::Session::PasswordCheck password;
+  std::optional<TlsIdentity> tls;
+};
+
 class RespListener {
  public:
-  // Throws if it cannot listen.
-  RespListener(boost::asio::io_context& io, const ListenAddress& address,
+  // `door` has an address, and outlives the workers. Throws if it cannot listen.
+  RespListener(boost::asio::io_context& io, const RedisDoor& door,
                std::span<const std::unique_ptr<DaemonWorker>> workers);
 
  private:
-  void accept();
-  void hand_over(boost::asio::ip::tcp::socket socket);
+  // Further clients wait in the kernel's queue.
+  static constexpr std::size_t max_handshakes = 64;
+  static constexpr Duration handshake_time = 5s;
 
+  void accept();
+  void accept_after(Duration pause);
+  boost::asio::awaitable<void> shake_hands(boost::asio::ip::tcp::socket socket);
+  void hand_over(ClientSocket socket);
+
+  const RedisDoor& door_;
   boost::asio::ip::tcp::acceptor acceptor_;
   boost::asio::steady_timer pause_;
   std::span<const std::unique_ptr<DaemonWorker>> workers_;
   std::size_t accepted_ = 0;
+  std::size_t handshakes_ = 0;
 };
 
 }  // namespace peerplane

@@ -2,27 +2,30 @@
 
 #include <spdlog/spdlog.h>
 #include <sys/epoll.h>
-#include <sys/socket.h>
 
 #include <utility>
 
 namespace peerplane {
 
-RespServer::Connection::Connection(RespServer& server, FileDescriptor accepted)
-    : socket(std::move(accepted)), session(server.store_, [&] { server.schedule(*this); }) {}
+RespServer::Connection::Connection(RespServer& server, ClientSocket accepted,
+                                   const resp::Session::PasswordCheck& password)
+    : socket(std::move(accepted)),
+      session(server.store_, [&] { server.schedule(*this); }, password) {}
 
 RespServer::RespServer(TtlClient& store)
     : store_(store), epoll_(epoll_create1(EPOLL_CLOEXEC)), read_buffer_(read_size, '\0') {
   if (!epoll_) throw_errno("cannot create an epoll instance");
 }
 
-void RespServer::adopt(FileDescriptor socket) {
+void RespServer::adopt(ClientSocket socket, const resp::Session::PasswordCheck& password,
+                       Instant now) {
   if (connections_.size() == max_connections) {
-    constexpr std::string_view refusal = "-ERR max number of clients reached\r\n";
-    send(socket.get(), refusal.data(), refusal.size(), MSG_NOSIGNAL | MSG_DONTWAIT);
+    socket.write("-ERR max number of clients reached\r\n");
     return;
   }
-  auto connection = std::make_unique<Connection>(*this, std::move(socket));
+  auto connection = std::make_unique<Connection>(*this, std::move(socket), password);
+  connection->accepted_at = now;
+  if (password) next_sweep_ = std::min(next_sweep_, now + time_to_log_in);
   connection->watched = EPOLLIN;
   epoll_event event{EPOLLIN, {.ptr = connection.get()}};
   if (epoll_ctl(epoll_.get(), EPOLL_CTL_ADD, connection->socket.get(), &event) != 0) return;
@@ -33,6 +36,7 @@ void RespServer::adopt(FileDescriptor socket) {
 
 bool RespServer::poll(Instant now, bool look_now) {
   if (connections_.empty()) return false;
+  if (now >= next_sweep_) close_loiterers(now);
   if (look_now || now >= next_poll_) next_poll_ = poll_sockets() ? now : now + quiet_poll_period;
   if (!starved_.empty() && store_.has_room_for_any()) {
     for (Connection* connection : std::exchange(starved_, {})) {
@@ -45,6 +49,19 @@ bool RespServer::poll(Instant now, bool look_now) {
   const bool worked = !serving_.empty();
   serving_.clear();
   return worked;
+}
+
+void RespServer::close_loiterers(Instant now) {
+  next_sweep_ = never;
+  for (const auto& [connection, owner] : connections_) {
+    if (connection->session.is_admitted()) continue;
+    if (now < connection->accepted_at + time_to_log_in) {
+      next_sweep_ = now + 1s;
+    } else {
+      connection->socket = {};
+      schedule(*connection);
+    }
+  }
 }
 
 bool RespServer::poll_sockets() {
@@ -69,21 +86,17 @@ void RespServer::schedule(Connection& connection) {
 }
 
 void RespServer::read(Connection& connection) {
-  const ssize_t size =
-      recv(connection.socket.get(), read_buffer_.data(), read_buffer_.size(), MSG_DONTWAIT);
-  if (size > 0) return connection.session.receive({read_buffer_.data(), std::size_t(size)});
-  if (size == 0) connection.input_ended = true;
-  if (size < 0 && errno != EAGAIN && errno != EINTR) connection.socket = {};
+  const auto size = connection.socket.read(read_buffer_);
+  if (size > 0U) connection.session.receive({read_buffer_.data(), *size});
+  if (!size) connection.input_ended = true;
 }
 
 void RespServer::write(Connection& connection) {
   const std::string_view output = connection.session.output();
   if (output.empty() || connection.output_blocked) return;
-  const ssize_t size =
-      send(connection.socket.get(), output.data(), output.size(), MSG_NOSIGNAL | MSG_DONTWAIT);
-  if (size > 0) connection.session.consume_output(size);
-  if (size < 0 && errno != EAGAIN && errno != EINTR) connection.socket = {};
-  connection.output_blocked = std::cmp_less(size, output.size());
+  const std::size_t size = connection.socket.write(output);
+  connection.session.consume_output(size);
+  connection.output_blocked = size < output.size();
 }
 
 void RespServer::serve(Connection& connection) {
@@ -105,7 +118,7 @@ void RespServer::serve(Connection& connection) {
       spdlog::warn("closing a Redis connection: it sent over {} MiB without reading its replies",
                    resp::Session::max_backlog >> 20);
     }
-    if ((no_more && said_all) || session.overflowed()) connection.socket = {};
+    if ((no_more && said_all) || session.overflowed()) connection.socket.finish();
   }
   count_buffers(connection);
   if (connection.socket) return watch(connection);

@@ -7,7 +7,7 @@
 #include <unordered_map>
 #include <vector>
 
-#include "dataplane/os/system.hpp"
+#include "control/daemon/client_socket.hpp"
 #include "store/resp/session.hpp"
 
 namespace peerplane {
@@ -20,7 +20,7 @@ class RespServer {
 
   explicit RespServer(TtlClient& store);
 
-  void adopt(FileDescriptor socket);
+  void adopt(ClientSocket socket, const resp::Session::PasswordCheck& password, Instant now);
   // Returns whether there was work. With `look_now` the sockets are certainly polled.
   bool poll(Instant now, bool look_now);
 
@@ -30,13 +30,17 @@ class RespServer {
  private:
   // A system call in every turn would slow forwarding, so quiet sockets are polled this often.
   static constexpr Duration quiet_poll_period = 10us;
+  // For a client that must give a password.
+  static constexpr Duration time_to_log_in = 10s;
   static constexpr std::size_t read_size = 64 << 10;
 
   struct Connection {
-    Connection(RespServer& server, FileDescriptor accepted);
+    Connection(RespServer& server, ClientSocket accepted,
+               const resp::Session::PasswordCheck& password);
 
-    FileDescriptor socket;  // Closed early if the client is gone.
+    ClientSocket socket;  // Closed early if the client is gone.
     resp::Session session;
+    Instant accepted_at;
     std::size_t buffered = 0;  // As last counted.
     std::uint32_t watched = 0;
     bool scheduled = false;
@@ -46,6 +50,7 @@ class RespServer {
   };
 
   bool poll_sockets();
+  void close_loiterers(Instant now);
   void schedule(Connection& connection);
   void read(Connection& connection);
   void write(Connection& connection);
@@ -56,6 +61,7 @@ class RespServer {
   TtlClient& store_;
   FileDescriptor epoll_;
   Instant next_poll_;
+  Instant next_sweep_ = never;
   std::unordered_map<Connection*, std::unique_ptr<Connection>> connections_;
   std::vector<Connection*> scheduled_;
   std::vector<Connection*> serving_;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "control/config/config.hpp"
+#include "control/gate/gatekeeper.hpp"
 #include "control/node/node_settings.hpp"
 #include "dataplane/io/eal.hpp"
 
@@ -25,11 +26,30 @@ inline NodeSettings node_settings(const Config& config) {
       .database = {.copies = config.store.copies, .coherence_time = config.store.coherence_time}};
 }
 
+// Reads the keys. Throws InputError.
+inline GateSettings gate_settings(const Config& config) {
+  GateSettings settings{.links = static_cast<LinkId>(config.links.size()),
+                        .workers = static_cast<unsigned>(config.dataplane.workers()),
+                        .hello = config.network.hello,
+                        .hold = config.network.hold,
+                        .rekey = config.network.rekey};
+  for (const FileSetting& file : config.network.key_files)
+    settings.keys.push_back(file.read(NetworkKey::read));
+  return settings;
+}
+
 inline DataplaneSettings dataplane_settings(const Config& config) {
   const DataplaneConfig& dataplane = config.dataplane;
   DataplaneSettings settings{dataplane.lcores, dataplane.poll, dataplane.hugepages,
                              dataplane.eal_args};
-  for (const LinkConfig& link : config.links) settings.devices.emplace_back(link.dpdk, link.where);
+  for (const LinkConfig& link : config.links) {
+    if (link.udp) {
+      settings.devices.emplace_back("udp " + format_address(*link.udp), link.where,
+                                    Device::Socket{link.udp->host, link.udp->port});
+    } else {
+      settings.devices.emplace_back(link.dpdk, link.where);
+    }
+  }
   return settings;
 }
 

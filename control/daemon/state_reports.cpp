@@ -116,6 +116,8 @@ json::object report_status(const RunningNode& node) {
       {"workers", node.workers.size()},
       {"uptime_s", seconds(now - node.started_at)},
       {"version", PEERPLANE_VERSION},
+      {"sealed", node.driver.gate().seals()},
+      {"handshakes", node.driver.gate().handshakes_completed()},
       {"links", links(node)},
       {"store", std::move(store_totals)},
       {"calls", calls(node)},
@@ -134,7 +136,7 @@ json::object report_neighbours(const RunningNode& node) {
     const Adjacency& adjacency = neighbour.adjacency;
     list.push_back({{"address", node.settings.space.format(adjacency.address)},
                     {"link", node.dataplane.ports()[adjacency.link]->device().name()},
-                    {"mac", fmt::format("{:02x}", fmt::join(adjacency.station, ":"))},
+                    {"station", node.dataplane.ports()[adjacency.link]->format(adjacency.station)},
                     {"state", neighbour.up ? "up" : "one-way"},
                     {"up_s", neighbour.up ? seconds(now - neighbour.up_since) : 0.0}});
   }

@@ -9,7 +9,7 @@ namespace peerplane {
 Dataplane::Dataplane(const DataplaneSettings& settings)
     : eal_(settings), board_(settings.workers()) {
   for (const Device& device : settings.devices) {
-    ports_.push_back(std::make_unique<Port>(device, settings.workers()));
+    ports_.push_back(Port::open(device, settings.workers()));
   }
   make_pools();
   for (const auto& port : ports_) port->start(data_pool(port->socket()), board_.rcu);
@@ -66,15 +66,20 @@ void Dataplane::stop() {
   eal_.join();
 }
 
-void Dataplane::publish(MapSnapshot map) {
-  std::vector<PublishedMap::NextHop> next_hops;
-  for (const Adjacency& adjacency : map.adjacencies()) {
-    next_hops.push_back(
-        {{ports_[adjacency.link]->address(), adjacency.station, adjacency.their_token},
-         adjacency.link});
+void Dataplane::publish(MapSnapshot map, std::optional<KeyRing> keys,
+                        std::span<const Session* const> sessions) {
+  auto next = std::make_unique<PublishedMap>(PublishedMap{std::move(map), std::move(keys)});
+  for (const Adjacency& adjacency : next->map.adjacencies()) {
+    next->next_hops.push_back(
+        {ports_[adjacency.link]->envelope_to(adjacency.station, adjacency.their_token),
+         adjacency.link, sessions[next->next_hops.size()]});
   }
-  auto old = std::exchange(
-      current_, std::make_unique<PublishedMap>(PublishedMap{std::move(map), std::move(next_hops)}));
+  for (const auto& session : next->keys.value_or(KeyRing())) {
+    next->arrivals.push_back(
+        session ? ports_[session->ends().link]->envelope_from(session->ends().station)
+                : Envelope());
+  }
+  auto old = std::exchange(current_, std::move(next));
   board_.map.store(current_.get());
   retired_.emplace_back(board_.rcu.start_grace_period(), std::move(old));
   reclaim();
@@ -95,6 +100,10 @@ bool Dataplane::send_control(const ControlFrame& frame) {
 void Dataplane::receive_control(const std::function<void(const ControlFrame&)>& handle) {
   board_.control_doorbell.silence();
   for (const auto& post : board_.posts) post->received.consume_all(handle);
+}
+
+void Dataplane::receive_from_strangers(const std::function<void(const ControlFrame&)>& handle) {
+  for (const auto& post : board_.posts) post->from_strangers.consume_all(handle);
 }
 
 void Dataplane::receive_notes(const std::function<void(const MeshNote&)>& handle) {

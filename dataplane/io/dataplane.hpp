@@ -21,8 +21,10 @@ class Dataplane {
   void launch(unsigned worker, WorkerApplication& application);
   void stop();
 
-  // Workers take it up with their next burst.
-  void publish(MapSnapshot map);
+  // Workers take it up with their next burst. With `keys`, links are sealed, and `sessions` has for
+  // each adjacency the one of them to send under, or null.
+  void publish(MapSnapshot map, std::optional<KeyRing> keys,
+               std::span<const Session* const> sessions);
   // Frees the maps that no worker can still be reading.
   void reclaim();
   const MapSnapshot& map() const { return current_->map; }
@@ -33,6 +35,7 @@ class Dataplane {
   const Doorbell& control_doorbell() const { return board_.control_doorbell; }
   // Hands over what has come, up to one queue's worth from each worker.
   void receive_control(const std::function<void(const ControlFrame&)>& handle);
+  void receive_from_strangers(const std::function<void(const ControlFrame&)>& handle);
   void receive_notes(const std::function<void(const MeshNote&)>& handle);
   // Whether data came from this neighbour since the last time of asking.
   bool take_heard(NeighbourSlot slot);

@@ -1,7 +1,8 @@
 // A DPDK device string, such as "0000:3b:00.0" or "net_memif0,role=server", and what it tells us
-// before DPDK is up.
+// before DPDK is up. Or the address of a UDP socket.
 #pragma once
 
+#include <cstdint>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -10,18 +11,25 @@ namespace peerplane {
 
 class Device {
  public:
+  struct Socket {
+    std::string host;
+    std::uint16_t port = 0;
+  };
+
   // `where` names its place in the configuration, for errors.
-  Device(std::string text, std::string where) : text_(std::move(text)), where_(std::move(where)) {}
+  Device(std::string text, std::string where, std::optional<Socket> socket = {})
+      : text_(std::move(text)), where_(std::move(where)), socket_(std::move(socket)) {}
 
   const std::string& text() const { return text_; }
   const std::string& where() const { return where_; }
+  const std::optional<Socket>& socket() const { return socket_; }
   // Without arguments, which may hold a secret.
   std::string_view name() const { return std::string_view(text_).substr(0, text_.find(',')); }
   std::optional<std::string_view> argument(std::string_view key) const;
 
   // A virtual device of this driver, such as "net_memif".
   bool is(std::string_view driver) const;
-  bool is_virtual() const { return is("net_") || is("eth_") || is("virtio_user"); }
+  bool is_virtual() const { return socket_ || is("net_") || is("eth_") || is("virtio_user"); }
 
   // What to try when it will not start.
   std::string advice() const;
@@ -29,6 +37,7 @@ class Device {
  private:
   std::string text_;
   std::string where_;
+  std::optional<Socket> socket_;
 };
 
 }  // namespace peerplane

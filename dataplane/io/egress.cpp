@@ -15,7 +15,7 @@ Egress::Egress(unsigned worker, Switchboard& board, std::span<const std::unique_
       traffic_(traffic) {
   const auto workers = static_cast<unsigned>(board.posts.size());
   for (LinkId link = 0; link < std::ssize(ports); ++link) {
-    const Port& port = *ports[link];
+    Port& port = *ports[link];
     Exit& exit = exits_[link];
     exit.port = &port;
     exit.owner = owner_of_queue(link, worker % port.queues(), workers);
@@ -30,6 +30,19 @@ Egress::Egress(unsigned worker, Switchboard& board, std::span<const std::unique_
 void Egress::hand_over(unsigned worker, Handover handover) {
   batches_[worker].push_back(handover);
   filled_batches_ |= std::uint64_t{1} << worker;
+}
+
+void Egress::forward_sealed(const PublishedMap::NextHop& next, rte_mbuf* frame,
+                            std::uint16_t flow) {
+  resize_frame(frame, frame->data_len + seal_tag_size);
+  const MutableBytes bytes = frame_of(frame);
+  next.envelope.stamp(bytes.data(), bytes.size(), flow);
+  if (next.session != nullptr &&
+      next.session->seal(worker_, bytes.subspan(Envelope::payload_offset))) [[likely]] {
+    return transmit(next.link, frame);
+  }
+  drops_.count(Drop::no_route);
+  free_mbufs({&frame, 1});
 }
 
 rte_mbuf* Egress::write(const Draft& draft) {
@@ -60,7 +73,7 @@ void Egress::transmit_control(const ControlFrame& frame) {
   if (mbuf == nullptr) return drops_.count(Drop::no_buffer);
   Exit& exit = exits_[frame.link];
   const MutableBytes bytes = frame_of(mbuf);
-  Envelope(exit.port->address(), frame.station).stamp(bytes.data(), bytes.size(), 0);
+  exit.port->envelope_to(frame.station, {}).stamp(bytes.data(), bytes.size(), 0);
   copy_bytes(bytes.data() + Envelope::payload_offset, frame.payload());
   exit.control->push(mbuf);
 }

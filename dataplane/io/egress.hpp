@@ -33,6 +33,7 @@ class Egress final : public MessageSink {
   // These take the frame over.
   void forward(NeighbourSlot gateway, rte_mbuf* frame, std::uint16_t flow) {
     const PublishedMap::NextHop& next = map_->next_hops[gateway];
+    if (map_->keys) return forward_sealed(next, frame, flow);
     next.envelope.stamp(frame_of(frame).data(), frame->data_len, flow);
     transmit(next.link, frame);
   }
@@ -60,6 +61,7 @@ class Egress final : public MessageSink {
     const Port* port = nullptr;
   };
 
+  void forward_sealed(const PublishedMap::NextHop& next, rte_mbuf* frame, std::uint16_t flow);
   rte_mbuf* write(const Draft& draft);
 
   const PublishedMap* map_ = nullptr;

@@ -12,7 +12,7 @@
 #include "dataplane/io/mbuf.hpp"
 #include "dataplane/io/rcu.hpp"
 #include "dataplane/os/system.hpp"
-#include "dataplane/wire/envelope.hpp"
+#include "dataplane/seal/session.hpp"
 
 namespace peerplane {
 
@@ -20,9 +20,13 @@ struct PublishedMap {
   struct NextHop {
     Envelope envelope;
     LinkId link = 0;
+    const Session* session = nullptr;  // One of `keys`.
   };
 
   MapSnapshot map;
+  std::optional<KeyRing> keys;  // Unset if links are open.
+  // By the session's index: the envelope of its frames.
+  std::vector<Envelope> arrivals;
   std::vector<NextHop> next_hops;  // By NeighbourSlot.
 };
 
@@ -40,10 +44,10 @@ struct ControlFrame {
   LinkId link = 0;
   LinkAddress station{};
   std::uint16_t size = 0;
-  std::array<std::byte, max_payload_size> bytes;
+  std::array<std::byte, max_payload_size + seal_tag_size> bytes;
 
   ControlFrame() = default;
-  // `payload` is at most max_payload_size.
+  // `payload` fits in `bytes`.
   ControlFrame(LinkId on, const LinkAddress& peer, Bytes payload)
       : link(on), station(peer), size(static_cast<std::uint16_t>(payload.size())) {
     copy_bytes(bytes.data(), payload);
@@ -58,6 +62,7 @@ using SpscQueue = boost::lockfree::spsc_queue<T>;
 struct WorkerPost {
   static constexpr std::size_t handover_capacity = 2048;
   static constexpr std::size_t control_capacity = 512;
+  static constexpr std::size_t stranger_capacity = 128;
 
   explicit WorkerPost(unsigned workers) {
     for (unsigned from = 0; from < workers; ++from) {
@@ -73,6 +78,8 @@ struct WorkerPost {
   std::vector<std::unique_ptr<SpscQueue<Handover>>> handovers;  // By the worker that sends.
   SpscQueue<ControlFrame> to_transmit{control_capacity};
   SpscQueue<ControlFrame> received{control_capacity};
+  // What anyone may send. It is apart, so that a flood of it costs no neighbour its hellos.
+  SpscQueue<ControlFrame> from_strangers{stranger_capacity};
   SpscQueue<MeshNote> notes{control_capacity};
   Doorbell doorbell;
   alignas(RTE_CACHE_LINE_SIZE) std::atomic<bool> asleep{false};

@@ -16,7 +16,7 @@ namespace peerplane {
 
 class TransmitQueue {
  public:
-  TransmitQueue(const Port& port, std::uint16_t queue, std::size_t capacity, DropCounters& drops)
+  TransmitQueue(Port& port, std::uint16_t queue, std::size_t capacity, DropCounters& drops)
       : port_(&port), queue_(queue), frames_(capacity), drops_(&drops) {}
   TransmitQueue(TransmitQueue&& other) noexcept = default;
   ~TransmitQueue() {
@@ -71,7 +71,7 @@ class TransmitQueue {
     return true;
   }
 
-  const Port* port_;
+  Port* port_;
   std::uint16_t queue_;
   std::size_t first_ = 0;
   std::size_t end_ = 0;

@@ -1,7 +1,5 @@
 #include "dataplane/io/worker.hpp"
 
-#include <poll.h>
-
 #include <utility>
 
 namespace peerplane {
@@ -17,7 +15,7 @@ Worker::Worker(unsigned index, Switchboard& board, std::span<const std::unique_p
   for (LinkId link = 0; link < std::ssize(ports); ++link) {
     for (std::uint16_t queue = 0; queue < ports[link]->queues(); ++queue) {
       if (owner_of_queue(link, queue, workers_) == index) {
-        receive_queues_.push_back({ports[link].get(), link, queue});
+        receive_queues_.push_back({ports[link].get(), link, queue, ports[link]->queues() > 1});
       }
     }
   }
@@ -25,6 +23,10 @@ Worker::Worker(unsigned index, Switchboard& board, std::span<const std::unique_p
 
 void Worker::run(WorkerApplication& application) {
   endpoint_ = &application.endpoint();
+  wakers_ = {{post_.doorbell.fd(), POLLIN, 0}, {application.wake_fd(), POLLIN, 0}};
+  for (const ReceiveQueue& queue : receive_queues_) {
+    if (queue.port->wake_fd() >= 0) wakers_.push_back({queue.port->wake_fd(), POLLIN, 0});
+  }
   board_.rcu.online(index_);
   bool woken = true;
   for (unsigned polls = 0; !board_.stopping.load(std::memory_order_relaxed); ++polls) {
@@ -36,7 +38,7 @@ void Worker::run(WorkerApplication& application) {
     if (busy || woken || polls % polls_per_chore == 0) {
       const Duration rest = do_chores(application, busy, std::exchange(woken, false));
       if (rest > Duration::zero()) {
-        sleep(rest, application.wake_fd());
+        sleep(rest);
         woken = true;
       }
     }
@@ -61,11 +63,12 @@ void Worker::process(const ReceiveQueue& from, Burst burst) {
     rte_prefetch0(frame_of(frame).data() + RTE_CACHE_LINE_SIZE);
   }
   const MapSnapshot& map = map_->map;
+  const bool sealed = map_->keys.has_value();
   std::size_t forwarded = 0;
   for (rte_mbuf* frame : burst) {
     MutableBytes payload;
-    const auto cause =
-        frame->nb_segs == 1 ? Envelope::open(frame_of(frame), payload) : Drop::oversized;
+    auto cause = frame->nb_segs == 1 ? Envelope::open(frame_of(frame), payload) : Drop::oversized;
+    if (sealed && !cause) cause = unseal(from, frame_of(frame), payload);
     const Verdict verdict =
         cause ? Verdict::dropped(*cause) : decide(map, from.link, payload, workers_);
     if (verdict.sender != no_neighbour) {
@@ -86,6 +89,22 @@ void Worker::process(const ReceiveQueue& from, Burst burst) {
   had_data_ = had_data_ || forwarded > 0;
 }
 
+std::optional<Drop> Worker::unseal(const ReceiveQueue& from, Bytes frame, MutableBytes& payload) {
+  const Session* session = nullptr;
+  if (const auto cause = open_sealed(*map_->keys, from.link, index_, payload, session))
+    return cause;
+  if (!from.has_siblings) return std::nullopt;
+  // Each worker has its own replay windows. So a frame must not be taken from any queue but the one
+  // that its sender's headers lead to.
+  const bool has_flow =
+      !is_control(payload) && payload.size() >= sizeof(LinkHeader) + sizeof(MessageHeader);
+  const auto flow =
+      has_flow ? load<std::uint16_t>(&payload[sizeof(LinkHeader) + offsetof(MessageHeader, flow)])
+               : std::uint16_t{0};
+  if (map_->arrivals[session->ends().ours.index].is_stamped_on(frame, flow)) return std::nullopt;
+  return Drop::replayed;
+}
+
 // Everything but plain forwarding.
 void Worker::divert(const ReceiveQueue& from, rte_mbuf* frame, Bytes payload, Verdict verdict) {
   if (verdict.action == Action::deliver) {
@@ -94,19 +113,24 @@ void Worker::divert(const ReceiveQueue& from, rte_mbuf* frame, Bytes payload, Ve
                                     : egress_.hand_over(verdict.worker, {frame});
   }
   spent_.push_back(frame);
-  if (verdict.action == Action::drop) return drops_.count(verdict.cause);
-  if (verdict.action == Action::control) return to_control_thread(from, frame_of(frame), payload);
+  if (verdict.action == Action::control)
+    return to_control_thread(from, frame_of(frame), payload, false);
+  if (verdict.action == Action::drop) {
+    if (!is_for_gatekeeper(verdict.cause, payload)) return drops_.count(verdict.cause);
+    return to_control_thread(from, frame_of(frame), payload, true);
+  }
   had_data_ = true;
   if (verdict.action == Action::forward_and_report) traffic_.forwarded.add();
   begin_turn();
   endpoint_->assist(verdict, checked_message(payload.data() + sizeof(LinkHeader)));
 }
 
-void Worker::to_control_thread(const ReceiveQueue& from, Bytes frame, Bytes payload) {
-  const LinkAddress to = Envelope::destination(frame);
-  if (to != all_stations && to != from.port->address()) return drops_.count(Drop::foreign);
-  if (!post_.received.push({from.link, Envelope::source(frame), payload})) {
-    return drops_.count(Drop::control_queue_full);
+void Worker::to_control_thread(const ReceiveQueue& from, Bytes frame, Bytes payload,
+                               bool is_stranger) {
+  const auto sender = from.port->sender(frame);
+  if (!sender) return drops_.count(Drop::foreign);
+  if (!(is_stranger ? post_.from_strangers : post_.received).push({from.link, *sender, payload})) {
+    return drops_.count(is_stranger ? Drop::rate_limited : Drop::control_queue_full);
   }
   control_received_ = true;
 }
@@ -166,14 +190,13 @@ Duration Worker::do_chores(WorkerApplication& application, bool busy, bool woken
   return std::min({idle / 4, backlogged ? longest_sleep / 4 : longest_sleep, due - now});
 }
 
-void Worker::sleep(Duration length, int wake_fd) {
+void Worker::sleep(Duration length) {
   board_.rcu.offline(index_);
   post_.asleep.store(true);
-  std::array<pollfd, 2> wakers{{{post_.doorbell.fd(), POLLIN, 0}, {wake_fd, POLLIN, 0}}};
   const timespec timeout{.tv_nsec = length.count()};
-  ppoll(wakers.data(), wakers.size(), &timeout, nullptr);
+  ppoll(wakers_.data(), wakers_.size(), &timeout, nullptr);
   post_.asleep.store(false, std::memory_order_relaxed);
-  if (wakers[0].revents != 0) post_.doorbell.silence();
+  if (wakers_[0].revents != 0) post_.doorbell.silence();
   board_.rcu.online(index_);
 }
 

@@ -1,6 +1,8 @@
 // The loop of one lcore. It runs each burst to completion: receive, decide, deliver, transmit.
 #pragma once
 
+#include <poll.h>
+
 #include "dataplane/call/endpoint.hpp"
 #include "dataplane/io/egress.hpp"
 
@@ -42,21 +44,23 @@ class alignas(RTE_CACHE_LINE_SIZE) Worker {
   static constexpr unsigned polls_per_chore = 16;
 
   struct ReceiveQueue {
-    const Port* port = nullptr;
+    Port* port = nullptr;
     LinkId link = 0;
     std::uint16_t queue = 0;
+    bool has_siblings = false;  // The port has other queues.
   };
 
   bool receive(const ReceiveQueue& from);
   void process(const ReceiveQueue& from, Burst burst);
   void divert(const ReceiveQueue& from, rte_mbuf* frame, Bytes payload, Verdict verdict);
-  void to_control_thread(const ReceiveQueue& from, Bytes frame, Bytes payload);
+  std::optional<Drop> unseal(const ReceiveQueue& from, Bytes frame, MutableBytes& payload);
+  void to_control_thread(const ReceiveQueue& from, Bytes frame, Bytes payload, bool is_stranger);
   bool take_handovers();
   void deliver_later(rte_mbuf* frame);
   void complete_burst();
   void begin_turn();
   Duration do_chores(WorkerApplication& application, bool busy, bool woken);
-  void sleep(Duration length, int wake_fd);
+  void sleep(Duration length);
 
   unsigned index_;
   unsigned workers_;
@@ -69,6 +73,7 @@ class alignas(RTE_CACHE_LINE_SIZE) Worker {
   Endpoint* endpoint_ = nullptr;
   Instant last_busy_;
   std::vector<ReceiveQueue> receive_queues_;
+  std::vector<pollfd> wakers_;  // The doorbell is first.
   boost::container::static_vector<Message, burst_size> deliveries_;
   boost::container::static_vector<rte_mbuf*, burst_size> spent_;
   DropCounters drops_;

@@ -14,17 +14,23 @@ std::array<std::uint8_t, 16> ipv6_address(const LinkAddress& mac) {
 
 Envelope::Envelope(const LinkAddress& from, const LinkAddress& to, Token token) {
   std::byte* bytes = bytes_.data();
-  store(bytes, to);
-  store(bytes + sizeof to, from);
+  std::memcpy(bytes, to.data(), mac_size);
+  std::memcpy(bytes + mac_size, from.data(), mac_size);
   store(bytes + ether_type_offset, swap(ether_type_ipv6));
   store(bytes + ip_offset, std::uint8_t{0x60});  // Version 6.
   store(bytes + next_header_offset, protocol_udp);
   store(bytes + next_header_offset + 1, std::uint8_t{255});  // Hop limit.
-  store(bytes + ip_offset + 8, ipv6_address(from));
-  store(bytes + ip_offset + 24, ipv6_address(to));
+  store(bytes + ip_source_offset, ipv6_address(from));
+  store(bytes + ip_source_offset + 16, ipv6_address(to));
   // The UDP checksum stays zero, as RFC 6935 allows a tunnel.
   store(bytes + udp_offset + 2, swap(mesh_udp_port));
   store(bytes + payload_offset, LinkHeader::to(token));
+}
+
+Envelope Envelope::for_socket(const LinkAddress& other, Token token) {
+  Envelope envelope({}, {}, token);
+  store(&envelope.bytes_[ip_source_offset], other);
+  return envelope;
 }
 
 }  // namespace peerplane

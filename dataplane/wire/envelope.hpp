@@ -19,6 +19,8 @@ class Envelope {
 
   Envelope() = default;
   Envelope(const LinkAddress& from, const LinkAddress& to, Token token = {});
+  // For a `udp` link, whose port keeps the other station where the IPv6 addresses would be.
+  static Envelope for_socket(const LinkAddress& other, Token token = {});
 
   // Overwrites the first message_offset bytes of a frame that has `frame_size` in all.
   void stamp(std::byte* frame, std::size_t frame_size, std::uint16_t flow) const {
@@ -45,14 +47,27 @@ class Envelope {
   }
 
   // For frames that open() accepted.
-  static LinkAddress destination(Bytes frame) { return load<LinkAddress>(frame.data()); }
-  static LinkAddress source(Bytes frame) { return load<LinkAddress>(frame.data() + 6); }
+  static LinkAddress destination(Bytes frame) { return mac_at(frame.data()); }
+  static LinkAddress source(Bytes frame) { return mac_at(frame.data() + mac_size); }
+  static LinkAddress socket_station(Bytes frame) {
+    return load<LinkAddress>(&frame[ip_source_offset]);
+  }
+  // Whether the frame has our headers for this flow, in all that a NIC may choose its queue by.
+  bool is_stamped_on(Bytes frame, std::uint16_t flow) const {
+    constexpr std::uint32_t without_traffic_class = 0xffff0ff0;
+    return std::memcmp(&frame[ip_source_offset], &bytes_[ip_source_offset],
+                       udp_offset - ip_source_offset) == 0 &&
+           ((load<std::uint32_t>(&frame[ip_offset]) ^ load<std::uint32_t>(&bytes_[ip_offset])) &
+            without_traffic_class) == 0 &&
+           load<std::uint16_t>(&frame[udp_offset]) == swap(flow | first_dynamic_port);
+  }
 
  private:
   static constexpr std::size_t ether_type_offset = 12;
   static constexpr std::size_t ip_offset = 14;
   static constexpr std::size_t ip_length_offset = ip_offset + 4;
   static constexpr std::size_t next_header_offset = ip_offset + 6;
+  static constexpr std::size_t ip_source_offset = ip_offset + 8;
   static constexpr std::size_t udp_offset = ip_offset + 40;
   static constexpr std::size_t udp_length_offset = udp_offset + 4;
   static constexpr std::uint16_t ether_type_ipv6 = 0x86dd;
@@ -61,9 +76,16 @@ class Envelope {
 
   static constexpr std::uint16_t swap(std::uint16_t value) { return __builtin_bswap16(value); }
 
+  static LinkAddress mac_at(const std::byte* bytes) {
+    LinkAddress address{};
+    std::memcpy(address.data(), bytes, mac_size);
+    return address;
+  }
+
   std::array<std::byte, message_offset> bytes_{};
 };
 
-inline constexpr std::size_t max_frame_size = Envelope::payload_offset + max_payload_size;
+inline constexpr std::size_t max_frame_size =
+    Envelope::payload_offset + max_payload_size + seal_tag_size;
 
 }  // namespace peerplane

@@ -15,8 +15,10 @@ inline constexpr std::uint8_t wire_version = 1;
 // One of this node's links, by its place in the configuration.
 using LinkId = std::uint16_t;
 
-// A station on a link: its MAC address.
-using LinkAddress = std::array<std::uint8_t, 6>;
+// A station on a link: its MAC address and then zeros, or on a `udp` link its IPv6 (or IPv4-mapped)
+// address and its port.
+using LinkAddress = std::array<std::uint8_t, 18>;
+inline constexpr std::size_t mac_size = 6;
 // The group of IPv6's ff02::1.
 inline constexpr LinkAddress all_stations{0x33, 0x33, 0, 0, 0, 1};
 
@@ -33,6 +35,9 @@ struct Token {
 
   friend bool operator==(Token, Token) = default;
 };
+
+// As a key id: the frame is part of a handshake. Those between 0 and this name a session.
+inline constexpr std::uint8_t handshake_key_id = 255;
 
 struct LinkHeader {
   std::uint8_t version = wire_version;

@@ -44,6 +44,10 @@ Plan plan_quit(Arguments /*arguments*/, const TtlLimits& /*limits*/) {
   return {.reply = std::string(ok_reply), .closes = true};
 }
 
+Plan plan_auth(Arguments /*arguments*/, const TtlLimits& /*limits*/) {
+  return {.authenticates = true};
+}
+
 Plan plan_get(Arguments arguments, const TtlLimits& /*limits*/) {
   return {arguments.subspan(1), Operation::read, ReplyStyle::value};
 }
@@ -117,6 +121,7 @@ constexpr auto commands = std::to_array<Command>({
     {"ttl", 2, 2, plan_ttl},
     {"incr", 2, 2, plan_incr},
     {"select", 2, 2, plan_select},
+    {"auth", 2, 3, plan_auth},
     {"ping", 1, 2, plan_ping},
     {"echo", 2, 2, plan_ping},
     {"quit", 1, SIZE_MAX, plan_quit},

@@ -28,6 +28,7 @@ struct Plan {
   Ttl ttl{};
   std::string reply;
   bool closes = false;
+  bool authenticates = false;           // The reply is the session's business.
   std::optional<std::int64_t> selects;  // A database, whose reply is the session's business.
 };
 

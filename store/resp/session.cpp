@@ -56,6 +56,10 @@ bool Session::plan_next_command() {
     case Parser::Status::incomplete:
       input_.erase(0, std::exchange(input_used_, 0));
       if (input_.empty()) reset(input_);
+      if (!admitted_ && input_.size() > max_stranger_request) {
+        close_with("Protocol error: too long a request before AUTH");
+        break;
+      }
       if (backlog_.empty()) {
         state_ = State::needs_input;
         return false;
@@ -66,6 +70,7 @@ bool Session::plan_next_command() {
     case Parser::Status::request:
       if (parser_.arguments().empty()) break;
       plan_ = plan_command(parser_.arguments(), store_.limits());
+      if (!admitted_ || plan_.authenticates) guard(parser_.arguments());
       if (plan_.selects) select(*plan_.selects);
       if (plan_.keys.empty()) reply_in_turn(std::move(plan_.reply));
       if (plan_.closes) state_ = State::closing;
@@ -84,6 +89,25 @@ bool Session::plan_next_command() {
       break;
   }
   return true;
+}
+
+void Session::guard(Arguments arguments) {
+  if (plan_.closes) return;
+  const bool authenticates = std::exchange(plan_, {}).authenticates;
+  if (!authenticates) {
+    write_error(plan_.reply, "NOAUTH", "Authentication required.");
+  } else if (!password_) {
+    return write_error(plan_.reply, "ERR",
+                       "AUTH <password> called without any password configured for the default "
+                       "user. Are you sure your configuration is correct?");
+  } else if (password_(arguments.back()) && (arguments.size() == 2 || arguments[1] == "default")) {
+    admitted_ = true;
+    plan_.reply = ok_reply;
+    return;
+  } else {
+    write_error(plan_.reply, "WRONGPASS", "invalid username-password pair or user is disabled.");
+  }
+  plan_.closes = ++refusals_ == max_refusals;
 }
 
 void Session::select(std::int64_t database) {

@@ -25,9 +25,18 @@ class Session final : private CallObserver {
   // Commands in one advance(), so that a long pipeline does not hold up the worker.
   static constexpr std::size_t max_steps_at_once = 256;
 
+  // Until it has given the password, a client may have this many commands refused, each this long.
+  static constexpr unsigned max_refusals = 32;
+  static constexpr std::size_t max_stranger_request = 16 << 10;
+
+  using PasswordCheck = std::function<bool(std::string_view)>;
+
   // `on_progress` is told when a result has come outside advance(). It must not call back.
-  Session(TtlClient& store, std::function<void()> on_progress)
-      : store_(store), on_progress_(std::move(on_progress)) {}
+  Session(TtlClient& store, std::function<void()> on_progress, PasswordCheck password = {})
+      : store_(store),
+        on_progress_(std::move(on_progress)),
+        password_(std::move(password)),
+        admitted_(!password_) {}
   Session(const Session&) = delete;
   Session& operator=(const Session&) = delete;
 
@@ -54,6 +63,7 @@ class Session final : private CallObserver {
   bool closing() const { return state_ == State::closing; }
   // It ran into max_backlog. Its client is not reading, so the connection closes at once.
   bool overflowed() const { return overflowed_; }
+  bool is_admitted() const { return admitted_; }
   // It must not be destroyed before this holds.
   bool idle() const { return oldest_ == newest_; }
 
@@ -72,6 +82,7 @@ class Session final : private CallObserver {
 
   void on_result(std::uint64_t tag, const CallResult& result) override;
   bool plan_next_command();
+  void guard(Arguments arguments);
   void select(std::int64_t database);
   bool start_next_key();
   void reply_in_turn(std::string reply);
@@ -81,6 +92,9 @@ class Session final : private CallObserver {
 
   TtlClient& store_;
   std::function<void()> on_progress_;
+  PasswordCheck password_;
+  bool admitted_;
+  unsigned refusals_ = 0;
   State state_ = State::needs_input;
   std::optional<Level> scope_;
   bool advancing_ = false;

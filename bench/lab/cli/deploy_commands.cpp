@@ -38,10 +38,11 @@ int plan_command(const Invocation& invocation) {
 }
 
 int up_command(const Invocation& invocation) {
-  if (invocation.link != "memif") throw InputError("--link: this version has only memif links");
+  if (invocation.link != "memif" && invocation.link != "udp")
+    throw InputError("--link is memif or udp, not {}", in_quotes(invocation.link));
   const PlannedNetwork network(invocation);
   run_live_lab(network.topology, network.plan, {.settings = invocation.settings},
-               invocation.folder);
+               invocation.link == "udp" ? LiveLink::udp : LiveLink::memif, invocation.folder);
   return 0;
 }
 

@@ -27,13 +27,13 @@ namespace fs = std::filesystem;
 constexpr Duration stop_patience = 20s;
 
 // Below the ephemeral range, so that no client takes one before its daemon starts or restarts.
-std::vector<std::uint16_t> free_ports(std::size_t count) {
+std::vector<std::uint16_t> free_ports(std::size_t count, int type) {
   Random random(random_seed());
   std::set<std::uint16_t> ports;
   for (int tries = 0; ports.size() < count; ++tries) {
     if (tries == 20'000) throw_errno("cannot find free ports on 127.0.0.1");
     const auto port = static_cast<std::uint16_t>(10'000 + random.below(20'000));
-    const FileDescriptor probe(socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0));
+    const FileDescriptor probe(socket(AF_INET, type | SOCK_CLOEXEC, 0));
     const sockaddr_in address{AF_INET, htons(port), {htonl(INADDR_LOOPBACK)}};
     if (bind(probe.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) == 0) {
       ports.insert(port);
@@ -184,14 +184,15 @@ class LiveLab {
 
 }  // namespace
 
-void run_live_lab(const Topology& topology, const Plan& plan, Deployment deployment,
+void run_live_lab(const Topology& topology, const Plan& plan, Deployment deployment, LiveLink link,
                   const fs::path& folder) {
   const std::size_t count = topology.nodes.size();
   if (count > max_live_nodes) {
     throw InputError("`up` runs at most {} nodes, not {}; use `sim`", max_live_nodes, count);
   }
   const FileDescriptor lock = lock_folder(folder);
-  deployment.resp_ports = free_ports(count);
+  deployment.resp_ports = free_ports(count, SOCK_STREAM);
+  if (link == LiveLink::udp) deployment.udp_ports = free_ports(count, SOCK_DGRAM);
   const fs::path index = folder / "lab.json";
   LiveLab lab(topology, write_node_files(topology, plan, deployment, folder), index);
   if (!lab.start()) return;

@@ -1,4 +1,4 @@
-lab_deploy_needs = [admin, config, lab_plan]
+lab_deploy_needs = [admin, gate, lab_plan]
 lab_deploy = declare_dependency(
   dependencies: lab_deploy_needs,
   link_with: static_library(

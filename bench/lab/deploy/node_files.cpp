@@ -12,6 +12,7 @@
 
 #include "control/config/config.hpp"
 #include "control/config/text.hpp"
+#include "control/gate/network_key.hpp"
 #include "dataplane/base/hash.hpp"
 #include "dataplane/base/input_error.hpp"
 #include "dataplane/os/system.hpp"
@@ -20,6 +21,8 @@ namespace peerplane::lab {
 namespace {
 
 namespace fs = std::filesystem;
+
+constexpr std::string_view lab_key = "network.key";
 
 // Section, then key, then the value as TOML.
 using Sections = std::map<std::string, std::map<std::string, std::string>>;
@@ -92,8 +95,10 @@ std::vector<std::vector<Port>> assign_ports(const Topology& topology, const std:
                                            node == link.a ? "server" : "client", lab, number)
                              : boost::replace_all_copy(pattern, "{port}", std::to_string(port))});
       } else if (pattern.empty()) {
-        throw InputError("node {} has more than {} links, and each memif link needs its own port",
-                         in_quotes(topology.nodes[node].name), max_links);
+        throw InputError(
+            "node {} has more than {} links, and each memif link needs its own port; `up` can use "
+            "--link udp",
+            in_quotes(topology.nodes[node].name), max_links);
       }
       ports[node][port].peers.push_back(in_quotes(topology.nodes[peer].name));
     }
@@ -117,6 +122,17 @@ std::string config_text(const TopologyNode& node, const Sections& sections,
   return text;
 }
 
+std::string udp_link_text(const Topology& topology, NodeIndex node,
+                          std::span<const std::uint16_t> ports) {
+  std::vector<std::string> peers;
+  for (const TopologyLink& link : topology.links) {
+    if (link.a == node || link.b == node)
+      peers.push_back(fmt::format("\"127.0.0.1:{}\"", ports[link.a == node ? link.b : link.a]));
+  }
+  return fmt::format("\n[[link]]\nudp = \"127.0.0.1:{}\"\npeers = [{}]\n", ports[node],
+                     fmt::join(peers, ", "));
+}
+
 }  // namespace
 
 std::size_t highest_degree(const Topology& topology) {
@@ -132,11 +148,15 @@ std::vector<NodeFiles> write_node_files(const Topology& topology, const Plan& pl
                                         const Deployment& deployment, const fs::path& folder) {
   const fs::path root = fs::weakly_canonical(fs::absolute(folder));
   const std::vector<std::string> stems = file_stems(topology);
-  const auto ports = assign_ports(topology, deployment.device, root);
+  const bool has_udp = !deployment.udp_ports.empty();
+  const auto ports = has_udp ? std::vector<std::vector<Port>>(stems.size())
+                             : assign_ports(topology, deployment.device, root);
   Sections sections;
-  sections["network"] = {{"gsizes", fmt::format("[{}]", fmt::join(plan.space.gsizes(), ", "))},
-                         {"insecure", "true"}};
+  auto& network = sections["network"];
+  network["gsizes"] = fmt::format("[{}]", fmt::join(plan.space.gsizes(), ", "));
   for (const std::string& setting : deployment.settings) apply_setting(sections, setting);
+  const bool is_open = network.contains("insecure") && network["insecure"] == "true";
+  const bool needs_key = !is_open && network.try_emplace("key_file", toml_string(lab_key)).second;
 
   std::vector<NodeFiles> files;
   std::vector<std::string> texts;
@@ -150,11 +170,14 @@ std::vector<NodeFiles> write_node_files(const Topology& topology, const Plan& pl
     }
     files.push_back({root / (stem + ".toml"), root / (stem + ".sock"), root / (stem + ".log")});
     texts.push_back(config_text(topology.nodes[node], sections, ports[node]));
+    if (has_udp) texts.back() += udp_link_text(topology, node, deployment.udp_ports);
     parse_config(texts.back(), files.back().config);
   }
   fs::create_directories(root);
-  for (std::size_t node = 0; node < files.size(); ++node)
+  if (needs_key && !fs::exists(root / lab_key)) NetworkKey::generate().write(root / lab_key);
+  for (std::size_t node = 0; node < files.size(); ++node) {
     write_file(files[node].config, texts[node]);
+  }
   return files;
 }
 

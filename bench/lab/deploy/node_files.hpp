@@ -14,6 +14,7 @@ struct Deployment {
   std::string device;
   std::vector<std::string> settings;      // Each "section.key=value", for every node.
   std::vector<std::uint16_t> resp_ports;  // By node, on loopback. Or none.
+  std::vector<std::uint16_t> udp_ports;   // The same. With these, links are `udp` ones.
 };
 
 struct NodeFiles {
@@ -25,6 +26,9 @@ struct NodeFiles {
 // The most links that any node has.
 std::size_t highest_degree(const Topology& topology);
 
+// Unless the settings name a key or say `insecure`, the nodes share network.key in the folder,
+// which is made if need be.
+//
 // Checks every configuration as the daemon would before it writes any. Throws InputError.
 std::vector<NodeFiles> write_node_files(const Topology& topology, const Plan& plan,
                                         const Deployment& deployment,
