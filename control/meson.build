@@ -1,6 +1,6 @@
 subdir('config')
 
-node_needs = [store]
+node_needs = [backup, store]
 node = declare_dependency(
   dependencies: node_needs,
   link_with: static_library(
@@ -30,7 +30,7 @@ gate = declare_dependency(
     'gate/gatekeeper.cpp',
     'gate/gatekeeper_handshakes.cpp',
     'gate/gatekeeper_knocks.cpp',
-    'gate/network_key.cpp',
+    'gate/secret_key.cpp',
     dependencies: gate_needs,
     override_options: lightly,
   ),
@@ -48,12 +48,19 @@ admin = declare_dependency(
   ),
 )
 
-cli_needs = [admin, gate]
+cli_needs = [admin, backup, gate]
 cli = declare_dependency(
   dependencies: cli_needs,
   link_with: static_library(
     'peerplane-cli',
+    'backup/archive.cpp',
+    'backup/owner.cpp',
+    'backup/restore.cpp',
+    'backup/ring_client.cpp',
+    'backup/upload.cpp',
+    'cli/backup_commands.cpp',
     'cli/commands.cpp',
+    'cli/live_commands.cpp',
     'cli/render.cpp',
     dependencies: cli_needs,
     override_options: lightly,
@@ -65,8 +72,9 @@ daemon_worker = declare_dependency(
   dependencies: daemon_worker_needs,
   link_with: static_library(
     'peerplane-daemon-worker',
-    'daemon/daemon_worker.cpp',
     'daemon/client_socket.cpp',
+    'daemon/daemon_worker.cpp',
+    'daemon/disk_thread.cpp',
     'daemon/resp_server.cpp',
     dependencies: daemon_worker_needs,
   ),
@@ -78,16 +86,21 @@ daemon_library = static_library(
   'daemon/address_file.cpp',
   'daemon/admin_commands.cpp',
   'daemon/admin_server.cpp',
+  'daemon/backup_commands.cpp',
+  'daemon/capture.cpp',
   'daemon/daemon.cpp',
   'daemon/dialler.cpp',
   'daemon/door_keys.cpp',
+  'daemon/http_server.cpp',
   'daemon/membership.cpp',
   'daemon/mesh_driver.cpp',
+  'daemon/metrics.cpp',
   'daemon/resp_listener.cpp',
   'daemon/state_reports.cpp',
+  'daemon/telemetry.cpp',
   'daemon/user_client.cpp',
   'daemon/worker_call.cpp',
   dependencies: daemon_needs,
-  override_options: lightly,
+  override_options: lightly + ['unity_size=32'],
 )
 daemon = declare_dependency(dependencies: daemon_needs, link_with: daemon_library)

@@ -59,6 +59,7 @@ io = declare_dependency(
     'io/eal.cpp',
     'io/egress.cpp',
     'io/ethernet_port.cpp',
+    'io/ethernet_port_watch.cpp',
     'io/mbuf.cpp',
     'io/memif_keeper.cpp',
     'io/port.cpp',

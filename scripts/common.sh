@@ -37,7 +37,8 @@ install_build_packages() {
     boost=(libboost1.81-dev libboost-json1.81-dev)
   fi
   install_packages g++ meson ninja-build pkg-config libdpdk-dev "${boost[@]}" libcli11-dev \
-    libfmt-dev libpugixml-dev libspdlog-dev libssl-dev libtomlplusplus-dev libxxhash-dev
+    libfmt-dev libpugixml-dev libspdlog-dev libsqlite3-dev libssl-dev libtomlplusplus-dev \
+    libxxhash-dev
   [[ $(uname -m) != x86_64 ]] || install_packages libipsec-mb-dev
 }
 

@@ -14,6 +14,8 @@ store = declare_dependency(
     'db/sequencer.cpp',
     'db/ttl_client.cpp',
     'resp/commands.cpp',
+    'resp/connection_commands.cpp',
+    'resp/key_commands.cpp',
     'resp/parser.cpp',
     'resp/session.cpp',
     'shard/chain_array.cpp',
@@ -23,5 +25,27 @@ store = declare_dependency(
     'shard/shard_reclaim.cpp',
     'shard/stored_record.cpp',
     dependencies: dataplane,
+  ),
+)
+
+backup_needs = [dataplane, openssl, dependency('sqlite3', version: '>=3.35', include_type: 'system')]
+backup = declare_dependency(
+  dependencies: backup_needs,
+  link_with: static_library(
+    'peerplane-backup',
+    'backup/catalog.cpp',
+    'backup/catalog_upkeep.cpp',
+    'backup/context.cpp',
+    'backup/courier.cpp',
+    'backup/eviction.cpp',
+    'backup/head.cpp',
+    'backup/placement.cpp',
+    'backup/ring.cpp',
+    'backup/ring_lookup.cpp',
+    'backup/service.cpp',
+    'backup/sqlite.cpp',
+    'backup/upkeep.cpp',
+    dependencies: backup_needs,
+    override_options: lightly,
   ),
 )

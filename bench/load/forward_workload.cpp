@@ -46,7 +46,7 @@ Route join(Rig& rig, const Options& options, Random& random) {
   if (options.echo) {
     rig.wait_until([&] { return rig.port(entry).link_up() && rig.port(exit).link_up(); },
                    "the links did not come up");
-    return {{2}, {}, choose_gnodes(space, {self}, options.targets, random)};
+    return {rig.first_peer(entry), {}, choose_gnodes(space, {self}, options.targets, random)};
   }
 
   Node& source = rig.member(rig.add_member(self, {&entry, 1}));
@@ -97,7 +97,7 @@ Result run_forward(Rig& rig, const Options& options) {
   }
 
   // The frames are those of a GET.
-  const std::array<std::byte, sizeof(StoreRequest) + key_size> body{};
+  const std::array<std::byte, sizeof(StoreRequest) + 16> body{};
   Draft draft{{.flags = flag::read_only,
                .hop_limit = hop_limit,
                .service = store_service,
@@ -106,7 +106,8 @@ Result run_forward(Rig& rig, const Options& options) {
   std::array<std::byte, Envelope::message_offset + sizeof(MessageHeader) + body.size()> model{};
   draft.write(model.data() + Envelope::message_offset);
 
-  Result result{.frame_size = model.size() + (rig.seals() ? seal_tag_size : 0)};
+  Result result{.began = read_clock(),
+                .frame_size = model.size() + (rig.seals() ? seal_tag_size : 0)};
   const auto in_flight = [&] {
     return result.sent - std::min(result.sent, result.good + result.wrong + result.lost);
   };
@@ -144,7 +145,7 @@ Result run_forward(Rig& rig, const Options& options) {
         in_flight() + burst_size <= std::max<std::size_t>(options.window, burst_size);
     if (sends) send_burst();
     if (rig.receive([] {}, claim) == 0 && !sends) waiting_cycles += Stopwatch::cycles() - began;
-    if (!watch.ticked()) continue;
+    if (!watch.ticked(began)) continue;
     rig.tend(watch.now());
     if (result.good != last_progress.first) last_progress = {result.good, watch.now()};
     if (watch.now() - last_progress.second > loss_timeout) {

@@ -57,6 +57,7 @@ Rig::Rig(const Config& config)
       eal_(dataplane_settings(config)) {
   if (settings_.automatic) throw InputError("the generator needs a fixed node.address");
   settings_.workers = 1;
+  settings_.backup.reset();
   settings_.stores = settings_.calls.preallocate = false;
   unsigned buffers = 4096;
   for (const Device& device : dataplane_settings(config).devices) {
@@ -70,6 +71,7 @@ Rig::Rig(const Config& config)
       std::ranges::copy_if(resolve_stations(peer.host, peer.port), std::back_inserter(stations),
                            [&](const LinkAddress& station) { return port(link).reaches(station); });
     }
+    first_peers_.push_back(stations.empty() ? LinkAddress{2} : stations.front());
     if (config.links[link].udp) gate_.set_dialled(link, stations);
   }
   pool_.emplace("generator", buffers, MbufPool::cache_size, SOCKET_ID_ANY);
@@ -80,18 +82,12 @@ Rig::Rig(const Config& config)
 Rig::~Rig() = default;
 
 void Rig::run(const std::function<void()>& body) {
-  std::exception_ptr failure;
-  eal_.launch(0, [&] {
+  eal_.run(0, [&] {
+    const auto go_offline = [](Rcu* rcu) { rcu->offline(0); };
+    const std::unique_ptr<Rcu, decltype(go_offline)> reader(&rcu_);
     rcu_.online(0);
-    try {
-      body();
-    } catch (...) {
-      failure = std::current_exception();
-    }
-    rcu_.offline(0);
+    body();
   });
-  eal_.join();
-  if (failure) std::rethrow_exception(failure);
 }
 
 Rig::MemberId Rig::add_member(Address address, std::span<const LinkId> ports, LinkId inner_links) {
@@ -139,11 +135,14 @@ void Rig::pass_to_gatekeeper(LinkId port, Bytes frame, Bytes payload) {
     gate_.on_stranger(port, *sender, payload, read_clock());
 }
 
-void Rig::pass_to_member(LinkId port, Bytes frame, MutableBytes payload) {
+void Rig::pass_to_member(LinkId port, Bytes frame, Bytes payload, Bytes message) {
   const auto [owner, link] = port_owners_[port];
   auto sender = ports_[port]->sender(frame);
   if (sender && is_control(payload)) sender = gate_.admit(*sender, payload, read_clock());
-  if (sender && owner != nullptr) owner->receive(link, *sender, payload);
+  if (!sender || owner == nullptr) return;
+  Buffer alone(payload.begin(), payload.begin() + sizeof(LinkHeader));
+  append(alone, message);
+  owner->receive(link, *sender, alone);
 }
 
 void Rig::tend(Instant now) {

@@ -60,33 +60,32 @@ class Rig final : private GateHost {
   bool seals() const { return gate_.seals(); }
   std::uint64_t sessions_version() const { return gate_.version(); }
 
-  // Takes the frames over. Returns how many the port accepted.
+  // Where an echo is sent: a `udp` link's first peer, or else any address.
+  LinkAddress first_peer(LinkId port) const { return first_peers_[port]; }
+
+  // Both return how many frames the port took. The first frees the others.
   std::size_t transmit(LinkId port, Burst frames);
+  std::size_t offer(LinkId port, Burst frames) { return ports_[port]->transmit(0, frames); }
 
   // Receives one burst from every port. `claim(port, message)` returns whether the message was the
-  // workload's; `on_burst()` comes just before. Returns the number of frames.
-  template <typename OnBurst, typename Claim>
-  std::size_t receive(OnBurst on_burst, Claim claim) {
+  // workload's; `on_frame()` comes once its frame is open. Returns the number of frames.
+  template <typename OnFrame, typename Claim>
+  std::size_t receive(OnFrame on_frame, Claim claim) {
     std::size_t total = 0;
     for (LinkId id = 0; id < port_count(); ++id) {
       std::array<rte_mbuf*, burst_size> room;
       const Burst burst = ports_[id]->receive(0, room);
-      if (burst.empty()) continue;
-      on_burst();
       for (rte_mbuf* frame : burst) {
         MutableBytes payload;
-        if (Envelope::open(frame_of(frame), payload)) continue;
-        const Session* session = nullptr;
-        const auto cause = seals() ? open_sealed(gate_.key_ring(), id, 0, payload, session)
-                                   : check_link_header(payload);
-        if (cause) {
-          if (is_for_gatekeeper(*cause, payload)) pass_to_gatekeeper(id, frame_of(frame), payload);
-          continue;
-        }
+        if (!open(id, frame, payload)) continue;
+        on_frame();
         Message message;
-        const bool is_call =
-            !parse_message(payload.subspan(sizeof(LinkHeader)), settings_.space, message);
-        if (!is_call || !claim(id, message)) pass_to_member(id, frame_of(frame), payload);
+        for (Bytes rest = payload.subspan(sizeof(LinkHeader));
+             !parse_message(rest, settings_.space, message);) {
+          const std::size_t size = message_size(rest.data());
+          if (!claim(id, message)) pass_to_member(id, frame_of(frame), payload, rest.first(size));
+          rest = rest.subspan(size);
+        }
       }
       free_mbufs(burst);
       total += burst.size();
@@ -111,7 +110,20 @@ class Rig final : private GateHost {
   void transmit(LinkId link, const LinkAddress& to, Bytes payload) override;
   void report_stranger(LinkId link, const LinkAddress& station, std::string_view why) override;
   void pass_to_gatekeeper(LinkId port, Bytes frame, Bytes payload);
-  void pass_to_member(LinkId port, Bytes frame, MutableBytes payload);
+  void pass_to_member(LinkId port, Bytes frame, Bytes payload, Bytes message);
+
+  // Returns whether the frame holds calls. Any other is dealt with.
+  bool open(LinkId port, rte_mbuf* frame, MutableBytes& payload) {
+    if (Envelope::open(frame_of(frame), payload)) return false;
+    const Session* session = nullptr;
+    const auto cause = seals() ? open_sealed(gate_.key_ring(), port, 0, payload, session)
+                               : check_link_header(payload);
+    if (cause && is_for_gatekeeper(*cause, payload))
+      pass_to_gatekeeper(port, frame_of(frame), payload);
+    if (!cause && is_control(payload))
+      pass_to_member(port, frame_of(frame), payload, payload.subspan(sizeof(LinkHeader)));
+    return !cause && !is_control(payload);
+  }
 
   NodeSettings settings_;
   DropCounters drops_;
@@ -120,6 +132,7 @@ class Rig final : private GateHost {
   Rcu rcu_{1};
   std::optional<MbufPool> pool_;
   std::vector<std::unique_ptr<Port>> ports_;
+  std::vector<LinkAddress> first_peers_;
   std::vector<std::pair<Member*, LinkId>> port_owners_;
   std::vector<std::unique_ptr<Member>> members_;
   std::vector<InnerFrame> inner_frames_;

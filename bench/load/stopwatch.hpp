@@ -12,9 +12,13 @@ class Stopwatch {
  public:
   static std::uint64_t cycles() { return rte_rdtsc(); }
 
+  static std::uint64_t cycles_in(Duration length) {
+    return static_cast<std::uint64_t>(static_cast<double>(rte_get_tsc_hz()) *
+                                      std::chrono::duration<double>(length).count());
+  }
+
   // Holds about once a millisecond, and now() is then up to date.
-  bool ticked() {
-    const std::uint64_t at = cycles();
+  bool ticked(std::uint64_t at) {
     if (at < next_tick_) return false;
     next_tick_ = at + rte_get_tsc_hz() / 1000;
     now_ = read_clock();

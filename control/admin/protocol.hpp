@@ -2,7 +2,7 @@
 // way, then the connection closes. Keys and values travel in hexadecimal, as they need not be text.
 //
 // A request has "command" and that command's fields. A reply is the result, or has "error" and
-// "exit_status".
+// "exit_status". Either line may have "bytes", and is then followed by that many.
 #pragma once
 
 #include <optional>
@@ -14,6 +14,7 @@
 namespace peerplane::admin {
 
 inline constexpr std::size_t max_request_size = 2 * (max_key_size + max_value_size) + 4096;
+inline constexpr std::size_t max_attachment_size = 256 << 10;  // Of a request.
 inline constexpr std::size_t max_reply_size = 64 << 20;
 
 inline constexpr int exit_failed = 1;

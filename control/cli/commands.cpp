@@ -12,7 +12,7 @@
 #include "control/cli/render.hpp"
 #include "control/config/text.hpp"
 #include "control/config/units.hpp"
-#include "control/gate/network_key.hpp"
+#include "control/gate/secret_key.hpp"
 #include "control/program/json_text.hpp"
 #include "dataplane/base/input_error.hpp"
 
@@ -54,18 +54,10 @@ json::object make_request(const Invocation& invocation) {
 }
 
 json::object ask_daemon(const Invocation& invocation) {
-  try {
-    return admin::ask(invocation.socket, make_request(invocation),
-                      invocation.key || invocation.command.starts_with("leave") ? call_patience
-                                                                                : report_patience);
-  } catch (const std::system_error& error) {
-    if (error.code() != std::errc::no_such_file_or_directory &&
-        error.code() != std::errc::connection_refused) {
-      throw;
-    }
-    throw std::runtime_error(fmt::format(
-        "{}. Is peerplaned running? Give its node.admin_socket with --socket.", error.what()));
-  }
+  const Duration patience = invocation.command.starts_with("leave") ? Duration::zero()
+                            : invocation.key                        ? call_patience
+                                                                    : report_patience;
+  return admin::check(admin::ask(invocation.socket, make_request(invocation), patience));
 }
 
 bool is_utf8(std::string_view text) {
@@ -91,6 +83,7 @@ void print_json(json::object reply) {
 void print_for_people(const std::string& command, const json::object& reply) {
   if (command == "status") return render_status(reply);
   if (command == "trace") return render_trace(reply);
+  if (command == "ring") return render_ring(reply.at("ring").as_array());
   if (command == "neighbours" || command == "routes" || command == "participants") {
     return render_list(reply.at(command).as_array(), "no " + command);
   }
@@ -105,16 +98,14 @@ void print_for_people(const std::string& command, const json::object& reply) {
 
 int run_command(const Invocation& invocation) {
   if (invocation.command == "keygen") {
-    NetworkKey::generate().write(*invocation.file);
+    SecretKey::generate().write(*invocation.file);
     if (invocation.json) print_json({{"file", printable(*invocation.file)}});
     return 0;
   }
+  if (invocation.watch) return watch_status(invocation);
+  if (invocation.command == "capture") return run_capture(invocation);
+  if (const auto status = run_backup_command(invocation)) return *status;
   const json::object reply = ask_daemon(invocation);
-  if (const json::value* error = reply.if_contains("error")) {
-    const std::string text(error->as_string());
-    if (reply.at("exit_status") == admin::exit_bad_input) throw InputError("{}", text);
-    throw std::runtime_error(text);
-  }
   const bool missing = reply.contains("found") && reply.at("found") == false;
   if (invocation.json) {
     print_json(reply);

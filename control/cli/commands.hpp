@@ -1,4 +1,4 @@
-// The commands of `peerplane`: each is one request to the daemon, and its reply shown.
+// The commands of `peerplane`. Most are one request to the daemon, and its reply shown.
 #pragma once
 
 #include <optional>
@@ -16,9 +16,22 @@ struct Invocation {
   std::optional<int> scope;
   std::optional<std::string> service;
   std::optional<std::string> file;
+  bool watch = false;
+  std::optional<std::string> duration;
+
+  // Of backups.
+  std::optional<std::string> key_file;
+  std::optional<std::string> name;
+  std::optional<std::string> lease;
+  std::optional<std::string> size;
+  unsigned copies = 3;
 };
 
-// Returns the exit status.
+// These return the exit status.
 int run_command(const Invocation& invocation);
+int watch_status(const Invocation& invocation);
+int run_capture(const Invocation& invocation);
+// Nothing if the command is not one of backups.
+std::optional<int> run_backup_command(const Invocation& invocation);
 
 }  // namespace peerplane::cli

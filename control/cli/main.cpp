@@ -38,7 +38,12 @@ void define(CLI::App& app, peerplane::cli::Invocation& invocation) {
     text(added, "NAME", invocation.service, "The service, such as store")->required();
     return added;
   };
-  command("status", "Show this node's state and counters");
+  const auto with_duration = [&](CLI::App* added) {
+    text(added, "--duration", invocation.duration, "Such as 10s; until Ctrl-C if not given");
+    return added;
+  };
+  with_duration(command("status", "Show this node's state and counters"))
+      ->add_flag("--watch", invocation.watch, "Again every second, with rates");
   command("neighbours", "List the nodes on this node's links");
   command("routes", "List the g-nodes that this node sees");
   command("participants", "List the g-nodes that take part in each service");
@@ -53,15 +58,49 @@ void define(CLI::App& app, peerplane::cli::Invocation& invocation) {
   key_command("trace", "Show the route to a key's node");
   text(with_key(service_command("call", "Call a service that was built into this daemon")), "BODY",
        invocation.value, "Up to 1 MiB; - reads standard input");
-  text(command("keygen", "Write a new network key; needs no daemon"), "FILE", invocation.file,
+  text(command("keygen", "Write a new key, for a network or for backups"), "FILE", invocation.file,
        "It must not exist")
       ->required();
+  text(with_duration(command("capture", "Write this node's frames, unsealed, as pcapng")), "FILE",
+       invocation.file, "- is standard output")
+      ->required();
+
+  const auto owner_command = [&](const char* name, const char* description, bool needs_key = true) {
+    CLI::App* added = command(name, description);
+    text(added, "--key", invocation.key_file, "The owner's key, from keygen")
+        ->type_name("FILE")
+        ->required(needs_key);
+    return added;
+  };
+  const auto file_command = [&](const char* name, const char* description) {
+    CLI::App* added = owner_command(name, description);
+    text(added, "NAME", invocation.name, "The backup's name")->required();
+    return added;
+  };
+  CLI::App* backup = owner_command("backup", "Encrypt a file and store it on other machines");
+  text(backup, "FILE", invocation.file, "- reads standard input")->required();
+  text(backup, "--name", invocation.name, "The file's own, without its folder, if not given");
+  backup->add_option("--copies", invocation.copies)->check(CLI::Range(1, 8))->capture_default_str();
+  text(backup, "--lease", invocation.lease, "How long holders keep an unfinished backup [1h]");
+  text(file_command("restore", "Fetch a backup"), "--output", invocation.file,
+       "It is replaced only by a whole file")
+      ->type_name("FILE")
+      ->required();
+  file_command("delete", "Delete a backup");
+  file_command("verify", "Read every copy of a backup, and mend what can be");
+  owner_command("state", "Show the space used here, and with a key its backups", false);
+  text(command("reclaim", "Move chunks away until this node holds no more than SIZE"), "SIZE",
+       invocation.size, "Such as 5GiB or 0")
+      ->required();
+  command("ring", "List this node's places on the backup ring");
   app.footer(
       "Examples:\n"
       "  peerplane --socket /run/peerplane/admin.sock status\n"
       "  peerplane put greeting hello --ttl 10m\n"
       "  peerplane put photo - < photo.jpg\n"
-      "  peerplane --json trace greeting");
+      "  peerplane --json trace greeting\n"
+      "  peerplane backup notes.tar --key owner.key\n"
+      "  peerplane restore notes.tar --key owner.key --output notes.tar");
 }
 
 }  // namespace

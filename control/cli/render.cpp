@@ -62,6 +62,18 @@ void render_list(const json::array& rows, std::string_view if_empty) {
   print_table(table);
 }
 
+void render_ring(const json::array& nodes) {
+  json::array rows;
+  for (const json::value& node : nodes) {
+    rows.push_back({{"id", node.at("id")},
+                    {"predecessor", node.at("predecessor")},
+                    {"successor", node.at("successors").at(0)},
+                    {"successors", node.at("successors").as_array().size()},
+                    {"fingers", node.at("fingers").as_array().size()}});
+  }
+  render_list(rows, "this node is not a member of the backup ring");
+}
+
 void render_trace(const json::object& trace) {
   fmt::print("target {}\n", text_of(trace.at("target")));
   std::vector<TableRow> rows{{"HOP", "NODE", "ACTION"}};

@@ -99,6 +99,12 @@ NetworkConfig read_network(const Setting& section, const fs::path& folder) {
   return network;
 }
 
+std::optional<ListenAddress> read_listener(const Setting& setting, std::string_view example) {
+  if (!setting) return std::nullopt;
+  const std::string text = setting.string(example);
+  return setting.blame([&] { return parse_listen_address(trim_blanks(text)); });
+}
+
 NodeConfig read_node(const Setting& section, const AddressSpace& space, const fs::path& folder) {
   const Setting address = section["address"];
   const std::string text = address.string(space.format(Address{1}));
@@ -110,6 +116,7 @@ NodeConfig read_node(const Setting& section, const AddressSpace& space, const fs
       .address = fixed,
       .state_dir = read_path(section["state_dir"], "state", folder),
       .admin_socket = read_path(section["admin_socket"], "admin.sock", folder),
+      .metrics = read_listener(section["metrics"], "127.0.0.1:9464"),
   };
 }
 
@@ -155,9 +162,7 @@ LinkConfig read_udp_link(const Setting& section, std::span<const LinkConfig> ear
   const Setting udp = section["udp"];
   if (const Setting dpdk = section["dpdk"])
     dpdk.fail("a link has dpdk or udp, not both; start another [[link]]");
-  const std::string text = udp.string("0.0.0.0:7400");
-  LinkConfig link{.udp = udp.blame([&] { return parse_listen_address(trim_blanks(text)); }),
-                  .where = udp.where()};
+  LinkConfig link{.udp = read_listener(udp, "0.0.0.0:7400"), .where = udp.where()};
   for (const LinkConfig& earlier : earlier_links) {
     if (earlier.udp == link.udp)
       udp.fail("is already used at {}; one link can have many peers", earlier.where);
@@ -217,10 +222,10 @@ void read_redis_door(const Setting& section, const fs::path& folder, StoreConfig
   if (store.tls_key && !store.tls_certificate)
     section["tls_key"].fail("needs a store.tls_certificate too");
   const Setting resp = section["resp"];
-  if (!resp) return;
-  const std::string text = resp.string("127.0.0.1:6380");
-  store.resp = resp.blame([&] { return parse_listen_address(trim_blanks(text)); });
-  if (!store.resp->is_loopback() && !store.password_file) {
+  store.resp = read_listener(resp, "127.0.0.1:6380");
+  if (const Setting reorder = section["reorder_pipelines"])
+    store.reorder_pipelines = reorder.boolean();
+  if (store.resp && !store.resp->is_loopback() && !store.password_file) {
     resp.fail(
         "other hosts can reach this address, so it needs a password; name a file that holds one in "
         "store.password_file, or listen on 127.0.0.1");
@@ -274,6 +279,11 @@ Config parse_config(std::string_view text, const fs::path& file) {
   config.dataplane = read_dataplane(document["dataplane"]);
   config.links = read_links(document["link"]);
   config.store = read_store(document["store"], config.dataplane.workers(), folder);
+  if (const Setting capacity = document["backup"]["capacity"]) {
+    config.backup_capacity = capacity.size();
+    if (*config.backup_capacity > max_backup_capacity)
+      capacity.fail("must be at most {}", format_size(max_backup_capacity));
+  }
   return config;
 }
 

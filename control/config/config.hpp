@@ -49,6 +49,7 @@ struct NodeConfig {
   // Both are absolute. The socket's path may be too long for a sockaddr_un.
   std::filesystem::path state_dir;
   std::filesystem::path admin_socket;
+  std::optional<ListenAddress> metrics;
 };
 
 struct DataplaneConfig {
@@ -75,6 +76,7 @@ struct LinkConfig {
 struct StoreConfig {
   bool participate = true;
   std::optional<ListenAddress> resp;
+  bool reorder_pipelines = false;
   std::optional<FileSetting> password_file;
   std::optional<FileSetting> tls_certificate;  // These two come together.
   std::optional<FileSetting> tls_key;
@@ -87,6 +89,8 @@ struct StoreConfig {
   Duration max_ttl = 7 * 24h;
 };
 
+inline constexpr std::uint64_t max_backup_capacity = std::uint64_t{16} << 40;
+
 struct Config {
   std::filesystem::path file;  // As the caller named it.
   NetworkConfig network;
@@ -94,6 +98,7 @@ struct Config {
   DataplaneConfig dataplane;
   std::vector<LinkConfig> links;
   StoreConfig store;
+  std::optional<std::uint64_t> backup_capacity;
 };
 
 // Both throw InputError: "FILE:LINE: section.key: cause and fix".

@@ -28,31 +28,12 @@ const std::array sections = {
     Section{"node", {"address", "state_dir", "admin_socket", "metrics"}},
     Section{"dataplane", {"lcores", "idle", "hugepages", "eal_args"}},
     Section{"link", {"dpdk", "udp", "peers"}, /*repeats=*/true},
-    Section{"store",
-            {"participate", "resp", "password_file", "tls_certificate", "tls_key", "memory",
-             "max_records", "copies", "coherence_time", "default_ttl", "max_ttl"}},
+    Section{
+        "store",
+        {"participate", "resp", "reorder_pipelines", "password_file", "tls_certificate", "tls_key",
+         "memory", "max_records", "copies", "coherence_time", "default_ttl", "max_ttl"}},
     Section{"backup", {"capacity"}},
 };
-
-struct Unsupported {
-  std::string_view name;
-  std::string_view feature;
-  std::string_view fix;
-};
-
-// Names that are reserved for features which do not exist yet. Delete a row when its feature does.
-const std::array unsupported = {
-    Unsupported{"node.metrics", "a metrics endpoint", "remove it"},
-    Unsupported{"backup", "backups", "remove the section"},
-};
-
-void refuse_unsupported(const Setting& setting) {
-  for (const Unsupported& row : unsupported) {
-    if (row.name == setting.name()) {
-      setting.fail("this version does not support {}; {}", row.feature, row.fix);
-    }
-  }
-}
 
 void refuse_misplaced(const Setting& setting, std::string_view key) {
   for (const Section& home : sections) {
@@ -71,7 +52,6 @@ void suggest_any_key(const Setting& setting, std::string_view key) {
 void check_table(const Setting& table, const Section& section) {
   for (const std::string_view key : table.keys()) {
     const Setting setting = table[key];
-    refuse_unsupported(setting);
     if (section.has(key)) continue;
     refuse_misplaced(setting, key);
     if (const auto meant = near_miss(key, section.keys)) {
@@ -118,7 +98,6 @@ void check_section(const Setting& setting, const Section& section) {
 void check_keys(const Setting& document) {
   for (const std::string_view name : document.keys()) {
     const Setting setting = document[name];
-    refuse_unsupported(setting);
     const auto* section = std::ranges::find(sections, name, &Section::name);
     if (section == sections.end()) refuse_unknown_section(setting, name);
     check_section(setting, *section);

@@ -3,6 +3,7 @@ config = declare_dependency(
   link_with: static_library(
     'peerplane-config',
     'config.cpp',
+    'host_check.cpp',
     'known_keys.cpp',
     'listen_address.cpp',
     'near_miss.cpp',

@@ -6,6 +6,7 @@
 #include "control/admin/protocol.hpp"
 #include "control/config/text.hpp"
 #include "control/config/units.hpp"
+#include "control/daemon/backup_commands.hpp"
 #include "control/daemon/membership.hpp"
 #include "control/daemon/state_reports.hpp"
 #include "control/daemon/worker_call.hpp"
@@ -62,9 +63,12 @@ asio::awaitable<json::object> run_on_store(const RunningNode& node, const json::
   const bool writes = operation == Operation::upsert;
   const std::string key = bytes_field(request, "key", max_key_size);
   const std::string value = writes ? bytes_field(request, "value", max_value_size) : "";
-  const StoreCommand command{operation,       to_bytes(key),
-                             to_bytes(value), ttl_field(request, node.settings.ttl),
-                             false,           scope_field(request, node.settings.space)};
+  const StoreCommand command{operation,
+                             to_bytes(key),
+                             to_bytes(value),
+                             ttl_field(request, node.settings.ttl),
+                             0,
+                             scope_field(request, node.settings.space)};
   const StartCall start = [&](NodeWorker& worker, CallObserver& observer) {
     worker.store().start(command, observer, 0);
   };
@@ -143,12 +147,15 @@ ServiceId service_field(const json::object& request, const RunningNode& node) {
     if (field != nullptr && *field == name.c_str()) return id;
     names += (names.empty() ? "" : ", ") + name;
   }
+  if (field != nullptr && *field == "backup")
+    throw InputError("this node offers no disk; set backup.capacity, and restart it");
   throw InputError("this node has no such service; it has {}", names);
 }
 
 asio::awaitable<json::object> run_call(const RunningNode& node, json::object request) {
   const ServiceId service = service_field(request, node);
   if (service == store_service) throw InputError("the store has its own commands: get, put, del");
+  if (service == backup_service) throw InputError("backups have their own commands");
   api::Call call{number_of(service), bytes_field(request, "key", max_key_size)};
   if (request.contains("value")) call.body = bytes_field(request, "value", max_value_size);
   call.scope = scope_field(request, node.settings.space).value_or(Level{}).value;
@@ -163,7 +170,7 @@ asio::awaitable<json::object> run_call(const RunningNode& node, json::object req
 asio::awaitable<json::object> change_service(const RunningNode& node, ServiceId service,
                                              bool joins) {
   if (joins) {
-    node.driver.set_participation(service, true);
+    co_await join_service(node, service);
   } else {
     co_await leave_service(node, service);
   }
@@ -180,8 +187,15 @@ asio::awaitable<json::object> leave_network(const RunningNode& node) {
 
 }  // namespace
 
-asio::awaitable<json::object> run_admin_command(const RunningNode& node, json::object request) {
+asio::awaitable<json::object> run_admin_command(const RunningNode& node, json::object request,
+                                                Buffer& attachment) {
   const json::value command = request["command"];
+  if (command == "ring-order") co_return co_await run_ring_order(node, attachment);
+  attachment.clear();
+  if (command == "ring") co_return co_await report_ring(node);
+  if (command == "state") co_return report_backup(node);
+  if (command == "reclaim") co_return co_await run_reclaim(node, request);
+  if (command == "capture") co_return node.capture.serve(request, attachment);
   if (command == "status") co_return report_status(node);
   if (command == "neighbours") co_return report_neighbours(node);
   if (command == "routes") co_return report_routes(node);

@@ -10,6 +10,7 @@ namespace peerplane {
 
 // Throws InputError for a wrong request, and std::runtime_error for one that failed.
 boost::asio::awaitable<boost::json::object> run_admin_command(const RunningNode& node,
-                                                              boost::json::object request);
+                                                              boost::json::object request,
+                                                              Buffer& attachment);
 
 }  // namespace peerplane

@@ -3,6 +3,7 @@
 #include <boost/asio/as_tuple.hpp>
 #include <boost/asio/co_spawn.hpp>
 #include <boost/asio/detached.hpp>
+#include <boost/asio/read.hpp>
 #include <boost/asio/read_until.hpp>
 #include <boost/asio/steady_timer.hpp>
 #include <boost/asio/use_awaitable.hpp>
@@ -21,6 +22,14 @@ namespace asio = boost::asio;
 namespace json = boost::json;
 
 constexpr auto with_error = asio::as_tuple(asio::use_awaitable);
+
+std::optional<std::size_t> attachment_size(const json::object& request) {
+  const json::value* bytes = request.if_contains("bytes");
+  if (bytes == nullptr) return 0;
+  const bool fits = bytes->is_int64() &&
+                    static_cast<std::size_t>(bytes->get_int64()) <= admin::max_attachment_size;
+  return fits ? std::optional<std::size_t>(bytes->get_int64()) : std::nullopt;
+}
 
 json::object error_reply(std::string_view text, int exit_status) {
   return {{"error", text}, {"exit_status", exit_status}};
@@ -78,22 +87,37 @@ asio::awaitable<void> AdminServer::converse(Socket accepted) {
   std::string line;
   const auto [error, size] = co_await asio::async_read_until(
       *socket, asio::dynamic_buffer(line, admin::max_request_size), '\n', with_error);
-  deadline.cancel();
   if (error && error != asio::error::not_found) co_return;
-  json::object reply = error_reply("the request is too long", admin::exit_bad_input);
-  if (!error) reply = co_await answer(line.substr(0, size));
+  json::error_code syntax;
+  json::value request = json::parse(line.substr(0, size), syntax);
+  json::object reply;
+  Buffer attachment;
+  if (error || syntax || !request.is_object()) {
+    reply = error_reply(error ? "the request is too long" : "the request is not a JSON object",
+                        admin::exit_bad_input);
+  } else if (const auto wanted = attachment_size(request.get_object()); !wanted) {
+    reply = error_reply("the request has too many bytes", admin::exit_bad_input);
+  } else {
+    attachment.resize(*wanted);
+    const std::size_t had = line.copy(reinterpret_cast<char*>(attachment.data()), *wanted, size);
+    const auto [cut_short, more] =
+        co_await asio::async_read(*socket, asio::buffer(attachment) + had, with_error);
+    if (cut_short) co_return;
+    deadline.cancel();
+    reply = co_await answer(std::move(request.get_object()), attachment);
+  }
+  if (reply.contains("error")) attachment.clear();
+  if (!attachment.empty()) reply["bytes"] = attachment.size();
 
   start_deadline();
   line = json::serialize(reply) + '\n';
-  co_await asio::async_write(*socket, asio::buffer(line), with_error);
+  const std::array<asio::const_buffer, 2> parts{asio::buffer(line), asio::buffer(attachment)};
+  co_await asio::async_write(*socket, parts, with_error);
 }
 
-asio::awaitable<json::object> AdminServer::answer(std::string line) {
+asio::awaitable<json::object> AdminServer::answer(json::object request, Buffer& attachment) {
   try {
-    json::error_code error;
-    json::value request = json::parse(line, error);
-    if (error || !request.is_object()) throw InputError("the request is not a JSON object");
-    co_return co_await handler_(std::move(request.get_object()));
+    co_return co_await handler_(std::move(request), attachment);
   } catch (const InputError& error) {
     co_return error_reply(error.what(), admin::exit_bad_input);
   } catch (const std::exception& error) {

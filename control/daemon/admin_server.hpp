@@ -10,6 +10,7 @@
 #include <filesystem>
 #include <functional>
 
+#include "dataplane/base/bytes.hpp"
 #include "dataplane/base/time.hpp"
 
 namespace peerplane {
@@ -17,7 +18,9 @@ namespace peerplane {
 class AdminServer {
  public:
   // An InputError that it throws becomes an error reply with exit status 2, and any other with 1.
-  using Handler = std::function<boost::asio::awaitable<boost::json::object>(boost::json::object)>;
+  // It replaces the bytes that came with the request by any that go with the reply.
+  using Handler = std::function<boost::asio::awaitable<boost::json::object>(boost::json::object,
+                                                                            Buffer& attachment)>;
 
   // Listens at once, and so fails if another daemon has this socket.
   AdminServer(boost::asio::io_context& io, std::filesystem::path path);
@@ -36,7 +39,8 @@ class AdminServer {
 
   boost::asio::awaitable<void> accept_all();
   boost::asio::awaitable<void> converse(Socket accepted);
-  boost::asio::awaitable<boost::json::object> answer(std::string line);
+  boost::asio::awaitable<boost::json::object> answer(boost::json::object request,
+                                                     Buffer& attachment);
 
   std::filesystem::path path_;
   boost::asio::local::stream_protocol::acceptor acceptor_;

@@ -5,16 +5,22 @@
 #include <boost/asio/co_spawn.hpp>
 #include <boost/asio/detached.hpp>
 #include <boost/asio/signal_set.hpp>
+#include <boost/asio/use_awaitable.hpp>
 #include <spdlog/spdlog.h>
 #include <sys/resource.h>
 
 #include "control/api/adapter.hpp"
+#include "control/config/host_check.hpp"
 #include "control/daemon/admin_commands.hpp"
 #include "control/daemon/admin_server.hpp"
 #include "control/daemon/dialler.hpp"
+#include "control/daemon/http_server.hpp"
 #include "control/daemon/membership.hpp"
 #include "control/daemon/resp_listener.hpp"
+#include "control/daemon/service_manager.hpp"
 #include "control/daemon/settings.hpp"
+#include "control/daemon/state_reports.hpp"
+#include "control/daemon/telemetry.hpp"
 #include "control/daemon/user_client.hpp"
 #include "control/program/logging.hpp"
 #include "control/program/program.hpp"
@@ -30,21 +36,27 @@ void raise_descriptor_limit() {
   setrlimit(RLIMIT_NOFILE, &limit);
 }
 
-// Workers use what was made after the dataplane, so they stop before any of it goes.
-class LaunchedWorkers {
+// Workers and the disk use what was made after them, so they stop before any of it goes.
+class LaunchedThreads {
  public:
-  LaunchedWorkers(Dataplane& dataplane, std::span<const std::unique_ptr<DaemonWorker>> workers)
-      : dataplane_(dataplane) {
+  LaunchedThreads(Dataplane& dataplane, std::span<const std::unique_ptr<DaemonWorker>> workers,
+                  DiskThread* disk)
+      : dataplane_(dataplane), disk_(disk) {
+    if (disk != nullptr) disk->start([&dataplane] { dataplane.wake(0); });
     for (unsigned index = 0; index < workers.size(); ++index) {
       dataplane.launch(index, *workers[index]);
     }
   }
-  LaunchedWorkers(const LaunchedWorkers&) = delete;
-  LaunchedWorkers& operator=(const LaunchedWorkers&) = delete;
-  ~LaunchedWorkers() { dataplane_.stop(); }
+  LaunchedThreads(const LaunchedThreads&) = delete;
+  LaunchedThreads& operator=(const LaunchedThreads&) = delete;
+  ~LaunchedThreads() {
+    dataplane_.stop();
+    if (disk_ != nullptr) disk_->stop();
+  }
 
  private:
   Dataplane& dataplane_;
+  DiskThread* disk_;
 };
 
 using OnStart = std::function<void(std::shared_ptr<api::Client>)>;
@@ -68,24 +80,31 @@ struct Launch {
   AddressFile address_file;
 };
 
-void warn_of_open_secrets(const Config& config) {
-  std::vector<FileSetting> secrets = config.network.key_files;
-  for (const auto& file : {config.store.password_file, config.store.tls_key}) {
-    if (file) secrets.push_back(*file);
+int check_launch(const Launch& launch) {
+  bool can_run = true;
+  for (const Finding& finding : check_host(launch.config)) {
+    fmt::print("{}: {}\n", finding.is_fatal ? "problem" : "warning", finding.text);
+    can_run = can_run && !finding.is_fatal;
   }
-  for (const FileSetting& file : secrets) {
-    using std::filesystem::perms;
-    if ((std::filesystem::status(file.path).permissions() & perms::others_read) == perms::none)
-      continue;
-    spdlog::warn("{}: every user can read {}; run chmod 600 on it", file.where, file.path.string());
+  fmt::print("{} is valid{}\n", launch.config.file.string(),
+             can_run ? "" : ", but this host cannot run it yet");
+  return can_run ? 0 : 1;
+}
+
+boost::asio::awaitable<void> signal_readiness(const RunningNode& node) {
+  boost::asio::steady_timer timer(co_await boost::asio::this_coro::executor);
+  while (!is_ready(node)) {
+    timer.expires_after(20ms);
+    co_await timer.async_wait(boost::asio::use_awaitable);
   }
+  notify_service_manager("READY=1");
 }
 
 // Returns after SIGINT, SIGTERM or `leave`.
 void run_node(const Launch& launch, const OnStart& on_start) {
   const Config& config = launch.config;
-  const NodeSettings& settings = launch.settings;
-  warn_of_open_secrets(config);
+  NodeSettings settings = launch.settings;
+  for (const Finding& finding : check_secrets(config)) spdlog::warn("{}", finding.text);
   raise_descriptor_limit();
   boost::asio::io_context io;
   boost::asio::signal_set signals(io, SIGINT, SIGTERM);
@@ -93,13 +112,20 @@ void run_node(const Launch& launch, const OnStart& on_start) {
   AdminServer admin(io, config.node.admin_socket);
 
   if (settings.automatic) launch.address_file.prepare();
+  std::unique_ptr<DiskThread> disk;
+  if (config.backup_capacity) {
+    disk = std::make_unique<DiskThread>(config.node.state_dir, *config.backup_capacity);
+    settings.backup = {.machine = disk->machine(), .disk = disk.get()};
+  }
   Dataplane dataplane(dataplane_settings(config));
   std::vector<std::unique_ptr<DaemonWorker>> workers;
   const std::uint64_t seed = random_seed();
   workers.reserve(settings.workers);
   for (unsigned index = 0; index < settings.workers; ++index) {
-    workers.push_back(std::make_unique<DaemonWorker>(settings, dataplane, index,
-                                                     config.store.memory / settings.workers, seed));
+    dataplane.run_on(index, [&] {
+      workers.push_back(std::make_unique<DaemonWorker>(
+          settings, dataplane, index, config.store.memory / settings.workers, disk.get(), seed));
+    });
   }
   std::optional<RespListener> resp;
   if (config.store.resp) resp.emplace(io, launch.door, workers);
@@ -107,16 +133,24 @@ void run_node(const Launch& launch, const OnStart& on_start) {
                     *workers.front());
   Dialler dialler(io, config.links, dataplane, driver);
 
-  const RunningNode node{settings,     dataplane,         driver, workers, config.store.memory,
-                         read_clock(), [&] { io.stop(); }};
+  Capture capture(io, dataplane, driver);
+  const RunningNode node{settings,   dataplane,           driver,       workers,           capture,
+                         disk.get(), config.store.memory, read_clock(), [&] { io.stop(); }};
+  std::optional<HttpServer> http;
+  if (config.node.metrics) http.emplace(io, *config.node.metrics, node);
+  const Telemetry telemetry(io, node);
+  boost::asio::co_spawn(io, signal_readiness(node), boost::asio::detached);
   signals.async_wait([&](const boost::system::error_code&, int) {
+    notify_service_manager("STOPPING=1");
     boost::asio::co_spawn(io, leave_and_stop(node), boost::asio::detached);
     // A second signal does not wait for the hand-over.
     signals.async_wait([&](const boost::system::error_code&, int) { io.stop(); });
   });
-  admin.serve(
-      [&](boost::json::object request) { return run_admin_command(node, std::move(request)); });
-  const LaunchedWorkers launched(dataplane, workers);
+  admin.serve([&](boost::json::object request, Buffer& attachment) {
+    return run_admin_command(node, std::move(request), attachment);
+  });
+
+  const LaunchedThreads launched(dataplane, workers, disk.get());
   spdlog::info("node {} is running with {} link(s) and {} worker(s)",
                driver.mesh().has_address() ? settings.space.format(driver.mesh().settings().self)
                                            : "without an address",
@@ -144,17 +178,14 @@ int api::run_daemon(int argc, char** argv, const std::vector<api::Service>& serv
   const auto define = [&](CLI::App& app) {
     app.description("Runs one node of a Peerplane mesh, in the foreground.");
     app.add_option("--config", file, "The TOML configuration")->type_name("FILE")->required();
-    app.add_flag("--check", check, "Only check the configuration");
+    app.add_flag("--check", check, "Only check the configuration and this host");
     app.add_flag("--verbose", verbose, "Also log DPDK's messages");
     app.footer(
         fmt::format("Examples:\n  {0} --config node.toml --check\n  {0} --config node.toml", name));
   };
   return run_program(name.c_str(), argc, argv, define, [&] {
     const Launch launch(file, services);
-    if (check) {
-      fmt::print("{} is valid\n", file);
-      return 0;
-    }
+    if (check) return check_launch(launch);
     start_logging(verbose);
     run_node(launch, on_start);
     return 0;

@@ -1,15 +1,18 @@
 #include "control/daemon/daemon_worker.hpp"
 
+#include "control/daemon/disk_thread.hpp"
+
 namespace peerplane {
 
 DaemonWorker::DaemonWorker(const NodeSettings& settings, Dataplane& dataplane, unsigned index,
-                           std::size_t store_memory, std::uint64_t seed)
+                           std::size_t store_memory, DiskThread* disk, std::uint64_t seed)
     : dataplane_(dataplane),
       index_(index),
+      disk_(index == 0 ? disk : nullptr),
       memory_(store_memory, /*huge=*/true),
       node_(settings, index, dataplane.workers()[index]->sink(),
             dataplane.workers()[index]->drops(), memory_.bytes(), seed, read_clock()),
-      resp_(node_.store()) {}
+      resp_(node_.store(), index) {}
 
 bool DaemonWorker::send(const Errand& errand) {
   const bool queued = errands_.push(errand);
@@ -19,7 +22,8 @@ bool DaemonWorker::send(const Errand& errand) {
 
 bool DaemonWorker::poll(bool woken) {
   const bool had_errands = errands_.consume_all([this](const Errand& run) { run(*this); }) > 0;
-  return resp_.poll(endpoint().now(), woken) || had_errands;
+  const bool had_results = disk_ != nullptr && disk_->deliver();
+  return resp_.poll(endpoint().now(), woken) || had_errands || had_results;
 }
 
 CallObserver& DaemonWorker::observe(std::function<void(const CallResult&)> handle) {

@@ -11,12 +11,14 @@
 
 namespace peerplane {
 
+class DiskThread;
+
 class alignas(RTE_CACHE_LINE_SIZE) DaemonWorker final : public WorkerApplication {
  public:
   using Errand = std::function<void(DaemonWorker&)>;
 
   DaemonWorker(const NodeSettings& settings, Dataplane& dataplane, unsigned index,
-               std::size_t store_memory, std::uint64_t seed);
+               std::size_t store_memory, DiskThread* disk, std::uint64_t seed);
 
   // For the control thread. The errand runs on the worker; false if too many are waiting.
   [[nodiscard]] bool send(const Errand& errand);
@@ -47,6 +49,7 @@ class alignas(RTE_CACHE_LINE_SIZE) DaemonWorker final : public WorkerApplication
 
   Dataplane& dataplane_;
   unsigned index_;
+  DiskThread* disk_;  // The first worker's, if the node has one.
   LazyMemory memory_;
   NodeWorker node_;
   RespServer resp_;

@@ -1,5 +1,6 @@
 #include "control/daemon/dialler.hpp"
 
+#include <boost/asio/ip/address.hpp>
 #include <boost/asio/post.hpp>
 #include <spdlog/spdlog.h>
 
@@ -18,7 +19,7 @@ Dialler::Dialler(boost::asio::io_context& io, std::span<const LinkConfig> links,
 }
 
 void Dialler::look_up(Peer& peer) {
-  boost::asio::post(resolver_, [this, &peer] {
+  const auto resolve = [this, &peer] {
     std::vector<LinkAddress> stations;
     std::string error;
     try {
@@ -27,7 +28,11 @@ void Dialler::look_up(Peer& peer) {
       error = failure.what();
     }
     boost::asio::post(io_, [=, this, &peer] { on_resolved(peer, stations, error); });
-  });
+  };
+  // A number must not wait behind a name.
+  boost::system::error_code is_name;
+  std::ignore = boost::asio::ip::make_address(peer.address.host, is_name);
+  is_name ? boost::asio::post(resolver_, resolve) : resolve();
 }
 
 void Dialler::on_resolved(Peer& peer, std::vector<LinkAddress> stations, const std::string& error) {

@@ -3,7 +3,7 @@
 #include <openssl/err.h>
 
 #include "control/config/text_file.hpp"
-#include "control/gate/network_key.hpp"
+#include "control/gate/secret_key.hpp"
 
 namespace peerplane {
 namespace {

@@ -3,6 +3,8 @@
 #include <boost/asio/use_awaitable.hpp>
 #include <spdlog/spdlog.h>
 
+#include "control/daemon/backup_commands.hpp"
+
 namespace peerplane {
 namespace {
 
@@ -36,6 +38,14 @@ struct Departure {
     return any_worker(HandOver::not_begun) || any_worker(HandOver::under_way);
   }
 };
+
+Departure departure_from_memory(const RunningNode& node) {
+  Departure departure{node};
+  for (const auto& [name, id] : node.services()) {
+    if (id != backup_service) departure.services.push_back(id);
+  }
+  return departure;
+}
 
 asio::awaitable<void> set_leaving(const Departure& departure, bool leaving) {
   const DaemonWorker::Errand errand = [services = departure.services,
@@ -78,21 +88,31 @@ asio::awaitable<void> depart(Departure& departure) {
 
 }  // namespace
 
+asio::awaitable<void> join_service(const RunningNode& node, ServiceId service) {
+  Departure departure{node};
+  departure.services.push_back(service);
+  while (node.is_departing) co_await pause_for(10ms);
+  co_await set_leaving(departure, false);
+  node.driver.set_participation(service, true);
+}
+
 asio::awaitable<void> leave_service(const RunningNode& node, ServiceId service) {
   Departure departure{node};
   departure.services.push_back(service);
-  co_await depart(departure);
+  co_await (service == backup_service ? leave_ring(node) : depart(departure));
 }
 
 asio::awaitable<void> leave_all(const RunningNode& node) {
-  Departure departure{node};
-  for (const auto& [name, id] : node.services()) departure.services.push_back(id);
+  Departure departure = departure_from_memory(node);
+  co_await leave_ring(node);
   co_await depart(departure);
 }
 
 asio::awaitable<void> leave_and_stop(const RunningNode& node) {
+  Departure departure = departure_from_memory(node);
   try {
-    co_await leave_all(node);
+    if (node.disk != nullptr) node.driver.set_participation(backup_service, false);
+    co_await depart(departure);
   } catch (const std::runtime_error& error) {
     spdlog::warn("stopping all the same, though {}", error.what());
   }

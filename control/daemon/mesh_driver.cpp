@@ -50,10 +50,9 @@ void MeshDriver::turn() {
   const Instant due = std::min({gate_.poll(now), mesh_.poll(now), next_inspection_});
 
   if (published_version_ != mesh_.snapshot_version() + gate_.version()) publish();
-  for (const ControlFrame& frame : outgoing_) {
-    if (!dataplane_.send_control(frame)) drops_.count(Drop::control_queue_full);
-  }
-  outgoing_.clear();
+  const auto unsent = std::ranges::find_if_not(
+      outgoing_, [&](const ControlFrame& frame) { return dataplane_.send_control(frame); });
+  outgoing_.erase(outgoing_.begin(), unsent);
   for (const Application& application : mesh_.take_applications()) {
     if (!sponsor_.send([application](DaemonWorker& worker) {
           worker.node().coordinator().sponsor(application);
@@ -62,7 +61,7 @@ void MeshDriver::turn() {
     }
   }
 
-  timer_.expires_after(due - now);
+  timer_.expires_after(outgoing_.empty() ? due - now : std::min<Duration>(due - now, 1ms));
   timer_.async_wait([this](const boost::system::error_code& error) {
     if (!error) turn();
   });
@@ -107,7 +106,13 @@ void MeshDriver::report_stranger(LinkId link, const LinkAddress& station, std::s
 }
 
 void MeshDriver::transmit(LinkId link, const LinkAddress& to, Bytes payload) {
+  if (outgoing_.size() == max_outgoing) return drops_.count(Drop::control_queue_full);
   if (dataplane_.ports()[link]->link_up()) outgoing_.emplace_back(link, to, payload);
+}
+
+void MeshDriver::send(LinkId link, const LinkAddress& to, Bytes payload) {
+  if (tap_) tap_({{link, to, payload}, read_clock(), true});
+  gate_.send(link, to, payload);
 }
 
 void MeshDriver::report(const NeighbourEvent& event) {

@@ -29,6 +29,13 @@ class MeshDriver final : private MeshHost, private GateHost {
     gate_.set_dialled(link, std::move(stations));
   }
 
+  // While it is set, workers capture their frames, and it is shown those of the mesh protocol.
+  void set_tap(std::function<void(const CapturedFrame&)> tap) {
+    tap_ = std::move(tap);
+    dataplane_.set_capturing(tap_ != nullptr);
+    publish();
+  }
+
   const Gatekeeper& gate() const { return gate_; }
   const Mesh& mesh() const { return mesh_; }
   const DropCounters& drops() const { return drops_; }
@@ -36,10 +43,10 @@ class MeshDriver final : private MeshHost, private GateHost {
  private:
   // How often link states and the workers' signs of life are collected.
   static constexpr Duration inspection_period = 25ms;
+  // Frames that wait for room in a worker's queue: two rounds of hellos.
+  static constexpr std::size_t max_outgoing = 2 * max_neighbours;
 
-  void send(LinkId link, const LinkAddress& to, Bytes payload) override {
-    gate_.send(link, to, payload);
-  }
+  void send(LinkId link, const LinkAddress& to, Bytes payload) override;
   void report(const NeighbourEvent& event) override;
   void remember(const Tenure& tenure) override;
   void transmit(LinkId link, const LinkAddress& to, Bytes payload) override;
@@ -58,6 +65,7 @@ class MeshDriver final : private MeshHost, private GateHost {
   Mesh mesh_;
   std::uint64_t published_version_ = 0;
   std::vector<ControlFrame> outgoing_;
+  std::function<void(const CapturedFrame&)> tap_;
   std::vector<bool> link_was_up_;
   Instant next_inspection_;
   Instant complain_at_ = read_clock() + 3s;  // Of links that have not come up.

@@ -1,6 +1,7 @@
 #include "control/daemon/resp_listener.hpp"
 
 #include <boost/asio/co_spawn.hpp>
+#include <boost/asio/detached.hpp>
 #include <boost/asio/use_awaitable.hpp>
 #include <openssl/err.h>
 #include <spdlog/spdlog.h>
@@ -11,7 +12,8 @@ namespace asio = boost::asio;
 using asio::ip::tcp;
 
 RedisDoor::RedisDoor(const StoreConfig& config) : address(config.resp) {
-  if (config.password_file) password = Password(*config.password_file);
+  if (config.password_file) rules.password = Password(*config.password_file);
+  rules.reorders = config.reorder_pipelines;
   if (config.tls_key) tls.emplace(*config.tls_certificate, *config.tls_key);
 }
 
@@ -28,7 +30,6 @@ RespListener::RespListener(asio::io_context& io, const RedisDoor& door,
 }
 
 void RespListener::accept() {
-  if (handshakes_ == max_handshakes) return accept_after(10ms);
   acceptor_.async_accept([this](const boost::system::error_code& error, tcp::socket socket) {
     if (error == asio::error::operation_aborted) return;
     if (error) {
@@ -41,9 +42,7 @@ void RespListener::accept() {
     std::ignore = socket.set_option(tcp::socket::keep_alive(true), ignored);
     std::ignore = socket.non_blocking(true, ignored);
     if (door_.tls) {
-      ++handshakes_;
-      asio::co_spawn(acceptor_.get_executor(), shake_hands(std::move(socket)),
-                     [this](const std::exception_ptr&) { --handshakes_; });
+      asio::co_spawn(acceptor_.get_executor(), shake_hands(std::move(socket)), asio::detached);
     } else {
       hand_over(ClientSocket(FileDescriptor(socket.release())));
     }
@@ -60,6 +59,12 @@ void RespListener::accept_after(Duration pause) {
 
 asio::awaitable<void> RespListener::shake_hands(tcp::socket socket) {
   const auto shared = std::make_shared<tcp::socket>(std::move(socket));
+  std::erase_if(handshakes_, [](const auto& each) { return each.expired(); });
+  if (handshakes_.size() == max_handshakes) {
+    ::shutdown(handshakes_.front().lock()->native_handle(), SHUT_RDWR);
+    handshakes_.pop_front();
+  }
+  handshakes_.emplace_back(shared);
   TlsConnection tls = door_.tls->accept(shared->native_handle());
   asio::steady_timer deadline(shared->get_executor(), handshake_time);
   deadline.async_wait([shared](const boost::system::error_code& cancelled) {
@@ -81,7 +86,7 @@ void RespListener::hand_over(ClientSocket socket) {
   const auto shared = std::make_shared<ClientSocket>(std::move(socket));
   const bool sent =
       workers_[accepted_++ % workers_.size()]->send([shared, &door = door_](DaemonWorker& worker) {
-        worker.resp().adopt(std::move(*shared), door.password, worker.node().endpoint().now());
+        worker.resp().adopt(std::move(*shared), door.rules, worker.node().endpoint().now());
       });
   if (!sent) spdlog::warn("closing a new Redis connection: its worker has too many errands");
 }

@@ -6,6 +6,8 @@
 #include <boost/asio/ip/tcp.hpp>
 #include <boost/asio/steady_timer.hpp>
 
+#include <deque>
+
 #include "control/daemon/daemon_worker.hpp"
 #include "control/daemon/door_keys.hpp"
 
@@ -16,7 +18,7 @@ struct RedisDoor {
   explicit RedisDoor(const StoreConfig& config);
 
   std::optional<ListenAddress> address;
-  resp::Session::PasswordCheck password;
+  resp::Rules rules;
   std::optional<TlsIdentity> tls;
 };
 
@@ -27,7 +29,7 @@ class RespListener {
                std::span<const std::unique_ptr<DaemonWorker>> workers);
 
  private:
-  // Further clients wait in the kernel's queue.
+  // One more closes the oldest, so that silent clients cannot lock others out.
   static constexpr std::size_t max_handshakes = 64;
   static constexpr Duration handshake_time = 5s;
 
@@ -41,7 +43,7 @@ class RespListener {
   boost::asio::steady_timer pause_;
   std::span<const std::unique_ptr<DaemonWorker>> workers_;
   std::size_t accepted_ = 0;
-  std::size_t handshakes_ = 0;
+  std::deque<std::weak_ptr<boost::asio::ip::tcp::socket>> handshakes_;
 };
 
 }  // namespace peerplane

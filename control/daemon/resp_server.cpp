@@ -8,24 +8,27 @@
 namespace peerplane {
 
 RespServer::Connection::Connection(RespServer& server, ClientSocket accepted,
-                                   const resp::Session::PasswordCheck& password)
+                                   const resp::Rules& rules)
     : socket(std::move(accepted)),
-      session(server.store_, [&] { server.schedule(*this); }, password) {}
+      session(server.store_, rules, server.next_id_ += max_workers,
+              [&] { server.schedule(*this); }) {}
 
-RespServer::RespServer(TtlClient& store)
-    : store_(store), epoll_(epoll_create1(EPOLL_CLOEXEC)), read_buffer_(read_size, '\0') {
+RespServer::RespServer(TtlClient& store, unsigned worker)
+    : store_(store),
+      next_id_(worker),
+      epoll_(epoll_create1(EPOLL_CLOEXEC)),
+      read_buffer_(read_size, '\0') {
   if (!epoll_) throw_errno("cannot create an epoll instance");
 }
 
-void RespServer::adopt(ClientSocket socket, const resp::Session::PasswordCheck& password,
-                       Instant now) {
+void RespServer::adopt(ClientSocket socket, const resp::Rules& rules, Instant now) {
   if (connections_.size() == max_connections) {
     socket.write("-ERR max number of clients reached\r\n");
     return;
   }
-  auto connection = std::make_unique<Connection>(*this, std::move(socket), password);
+  auto connection = std::make_unique<Connection>(*this, std::move(socket), rules);
   connection->accepted_at = now;
-  if (password) next_sweep_ = std::min(next_sweep_, now + time_to_log_in);
+  if (rules.password) next_sweep_ = std::min(next_sweep_, now + time_to_log_in);
   connection->watched = EPOLLIN;
   epoll_event event{EPOLLIN, {.ptr = connection.get()}};
   if (epoll_ctl(epoll_.get(), EPOLL_CTL_ADD, connection->socket.get(), &event) != 0) return;

@@ -18,9 +18,9 @@ class RespServer {
   // For all of them. Past it, the one that holds the most is closed.
   static constexpr std::size_t max_buffered = 256 << 20;
 
-  explicit RespServer(TtlClient& store);
+  RespServer(TtlClient& store, unsigned worker);
 
-  void adopt(ClientSocket socket, const resp::Session::PasswordCheck& password, Instant now);
+  void adopt(ClientSocket socket, const resp::Rules& rules, Instant now);
   // Returns whether there was work. With `look_now` the sockets are certainly polled.
   bool poll(Instant now, bool look_now);
 
@@ -35,8 +35,7 @@ class RespServer {
   static constexpr std::size_t read_size = 64 << 10;
 
   struct Connection {
-    Connection(RespServer& server, ClientSocket accepted,
-               const resp::Session::PasswordCheck& password);
+    Connection(RespServer& server, ClientSocket accepted, const resp::Rules& rules);
 
     ClientSocket socket;  // Closed early if the client is gone.
     resp::Session session;
@@ -59,6 +58,7 @@ class RespServer {
   void watch(Connection& connection);
 
   TtlClient& store_;
+  std::uint64_t next_id_;
   FileDescriptor epoll_;
   Instant next_poll_;
   Instant next_sweep_ = never;

@@ -1,7 +1,9 @@
 // The parts of a running daemon, for the admin commands that look at them from the control thread.
 #pragma once
 
+#include "control/daemon/capture.hpp"
 #include "control/daemon/daemon_worker.hpp"
+#include "control/daemon/disk_thread.hpp"
 #include "control/daemon/mesh_driver.hpp"
 
 namespace peerplane {
@@ -11,6 +13,8 @@ struct RunningNode {
   const Dataplane& dataplane;
   MeshDriver& driver;
   std::span<const std::unique_ptr<DaemonWorker>> workers;
+  Capture& capture;
+  const DiskThread* disk = nullptr;  // Null unless it offers disk.
   std::uint64_t store_memory = 0;
   Instant started_at;
   std::function<void()> stop;
@@ -19,6 +23,7 @@ struct RunningNode {
   // Those that it can join and leave, by name.
   std::vector<std::pair<std::string, ServiceId>> services() const {
     std::vector<std::pair<std::string, ServiceId>> list{{"store", store_service}};
+    if (disk != nullptr) list.emplace_back("backup", backup_service);
     for (const ServiceSpec& spec : settings.services) list.emplace_back(spec.name, spec.id);
     return list;
   }

@@ -19,6 +19,7 @@ inline NodeSettings node_settings(const Config& config) {
       .hello = config.network.hello,
       .hold = config.network.hold,
       .calls = {.call_deadline = config.network.call_deadline, .preallocate = true},
+      .backup = backup::BackupSettings(),
       .stores = config.store.participate,
       .max_records = config.store.max_records.value_or(SIZE_MAX),
       .ttl = {std::chrono::ceil<Ttl>(config.store.default_ttl),
@@ -34,7 +35,7 @@ inline GateSettings gate_settings(const Config& config) {
                         .hold = config.network.hold,
                         .rekey = config.network.rekey};
   for (const FileSetting& file : config.network.key_files)
-    settings.keys.push_back(file.read(NetworkKey::read));
+    settings.keys.push_back(file.read(SecretKey::read));
   return settings;
 }
 
@@ -42,6 +43,7 @@ inline DataplaneSettings dataplane_settings(const Config& config) {
   const DataplaneConfig& dataplane = config.dataplane;
   DataplaneSettings settings{dataplane.lcores, dataplane.poll, dataplane.hugepages,
                              dataplane.eal_args};
+  settings.telemetry = config.node.metrics.has_value();
   for (const LinkConfig& link : config.links) {
     if (link.udp) {
       settings.devices.emplace_back("udp " + format_address(*link.udp), link.where,

@@ -3,6 +3,8 @@
 #include <boost/json/value.hpp>
 #include <fmt/format.h>
 
+#include "control/daemon/backup_commands.hpp"
+
 namespace peerplane {
 namespace {
 
@@ -45,6 +47,7 @@ json::object frames(const RunningNode& node) {
     add(totals, "delivered", traffic.delivered.get());
     add(totals, "transmitted", traffic.transmitted.get());
     add(totals, "between_workers", traffic.handed_over.get());
+    add(totals, "busy_cycles", traffic.busy_cycles.get());
   }
   return totals;
 }
@@ -75,6 +78,7 @@ json::object store(const RunningNode& node) {
     add(totals, "tombstones", counters->tombstones.get());
     add(totals, "retrievals", counters->retrievals.get());
     add(totals, "repair_copies", counters->repair_copies.get());
+    add(totals, "repair_backlog", counters->repair_backlog.get());
     add(totals, "surplus_copies", counters->surplus_copies.get());
     add(totals, "used_bytes", counters->used_bytes.get());
     add(totals, "expired", counters->expired.get());
@@ -95,19 +99,23 @@ json::array links(const RunningNode& node) {
 
 }  // namespace
 
+bool is_ready(const RunningNode& node) {
+  return node.driver.mesh().settled(read_clock()) &&
+         std::ranges::all_of(node.workers,
+                             [](const auto& worker) { return worker->node().ready(); });
+}
+
 json::object report_status(const RunningNode& node) {
   const Mesh& mesh = node.driver.mesh();
   const Instant now = read_clock();
   const MapSnapshot& map = node.dataplane.map();
-  const bool holds_all =
-      std::ranges::all_of(node.workers, [](const auto& worker) { return worker->node().ready(); });
   json::object store_totals = store(node);
   const json::value records = store_totals["records"];
   store_totals.erase("records");
   return {
       {"address",
        mesh.has_address() ? json::value(node.settings.space.format(map.self())) : json::value()},
-      {"ready", mesh.settled(now) && holds_all},
+      {"ready", is_ready(node)},
       {"nodes", mesh.routes().network_size()},
       {"records", records},
       {"key_share", map.participates(store_service) ? map.visible(store_service).key_share() : 0.0},
@@ -120,6 +128,7 @@ json::object report_status(const RunningNode& node) {
       {"handshakes", node.driver.gate().handshakes_completed()},
       {"links", links(node)},
       {"store", std::move(store_totals)},
+      {"backup", report_backup(node)},
       {"calls", calls(node)},
       {"frames", frames(node)},
       {"buffers",
@@ -147,6 +156,7 @@ json::object report_participants(const RunningNode& node) {
   const MapSnapshot& map = node.dataplane.map();
   json::array list;
   std::map<ServiceId, std::string> names;
+  names[backup_service] = "backup";
   for (const auto& [name, id] : node.services()) names[id] = name;
   const auto add_row = [&](ServiceId service, GNode gnode) {
     // Other nodes' own services are known here only by number.

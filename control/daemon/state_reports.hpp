@@ -7,6 +7,7 @@
 
 namespace peerplane {
 
+bool is_ready(const RunningNode& node);
 boost::json::object report_status(const RunningNode& node);
 boost::json::object report_neighbours(const RunningNode& node);
 boost::json::object report_participants(const RunningNode& node);

@@ -10,22 +10,31 @@ namespace peerplane {
 
 namespace asio = boost::asio;
 
-asio::awaitable<Completed> call_on_worker(const RunningNode& node, StartCall start) {
+// False if the worker has too many errands.
+asio::awaitable<bool> run_on_worker(const RunningNode& node, const WorkerJob& body) {
   const auto executor = co_await asio::this_coro::executor;
-  // Every call ends by its deadline, and that ends this wait.
   asio::steady_timer done(executor, asio::steady_timer::time_point::max());
+  const DaemonWorker::Errand errand = [&done, executor, body](DaemonWorker& worker) {
+    body(worker, [&done, executor] { asio::post(executor, [&done] { done.cancel(); }); });
+  };
+  const bool is_sent = node.workers.front()->send(errand);
+  if (is_sent) co_await done.async_wait(asio::as_tuple(asio::use_awaitable));
+  co_return is_sent;
+}
+
+// Every call ends by its deadline, and that ends this wait.
+asio::awaitable<Completed> call_on_worker(const RunningNode& node, StartCall start) {
   Completed completed;
-  const DaemonWorker::Errand errand = [&, executor, start](DaemonWorker& worker) {
+  const WorkerJob job = [&completed, start](DaemonWorker& worker,
+                                            const std::function<void()>& done) {
     const Instant began = read_clock();
-    start(worker.node(), worker.observe([&, executor, began](const CallResult& result) {
+    start(worker.node(), worker.observe([&completed, done, began](const CallResult& result) {
       completed = {result.status, result.respondent, Buffer(result.body.begin(), result.body.end()),
                    read_clock() - began};
-      asio::post(executor, [&] { done.cancel(); });
+      done();
     }));
   };
-  if (node.workers.front()->send(errand)) {
-    co_await done.async_wait(asio::as_tuple(asio::use_awaitable));
-  }
+  co_await run_on_worker(node, job);
   co_return completed;
 }
 

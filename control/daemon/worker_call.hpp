@@ -18,6 +18,10 @@ struct Completed {
   StoreResult as_store_result() const { return StoreResult::from({status, respondent, body}); }
 };
 
+// Runs `body` on the first worker, and waits until that worker calls the function that it is given.
+using WorkerJob = std::function<void(DaemonWorker&, std::function<void()> done)>;
+boost::asio::awaitable<bool> run_on_worker(const RunningNode& node, const WorkerJob& body);
+
 using StartCall = std::function<void(NodeWorker&, CallObserver&)>;
 
 boost::asio::awaitable<Completed> call_on_worker(const RunningNode& node, StartCall start);

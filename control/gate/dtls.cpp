@@ -22,7 +22,7 @@ DtlsContext::DtlsContext() : context_(SSL_CTX_new(DTLS_method()), SSL_CTX_free) 
   SSL_CTX_set_session_cache_mode(get(), SSL_SESS_CACHE_OFF);
 }
 
-DtlsHandshake::DtlsHandshake(const DtlsContext& context, const NetworkKey& key, bool is_client)
+DtlsHandshake::DtlsHandshake(const DtlsContext& context, const SecretKey& key, bool is_client)
     : key_(key), ssl_(SSL_new(context.get()), SSL_free) {
   SSL* ssl = ssl_.get();
   BIO* in = BIO_new(BIO_s_mem());
@@ -45,7 +45,8 @@ DtlsHandshake::DtlsHandshake(const DtlsContext& context, const NetworkKey& key, 
 }
 
 unsigned DtlsHandshake::copy_secret(SSL* ssl, unsigned char* to, unsigned room) {
-  auto secret = static_cast<DtlsHandshake*>(SSL_get_app_data(ssl))->key_.handshake_secret();
+  auto secret =
+      static_cast<DtlsHandshake*>(SSL_get_app_data(ssl))->key_.derive("peerplane handshake");
   const auto size = static_cast<unsigned>(room >= secret.size() ? secret.size() : 0);
   std::memcpy(to, secret.data(), size);
   OPENSSL_cleanse(secret.data(), secret.size());

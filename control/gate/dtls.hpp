@@ -6,7 +6,7 @@
 
 #include <memory>
 
-#include "control/gate/network_key.hpp"
+#include "control/gate/secret_key.hpp"
 #include "dataplane/seal/session.hpp"
 
 namespace peerplane {
@@ -28,7 +28,7 @@ class DtlsHandshake {
     TrafficKey server;
   };
 
-  DtlsHandshake(const DtlsContext& context, const NetworkKey& key, bool is_client);
+  DtlsHandshake(const DtlsContext& context, const SecretKey& key, bool is_client);
   DtlsHandshake(const DtlsHandshake&) = delete;
   DtlsHandshake& operator=(const DtlsHandshake&) = delete;
 
@@ -43,7 +43,7 @@ class DtlsHandshake {
  private:
   static unsigned copy_secret(SSL* ssl, unsigned char* to, unsigned room);
 
-  const NetworkKey& key_;
+  const SecretKey& key_;
   std::unique_ptr<SSL, decltype(&SSL_free)> ssl_;
   State state_ = State::under_way;
   Buffer flight_;

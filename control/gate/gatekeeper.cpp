@@ -11,7 +11,7 @@ Gatekeeper::Gatekeeper(GateSettings settings, GateHost& host, DropCounters& drop
       links_(settings_.links),
       next_round_(now) {
   if (seals()) context_.emplace();
-  for (const NetworkKey& key : settings_.keys) key_ids_.push_back(key.id());
+  for (const SecretKey& key : settings_.keys) key_ids_.push_back(key.id());
   fill_with_secret(cookie_secret_);
   fill_with_secret(std::as_writable_bytes(std::span(&boot_id_, 1)));
   last_key_id_ = static_cast<std::uint8_t>(boot_id_);
@@ -89,8 +89,8 @@ void Gatekeeper::release(const Session*& session) {
 void Gatekeeper::switch_to(Peer& peer, const Session* session, Instant now) {
   peer.boot_id = peer.attempt->boot_id;
   peer.is_client = peer.attempt->is_client();
+  --links_[peer.attempt->link].attempts;
   peer.attempt.reset();
-  --attempts_;
   release(peer.previous);
   peer.previous = std::exchange(peer.current, session);
   peer.began_at = peer.heard_at = now;

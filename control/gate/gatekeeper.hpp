@@ -14,7 +14,7 @@
 namespace peerplane {
 
 struct GateSettings {
-  std::vector<NetworkKey> keys;  // At most two, the preferred one first. With none, links are open.
+  std::vector<SecretKey> keys;  // At most two, the preferred one first. With none, links are open.
   LinkId links = 0;
   unsigned workers = 1;  // They have the lanes below this, and the gatekeeper has this one.
   Duration hello = 100ms;
@@ -35,7 +35,7 @@ class GateHost {
 
 class Gatekeeper {
  public:
-  static constexpr std::size_t max_handshakes = 256;
+  static constexpr std::size_t max_handshakes = 256;  // At once, on each link.
 
   Gatekeeper(GateSettings settings, GateHost& host, DropCounters& drops, Instant now);
 
@@ -71,13 +71,15 @@ class Gatekeeper {
     std::optional<std::vector<LinkAddress>> dialled;
     TokenBucket knocks{1000, 256};
     TokenBucket handshakes{200, 64};
+    std::size_t attempts = 0;
   };
 
   struct Attempt {
-    Attempt(const DtlsContext& context, const NetworkKey& key, bool is_client)
+    Attempt(const DtlsContext& context, const SecretKey& key, bool is_client)
         : dtls(context, key, is_client) {}
 
     DtlsHandshake dtls;
+    LinkId link = 0;
     FlightHeader header;        // As we send it.
     std::uint64_t boot_id = 0;  // Theirs.
     Instant gives_up_at;
@@ -138,7 +140,6 @@ class Gatekeeper {
   KeyRing ring_;
   std::vector<bool> reserved_;  // By index: it is in `ring_`, or an attempt has it.
   std::uint8_t last_key_id_ = 0;
-  std::size_t attempts_ = 0;
   std::uint64_t version_ = 0;
   std::uint64_t completed_ = 0;
   Instant next_round_;

@@ -13,8 +13,9 @@ Gatekeeper::Peer* Gatekeeper::begin_attempt(const Place& place, FlightHeader hea
     drops_.count(Drop::bad_handshake);
     return nullptr;
   }
-  const bool has_room = attempts_ < max_handshakes &&
-                        (peers_.size() < max_neighbours + max_handshakes || peers_.contains(place));
+  const bool has_room =
+      links_[place.first].attempts < max_handshakes &&
+      (peers_.size() < max_neighbours + max_handshakes * links_.size() || peers_.contains(place));
   const auto name =
       has_room && links_[place.first].handshakes.take(now) ? reserve_name() : std::nullopt;
   if (!name) {
@@ -30,7 +31,8 @@ Gatekeeper::Peer* Gatekeeper::begin_attempt(const Place& place, FlightHeader hea
   peer.attempt->header = header;
   peer.attempt->boot_id = boot_id;
   peer.attempt->gives_up_at = now + 4 * settings_.hold;
-  ++attempts_;
+  peer.attempt->link = place.first;
+  ++links_[place.first].attempts;
   return &peer;
 }
 
@@ -38,8 +40,8 @@ void Gatekeeper::end_attempt(Peer& peer) {
   if (!peer.attempt) return;
   reserved_[peer.attempt->ours().index] = false;
   release(peer.attempt->unconfirmed);
+  --links_[peer.attempt->link].attempts;
   peer.attempt.reset();
-  --attempts_;
 }
 
 void Gatekeeper::on_flight(const Place& place, Bytes message, Instant now) {
@@ -48,7 +50,6 @@ void Gatekeeper::on_flight(const Place& place, Bytes message, Instant now) {
       (header.type != GateType::client_flight && header.type != GateType::server_flight)) {
     return drops_.count(Drop::bad_handshake);
   }
-  if (!links_[place.first].knocks.take(now)) return drops_.count(Drop::rate_limited);
   const auto found = peers_.find(place);
   Peer* peer = found == peers_.end() ? nullptr : &found->second;
   Attempt* attempt = peer != nullptr ? peer->attempt.get() : nullptr;
@@ -58,6 +59,7 @@ void Gatekeeper::on_flight(const Place& place, Bytes message, Instant now) {
       attempt->header.server = header.server;
     return advance(place, *peer, message, now);
   }
+  if (!links_[place.first].knocks.take(now)) return drops_.count(Drop::rate_limited);
   // Only a client's first flight has no name for the server's side yet.
   const bool is_first = header.type == GateType::client_flight && header.server.key_id == 0;
   if (!is_first || header.boot_id >= boot_id_ ||

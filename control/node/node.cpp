@@ -40,6 +40,12 @@ Node::Reception Node::receive(LinkId link, const LinkAddress& station, MutableBy
     return {.needs_poll = true};
   }
   const Verdict verdict = decide(map(), link, payload, worker_count_);
+  if (is_bundle(verdict, payload)) {
+    for_each_message(
+        *map_, verdict, payload, worker_count_,
+        [&](const Verdict& each, const std::byte* bytes) { act_on(each, bytes, now); });
+    return {.needs_poll = true};
+  }
   if (verdict.action == Action::forward) {
     const Adjacency& next = map_->adjacencies()[verdict.gateway];
     store(payload.data(), LinkHeader::to(next.their_token));
@@ -49,11 +55,18 @@ Node::Reception Node::receive(LinkId link, const LinkAddress& station, MutableBy
     drops_.count(verdict.cause);
     return {};
   }
-  const Message message = checked_message(payload.data() + sizeof(LinkHeader));
+  act_on(verdict, payload.data() + sizeof(LinkHeader), now);
+  return {.needs_poll = true, .delivered = verdict.action == Action::deliver};
+}
+
+void Node::act_on(const Verdict& verdict, const std::byte* bytes, Instant now) {
+  if (verdict.action == Action::drop) return drops_.count(verdict.cause);
+  const Message message = checked_message(bytes);
+  if (verdict.action == Action::forward)
+    return to_neighbour(verdict.gateway, {message.header, message.body, {}, message.exclusions});
   Endpoint& endpoint = worker(verdict.worker, now).endpoint();
   verdict.action == Action::deliver ? endpoint.receive({&message, 1})
                                     : endpoint.assist(verdict, message);
-  return {.needs_poll = true, .delivered = verdict.action == Action::deliver};
 }
 
 Instant Node::poll(Instant now) {

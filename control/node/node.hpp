@@ -38,6 +38,7 @@ class Node final : private MessageSink {
   const StoreCounters& store_counters(unsigned worker) const {
     return *workers_[worker]->counters();
   }
+  const backup::BackupService* backup() const { return workers_.front()->backup(); }
   unsigned workers() const { return worker_count_; }
 
   // Ready for a call to be started on it.
@@ -50,6 +51,7 @@ class Node final : private MessageSink {
   void to_neighbour(NeighbourSlot gateway, const Draft& draft) override;
   void to_worker(unsigned worker, const Draft& draft) override;
   void to_mesh(const MeshNote& note) override { notes_.push_back(note); }
+  void act_on(const Verdict& verdict, const std::byte* bytes, Instant now);
   Instant poll_workers(Instant now);
 
   std::optional<MapSnapshot> map_;  // Built when it is next needed.

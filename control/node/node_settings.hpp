@@ -6,6 +6,7 @@
 #include "control/mesh/settings.hpp"
 #include "dataplane/base/hash.hpp"
 #include "dataplane/call/settings.hpp"
+#include "store/backup/context.hpp"
 #include "store/db/settings.hpp"
 #include "store/db/ttl_client.hpp"
 
@@ -35,7 +36,8 @@ struct NodeSettings {
   CallSettings calls;  // Its worker, workers, routing_deadline and stall are filled in.
 
   std::vector<ServiceSpec> services;
-  std::vector<ServiceId> other_services;  // The owner adds these to each worker's endpoint.
+  std::vector<ServiceId> other_services;         // The owner adds these to each worker's endpoint.
+  std::optional<backup::BackupSettings> backup;  // Unset: the node cannot even be a client.
   bool stores = true;
   std::size_t max_records = SIZE_MAX;  // Of all workers together.
   TtlLimits ttl;
@@ -45,11 +47,13 @@ struct NodeSettings {
   // Seeds h_p, and tells networks apart.
   std::uint64_t network_id() const { return hash_bytes(to_bytes(network_name), 0); }
 
+  bool is_ring_member() const { return backup && backup->machine != backup::MachineId{}; }
   KeySpace keys(ServiceId service) const { return {space, network_id(), service}; }
 
   MeshSettings mesh() const {
     std::vector<ServiceId> joined = other_services;
     if (stores) joined.push_back(store_service);
+    if (is_ring_member()) joined.push_back(backup_service);
     for (const ServiceSpec& spec : services) {
       if (spec.participate) joined.push_back(spec.id);
     }

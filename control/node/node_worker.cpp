@@ -1,5 +1,7 @@
 #include "control/node/node_worker.hpp"
 
+#include "store/backup/service.hpp"
+
 namespace peerplane {
 
 NodeWorker::NodeWorker(const NodeSettings& settings, unsigned index, MessageSink& sink,
@@ -23,7 +25,15 @@ NodeWorker::NodeWorker(const NodeSettings& settings, unsigned index, MessageSink
     endpoint_.add_service(hosted.id(), hosted.database());
     endpoint_.add_service(holders_of(hosted.id()), hosted.database());
   }
+  if (!memory.empty()) store_client_.prefetch_from(databases_.front().database().shard());
+  if (index == 0 && settings.backup) {
+    backup_ =
+        std::make_unique<backup::BackupService>(endpoint_, *settings.backup, settings.hello, seed);
+    endpoint_.add_service(backup_service, *backup_);
+  }
 }
+
+NodeWorker::~NodeWorker() = default;
 
 Database* NodeWorker::database(ServiceId service) {
   const auto found = std::ranges::find(databases_, service, &HostedDatabase::id);
@@ -36,6 +46,7 @@ const StoreCounters* NodeWorker::counters(ServiceId service) const {
 }
 
 bool NodeWorker::ready() const {
+  if (backup_ && !backup_->ready()) return false;
   return std::ranges::all_of(databases_, [](const HostedDatabase& hosted) {
     return hosted.database().counters().ready.get() != 0;
   });

@@ -8,12 +8,18 @@
 
 namespace peerplane {
 
+namespace backup {
+class BackupService;
+}
+
 class NodeWorker {
  public:
   // `settings` outlives this. `memory` is for the store; without any, the node can never store.
   // `seed` is the same for all the node's workers, and must differ from that of its previous run.
   NodeWorker(const NodeSettings& settings, unsigned index, MessageSink& sink, DropCounters& drops,
              MutableBytes memory, std::uint64_t seed, Instant now);
+
+  ~NodeWorker();
 
   Endpoint& endpoint() { return endpoint_; }
   const Endpoint& endpoint() const { return endpoint_; }
@@ -23,12 +29,14 @@ class NodeWorker {
     return {endpoint_, clock_, settings_.keys(service), settings_.ttl};
   }
   Coordinator& coordinator() { return coordinator_; }
+  // Null except on the first worker.
+  backup::BackupService* backup() const { return backup_.get(); }
 
   // Null if the service has none here.
   Database* database(ServiceId service = store_service);
   // Any thread may use these two.
   const StoreCounters* counters(ServiceId service = store_service) const;
-  // Every database holds all that it should.
+  // Every database holds all that it should, and the ring has settled.
   bool ready() const;
 
  private:
@@ -39,6 +47,7 @@ class NodeWorker {
   std::list<HostedDatabase> databases_;
   std::list<StatelessService> stateless_;
   Coordinator coordinator_;
+  std::unique_ptr<backup::BackupService> backup_;
 };
 
 }  // namespace peerplane

@@ -241,6 +241,7 @@ void Caller::finish(OpenCall& call, CallResult result) {
   result.undetermined = call.undetermined;
   result.exclusions = call.exclusions.gnodes();
   if (result.status == CallStatus::timeout) counters_.timeouts.add();
+  if (!call.internal) counters_.count_latency(outbox_.now() - call.began);
   // The result may point into the slot, and the observer may start calls: it is freed afterwards.
   std::exchange(call.observer, nullptr)->on_result(call.tag, result);
   call.upload.reset();

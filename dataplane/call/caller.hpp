@@ -22,6 +22,17 @@ struct CallerCounters {
   Counter retransmissions;
   Counter exclusions;
   Counter timeouts;
+
+  // Of clients' calls. Bucket n has those of under 4ⁿ µs that no earlier one has; the last, the
+  // rest.
+  std::array<Counter, 13> latency_buckets;
+  Counter latency_ns;
+
+  void count_latency(Duration latency) {
+    const std::size_t bucket = (std::bit_width(static_cast<std::uint64_t>(latency / 1us)) + 1) / 2;
+    latency_buckets[std::min(bucket, latency_buckets.size() - 1)].add();
+    latency_ns.add(latency.count());
+  }
 };
 
 class Caller {

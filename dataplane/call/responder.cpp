@@ -202,13 +202,14 @@ void Responder::on_request_fragment(const Message& message) {
   if (progress == Reassembly::Progress::corrupt) outbox_.drop(Drop::bad_digest);
   if (progress != Reassembly::Progress::whole) return send_receipt(*exchange);
 
-  // The reply stands in for the last receipt.
+  // A reply that comes at once stands in for the last receipt.
   const MessageHeader& header = exchange->request;
   if (Service* service = service_or_decline(header)) {
     Request request =
         Request::from(header, exchange->upload->body(), outbox_.now() - exchange->began);
     service->prepare({&request, 1});
     execute(*service, request);
+    if (reply_.deferred()) send_receipt(*exchange);
     keep_and_send(*exchange, reply_);
   }
 }

@@ -24,7 +24,7 @@ struct Verdict {
   std::uint8_t worker = 0;
   bool retargeted = false;
   NeighbourSlot gateway = no_neighbour;
-  NeighbourSlot sender = no_neighbour;  // Set if the frame came from a present neighbour.
+  NeighbourSlot sender = no_neighbour;  // Set if it is a message, from a present neighbour.
 
   static Verdict dropped(Drop cause) { return {.action = Action::drop, .cause = cause}; }
 };
@@ -61,35 +61,23 @@ inline Message checked_message(const std::byte* bytes) {
   return {header, exclusions, {exclusions.data() + exclusions.size(), header.body_size}};
 }
 
-[[gnu::always_inline]] inline Verdict decide(const MapSnapshot& map, LinkId link,
-                                             MutableBytes payload, unsigned workers) {
-  if (const auto cause = check_link_header(payload)) [[unlikely]] {
-    return Verdict::dropped(*cause);
-  }
-  const MutableBytes bytes = payload.subspan(sizeof(LinkHeader));
-  if (is_control(payload)) [[unlikely]] {
-    return {.action = Action::control};
-  }
-  const Token token = load<LinkHeader>(payload.data()).token();
-  const Adjacency* sender = map.sender(link, token);
-  if (sender == nullptr) [[unlikely]] {
-    return Verdict::dropped(Drop::unknown_neighbour);
-  }
+// For the message at the start of `bytes`, which came from this neighbour.
+[[gnu::always_inline]] inline Verdict decide_message(const MapSnapshot& map, NeighbourSlot slot,
+                                                     MutableBytes bytes, unsigned workers) {
   Message message;
   if (const auto cause = parse_message(bytes, map.space(), message)) [[unlikely]] {
     return Verdict::dropped(*cause);
   }
-
   const MessageHeader& header = message.header;
+  const Address sender = map.adjacencies()[slot].address;
   Verdict verdict =
       map.space().common_level(map.self(), header.target) > header.level
-          ? detail::choose_gateway(map, map.gateways(header.target, header.level), sender->address)
-          : detail::decide_on_arrival(map, bytes.data(), sender->address, workers);
-  verdict.sender = token.slot;
+          ? detail::choose_gateway(map, map.gateways(header.target, header.level), sender)
+          : detail::decide_on_arrival(map, bytes.data(), sender, workers);
+  verdict.sender = slot;
   if (verdict.action != Action::forward) return verdict;
-
   if (header.hop_limit <= 1) [[unlikely]] {
-    return Verdict::dropped(Drop::hop_limit);
+    return {.cause = Drop::hop_limit, .sender = slot};
   }
   store(bytes.data() + offsetof(MessageHeader, hop_limit),
         static_cast<std::uint16_t>(header.hop_limit - 1));
@@ -99,6 +87,41 @@ inline Message checked_message(const std::byte* bytes) {
     verdict.action = Action::forward_and_report;
   }
   return verdict;
+}
+
+// For the payload's first message.
+[[gnu::always_inline]] inline Verdict decide(const MapSnapshot& map, LinkId link,
+                                             MutableBytes payload, unsigned workers) {
+  if (const auto cause = check_link_header(payload)) [[unlikely]] {
+    return Verdict::dropped(*cause);
+  }
+  if (is_control(payload)) [[unlikely]] {
+    return {.action = Action::control};
+  }
+  const Token token = load<LinkHeader>(payload.data()).token();
+  if (map.sender(link, token) == nullptr) [[unlikely]] {
+    return Verdict::dropped(Drop::unknown_neighbour);
+  }
+  return decide_message(map, token.slot, payload.subspan(sizeof(LinkHeader)), workers);
+}
+
+// Whether more follows the message for which decide() gave this verdict.
+inline bool is_bundle(const Verdict& verdict, Bytes payload) {
+  return verdict.sender != no_neighbour &&
+         sizeof(LinkHeader) + message_size(&payload[sizeof(LinkHeader)]) < payload.size();
+}
+
+// Calls `act` with the verdict and the place of each message of a bundle, up to any that is unfit.
+template <typename Act>
+void for_each_message(const MapSnapshot& map, Verdict first, MutableBytes payload, unsigned workers,
+                      Act act) {
+  MutableBytes rest = payload.subspan(sizeof(LinkHeader));
+  for (Verdict verdict = first;; verdict = decide_message(map, verdict.sender, rest, workers)) {
+    act(verdict, rest.data());
+    if (verdict.sender == no_neighbour) return;
+    rest = rest.subspan(message_size(rest.data()));
+    if (rest.empty()) return;
+  }
 }
 
 }  // namespace peerplane

@@ -13,10 +13,18 @@ Dataplane::Dataplane(const DataplaneSettings& settings)
   }
   make_pools();
   for (const auto& port : ports_) port->start(data_pool(port->socket()), board_.rcu);
+  // Nothing wakes a worker when a frame comes, and a fast NIC fills its ring in 100 µs.
+  const Duration longest_sleep = settings.poll ? 0us : settings.has_hardware() ? 50us : 1000us;
   for (unsigned index = 0; index < settings.workers(); ++index) {
-    workers_.push_back(std::make_unique<Worker>(
-        index, board_, ports_, data_pool(eal_.socket_of(index)), *control_pool_, settings.poll));
+    run_on(index, [&] {
+      workers_.push_back(std::make_unique<Worker>(
+          index, board_, ports_, data_pool(eal_.socket_of(index)), *control_pool_, longest_sleep));
+    });
   }
+}
+
+void Dataplane::run_on(unsigned worker, const std::function<void()>& body) {
+  eal_.run(worker, body);
 }
 
 Dataplane::~Dataplane() {
@@ -79,6 +87,7 @@ void Dataplane::publish(MapSnapshot map, std::optional<KeyRing> keys,
         session ? ports_[session->ends().link]->envelope_from(session->ends().station)
                 : Envelope());
   }
+  next->captures = captures_;
   auto old = std::exchange(current_, std::move(next));
   board_.map.store(current_.get());
   retired_.emplace_back(board_.rcu.start_grace_period(), std::move(old));
@@ -104,6 +113,10 @@ void Dataplane::receive_control(const std::function<void(const ControlFrame&)>& 
 
 void Dataplane::receive_from_strangers(const std::function<void(const ControlFrame&)>& handle) {
   for (const auto& post : board_.posts) post->from_strangers.consume_all(handle);
+}
+
+void Dataplane::receive_captured(const std::function<void(const CapturedFrame&)>& handle) {
+  for (const auto& post : board_.posts) post->captured.consume_all(handle);
 }
 
 void Dataplane::receive_notes(const std::function<void(const MeshNote&)>& handle) {

@@ -17,6 +17,9 @@ class Dataplane {
   Dataplane& operator=(const Dataplane&) = delete;
   ~Dataplane();
 
+  // Runs `body` on this worker's lcore and waits, before any launch(). What it allocates lies on
+  // that lcore's NUMA node and in its own arena, and so shares no cache line with another worker.
+  void run_on(unsigned worker, const std::function<void()>& body);
   // After the first publish(). `application` lives until stop().
   void launch(unsigned worker, WorkerApplication& application);
   void stop();
@@ -36,6 +39,9 @@ class Dataplane {
   // Hands over what has come, up to one queue's worth from each worker.
   void receive_control(const std::function<void(const ControlFrame&)>& handle);
   void receive_from_strangers(const std::function<void(const ControlFrame&)>& handle);
+  // From the next publish() on.
+  void set_capturing(bool captures) { captures_ = captures; }
+  void receive_captured(const std::function<void(const CapturedFrame&)>& handle);
   void receive_notes(const std::function<void(const MeshNote&)>& handle);
   // Whether data came from this neighbour since the last time of asking.
   bool take_heard(NeighbourSlot slot);
@@ -56,6 +62,7 @@ class Dataplane {
   std::optional<MbufPool> control_pool_;
   std::vector<std::unique_ptr<Port>> ports_;
   std::vector<std::unique_ptr<Worker>> workers_;
+  bool captures_ = false;
   std::unique_ptr<const PublishedMap> current_;
   std::deque<std::pair<Rcu::Token, std::unique_ptr<const PublishedMap>>> retired_;
 };

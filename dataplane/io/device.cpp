@@ -1,7 +1,11 @@
 #include "dataplane/io/device.hpp"
 
+#include <boost/algorithm/string/case_conv.hpp>
 #include <fmt/core.h>
 #include <net/if.h>
+#include <unistd.h>
+
+#include <algorithm>
 
 namespace peerplane {
 
@@ -38,9 +42,21 @@ std::string Device::advice() const {
   if (is_virtual()) {
     return "Check the driver's name and arguments, and that its librte-net package is installed.";
   }
-  return "Check the address and the driver with `dpdk-devbind.py --status`. Most NICs must be "
-         "bound to vfio-pci, with the IOMMU on and access to /dev/vfio. A virtual device's name "
-         "starts with net_, as in net_memif0.";
+  return "Check the address and the driver with `dpdk-devbind.py --status`. Intel NICs must be "
+         "bound to vfio-pci, with the IOMMU on and access to /dev/vfio, and ice needs its ice.pkg; "
+         "mlx5 stays with mlx5_core. A virtual device's name starts with net_, as in net_memif0.";
+}
+
+unsigned Device::presence() const {
+  if (const auto interface = argument("iface");
+      interface && (is("net_af_packet") || is("net_af_xdp"))) {
+    return if_nametoindex(std::string(*interface).c_str());
+  }
+  if (is_virtual()) return 1;
+  const std::string path =
+      fmt::format("/sys/bus/pci/devices/{}{}", std::ranges::count(name(), ':') == 1 ? "0000:" : "",
+                  boost::to_lower_copy(std::string(name())));
+  return access(path.c_str(), F_OK) == 0 ? 1 : 0;
 }
 
 }  // namespace peerplane

@@ -31,6 +31,8 @@ class Device {
   bool is(std::string_view driver) const;
   bool is_virtual() const { return socket_ || is("net_") || is("eth_") || is("virtio_user"); }
 
+  // Tells one appearance of its interface or PCI device from the next. 0 while there is none.
+  unsigned presence() const;
   // What to try when it will not start.
   std::string advice() const;
 

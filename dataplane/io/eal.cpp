@@ -5,6 +5,7 @@
 #include <rte_errno.h>
 #include <rte_launch.h>
 #include <rte_lcore.h>
+#include <rte_pci.h>
 #include <sched.h>
 #include <spdlog/spdlog.h>
 #include <unistd.h>
@@ -69,17 +70,14 @@ std::string control_lcore_map(const std::vector<unsigned>& worker_cpus) {
                      fmt::join(spare.empty() ? allowed_cpus() : spare, ","));
 }
 
-bool has_hardware(const DataplaneSettings& settings) {
-  return !std::ranges::all_of(settings.devices, &Device::is_virtual);
-}
-
 bool has_option(const std::vector<std::string>& args, std::string_view option) {
   return std::ranges::any_of(args, [&](const std::string& arg) { return arg.starts_with(option); });
 }
 
 void add_memory_arguments(const DataplaneSettings& settings, std::vector<std::string>& args) {
-  if (settings.hugepages.value_or(has_hardware(settings)) && !has_option(args, "--no-huge")) {
-    if (!has_option(args, "--huge-") && !has_option(args, "--legacy-mem")) {
+  if (settings.hugepages.value_or(settings.has_hardware()) && !has_option(args, "--no-huge")) {
+    if (!has_option(args, "--huge-dir") && !has_option(args, "--huge-unlink") &&
+        !has_option(args, "--legacy-mem")) {
       args.emplace_back("--in-memory");
     }
     return;
@@ -98,14 +96,20 @@ Eal::Eal(const DataplaneSettings& settings) : lcore_ids_(settings.workers()) {
   const auto user_map = take_lcore_map(args);
   std::iota(lcore_ids_.begin(), lcore_ids_.end(), 0);
   if (user_map && !settings.lcores.empty()) lcore_ids_ = settings.lcores;
-  args.insert(args.begin(), {"peerplane", "--no-telemetry", "--main-lcore",
-                             std::to_string(control_lcore), "--lcores",
+  args.insert(args.begin(), {"peerplane", settings.telemetry ? "--telemetry" : "--no-telemetry",
+                             "--main-lcore", std::to_string(control_lcore), "--lcores",
                              (user_map ? *user_map : worker_lcore_map(settings.lcores)) + "," +
                                  control_lcore_map(settings.lcores)});
   add_memory_arguments(settings, args);
   // No device is touched unless the configuration names it.
-  if (!has_hardware(settings)) args.emplace_back("--no-pci");
+  if (!settings.has_hardware()) args.emplace_back("--no-pci");
   for (const Device& device : settings.devices) {
+    if (rte_pci_addr address{};
+        !device.is_virtual() &&
+        rte_pci_addr_parse(std::string(device.name()).c_str(), &address) != 0) {
+      throw InputError("{}: link.dpdk: {} is neither a PCI address nor a virtual device. {}",
+                       device.where(), device.name(), device.advice());
+    }
     if (!device.is_virtual()) args.insert(args.end(), {"--allow", device.text()});
   }
 
@@ -115,12 +119,12 @@ Eal::Eal(const DataplaneSettings& settings) : lcore_ids_(settings.workers()) {
   std::ranges::transform(args, argv.begin(), [](std::string& arg) { return arg.data(); });
   if (rte_eal_init(static_cast<int>(args.size()), argv.data()) < 0) {
     const std::string reason = rte_strerror(rte_errno);
-    throw std::runtime_error(fmt::format(
-        "DPDK did not start: {} (it said: {}). Check dataplane.eal_args, dataplane.lcores and the "
-        "device strings{}.",
-        reason, take_dpdk_complaints(),
-        has_option(args, "--no-huge") ? ""
-                                      : ", and that hugepages are reserved (vm.nr_hugepages)"));
+    const auto hardware = std::ranges::find_if_not(settings.devices, &Device::is_virtual);
+    throw std::runtime_error(
+        fmt::format("DPDK did not start: {} (it said: {}). Run peerplaned with --check, and look "
+                    "at dataplane.eal_args and dataplane.lcores. {}",
+                    reason, take_dpdk_complaints(),
+                    hardware != settings.devices.end() ? hardware->advice() : ""));
   }
   for (const unsigned id : lcore_ids_) {
     if (id >= control_lcore || rte_lcore_is_enabled(id) == 0 ||
@@ -156,6 +160,19 @@ void Eal::launch(unsigned worker, std::function<void()> body) {
     return 0;
   };
   invariant(rte_eal_remote_launch(run, &launch, lcore_ids_[worker]) == 0, "an lcore is busy");
+}
+
+void Eal::run(unsigned worker, const std::function<void()>& body) {
+  std::exception_ptr failure;
+  launch(worker, [&] {
+    try {
+      body();
+    } catch (...) {
+      failure = std::current_exception();
+    }
+  });
+  join();
+  if (failure) std::rethrow_exception(failure);
 }
 
 void Eal::join() {

@@ -2,6 +2,7 @@
 // the control thread, and it outlives every other DPDK object.
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <functional>
 #include <memory>
@@ -21,7 +22,9 @@ struct DataplaneSettings {
   std::optional<bool> hugepages;  // Unset: only for hardware devices.
   std::vector<std::string> eal_args;
   std::vector<Device> devices;
+  bool telemetry = false;
 
+  bool has_hardware() const { return !std::ranges::all_of(devices, &Device::is_virtual); }
   unsigned workers() const { return lcores.empty() ? 1 : static_cast<unsigned>(lcores.size()); }
 };
 
@@ -37,6 +40,8 @@ class Eal {
   int socket_of(unsigned worker) const;
   // Runs `body` on this worker's lcore.
   void launch(unsigned worker, std::function<void()> body);
+  // As that, but it waits for `body`, and passes on what that throws.
+  void run(unsigned worker, const std::function<void()>& body);
   // Waits for all that were launched.
   void join();
 

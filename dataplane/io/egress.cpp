@@ -1,5 +1,7 @@
 #include "dataplane/io/egress.hpp"
 
+#include "dataplane/os/system.hpp"
+
 namespace peerplane {
 
 Egress::Egress(unsigned worker, Switchboard& board, std::span<const std::unique_ptr<Port>> ports,
@@ -7,6 +9,7 @@ Egress::Egress(unsigned worker, Switchboard& board, std::span<const std::unique_
                TrafficCounters& traffic)
     : exits_(ports.size()),
       batches_(board.posts.size()),
+      bundles_(max_neighbours + board.posts.size()),
       worker_(worker),
       board_(board),
       data_pool_(data_pool),
@@ -45,22 +48,41 @@ void Egress::forward_sealed(const PublishedMap::NextHop& next, rte_mbuf* frame,
   free_mbufs({&frame, 1});
 }
 
-rte_mbuf* Egress::write(const Draft& draft) {
-  rte_mbuf* frame = data_pool_.allocate(Envelope::message_offset + draft.size());
-  if (frame == nullptr) {
-    drops_.count(Drop::no_buffer);
-    return nullptr;
-  }
-  draft.write(frame_of(frame).data() + Envelope::message_offset);
-  return frame;
+void Egress::capture(LinkId link, const LinkAddress& station, Bytes payload, bool is_outgoing) {
+  const Bytes kept = payload.first(std::min(payload.size(), max_payload_size));
+  if (!board_.posts[worker_]->captured.push({{link, station, kept}, read_clock(), is_outgoing}))
+    traffic_.uncaptured.add();
+}
+
+void Egress::capture_outgoing(NeighbourSlot gateway, rte_mbuf* frame) {
+  const Adjacency& next = map_->map.adjacencies()[gateway];
+  const MutableBytes payload = frame_of(frame).subspan(Envelope::payload_offset);
+  store(payload.data(), LinkHeader::to(next.their_token));
+  capture(next.link, next.station, payload, true);
+}
+
+std::byte* Egress::start_bundle(std::size_t way, std::size_t size) {
+  bundles_[way] != nullptr ? send_bundle(way) : open_ways_.push_back(way);
+  bundles_[way] = data_pool_.allocate(Envelope::message_offset + size);
+  if (bundles_[way] != nullptr) return frame_of(bundles_[way]).data() + Envelope::message_offset;
+  drops_.count(Drop::no_buffer);
+  return nullptr;
+}
+
+void Egress::send_bundle(std::size_t way) {
+  rte_mbuf* frame = std::exchange(bundles_[way], nullptr);
+  if (frame == nullptr) return;
+  if (way >= max_neighbours) return hand_over(static_cast<unsigned>(way - max_neighbours), {frame});
+  forward(static_cast<NeighbourSlot>(way), frame,
+          flow_of(frame_of(frame).data() + Envelope::message_offset));
 }
 
 void Egress::to_neighbour(NeighbourSlot gateway, const Draft& draft) {
-  if (rte_mbuf* frame = write(draft)) forward(gateway, frame, draft.header.flow);
+  if (std::byte* room = room_in_bundle(gateway, draft.size())) draft.write(room);
 }
 
 void Egress::to_worker(unsigned worker, const Draft& draft) {
-  if (rte_mbuf* frame = write(draft)) hand_over(worker, {frame});
+  if (std::byte* room = room_in_bundle(max_neighbours + worker, draft.size())) draft.write(room);
 }
 
 // The control thread collects these on its rounds. One that is lost is repeated.
@@ -79,6 +101,8 @@ void Egress::transmit_control(const ControlFrame& frame) {
 }
 
 void Egress::flush() {
+  for (const std::size_t way : open_ways_) send_bundle(way);
+  open_ways_.clear();
   for (Exit& exit : exits_) {
     // Control frames get any room in the ring first.
     if (exit.control && !exit.control->empty()) {

@@ -1,5 +1,5 @@
 // Every way out of one worker: its own transmit queues, and the queues to other workers. Frames
-// gather here during a burst and leave together.
+// gather here during a burst and leave together, and small messages that go the same way share one.
 #pragma once
 
 #include <optional>
@@ -17,6 +17,8 @@ struct TrafficCounters {
   Counter delivered;
   Counter transmitted;
   Counter handed_over;
+  Counter busy_cycles;
+  Counter uncaptured;
 };
 
 class Egress final : public MessageSink {
@@ -33,6 +35,8 @@ class Egress final : public MessageSink {
   // These take the frame over.
   void forward(NeighbourSlot gateway, rte_mbuf* frame, std::uint16_t flow) {
     const PublishedMap::NextHop& next = map_->next_hops[gateway];
+    if (map_->captures) [[unlikely]]
+      capture_outgoing(gateway, frame);
     if (map_->keys) return forward_sealed(next, frame, flow);
     next.envelope.stamp(frame_of(frame).data(), frame->data_len, flow);
     transmit(next.link, frame);
@@ -43,8 +47,12 @@ class Egress final : public MessageSink {
   }
   void hand_over(unsigned worker, Handover handover);
 
+  // These copy a message.
+  void to_neighbour(NeighbourSlot gateway, Bytes message) { copy_to(gateway, message); }
+  void to_worker(unsigned worker, Bytes message) { copy_to(max_neighbours + worker, message); }
   void to_neighbour(NeighbourSlot gateway, const Draft& draft) override;
   void to_worker(unsigned worker, const Draft& draft) override;
+  void capture(LinkId link, const LinkAddress& station, Bytes payload, bool is_outgoing);
   void to_mesh(const MeshNote& note) override;
   // For a link whose first queue is this worker's.
   void transmit_control(const ControlFrame& frame);
@@ -62,12 +70,29 @@ class Egress final : public MessageSink {
   };
 
   void forward_sealed(const PublishedMap::NextHop& next, rte_mbuf* frame, std::uint16_t flow);
-  rte_mbuf* write(const Draft& draft);
+  void capture_outgoing(NeighbourSlot gateway, rte_mbuf* frame);
+
+  // A `way` is a neighbour's slot, or max_neighbours more than a worker's index.
+  std::byte* room_in_bundle(std::size_t way, std::size_t size) {
+    rte_mbuf* frame = bundles_[way];
+    if (frame == nullptr || frame->data_len + size > Envelope::message_offset + max_message_size)
+      return start_bundle(way, size);
+    std::byte* room = frame_of(frame).data() + frame->data_len;
+    resize_frame(frame, frame->data_len + size);
+    return room;
+  }
+  void copy_to(std::size_t way, Bytes message) {
+    if (std::byte* room = room_in_bundle(way, message.size())) copy_bytes(room, message);
+  }
+  std::byte* start_bundle(std::size_t way, std::size_t size);
+  void send_bundle(std::size_t way);
 
   const PublishedMap* map_ = nullptr;
   std::vector<Exit> exits_;                     // By link.
   std::vector<std::vector<Handover>> batches_;  // By worker.
   std::uint64_t filled_batches_ = 0;            // A bit for each.
+  std::vector<rte_mbuf*> bundles_;              // By way: the frame that is being filled.
+  std::vector<std::size_t> open_ways_;
   unsigned worker_;
   Switchboard& board_;
   const MbufPool& data_pool_;

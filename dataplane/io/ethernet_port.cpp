@@ -2,8 +2,10 @@
 
 #include <fmt/format.h>
 #include <rte_dev.h>
+#include <spdlog/spdlog.h>
 
 #include <algorithm>
+#include <charconv>
 #include <stdexcept>
 
 #include "dataplane/io/dpdk_log.hpp"
@@ -12,6 +14,14 @@
 namespace peerplane {
 namespace {
 
+// ixgbe spreads over no more, and a virtual function may be given no more.
+constexpr std::uint16_t max_queues = 16;
+
+int on_reset(std::uint16_t /*port*/, rte_eth_event_type /*event*/, void* flag, void* /*result*/) {
+  *static_cast<std::atomic<bool>*>(flag) = true;
+  return 0;
+}
+
 bool is_memif_server(const Device& device) {
   const auto role = device.argument("role");
   return device.is("net_memif") && (role == "server" || role == "master");
@@ -19,15 +29,36 @@ bool is_memif_server(const Device& device) {
 
 }  // namespace
 
-EthernetPort::EthernetPort(Device device, unsigned workers) : Port(std::move(device)) {
-  probe();
-  configure(workers);
+EthernetPort::EthernetPort(Device given, unsigned workers)
+    : Port(std::move(given)), presence_(device().presence()) {
+  if (presence_ != 0) {
+    probe();
+    configure(workers);
+    socket_ = rte_eth_dev_socket_id(id_);
+    return;
+  }
+  spdlog::warn("{}: link.dpdk: {} is missing, and is used once it appears. {}", device().where(),
+               device().name(), device().advice());
+  const std::string_view count =
+      device().argument("qpairs").value_or(device().argument("queue_count").value_or("1"));
+  std::from_chars(count.begin(), count.end(), queues_);
+  queues_ = std::clamp<std::uint16_t>(queues_, 1, max_queues);
 }
 
 EthernetPort::~EthernetPort() {
-  if (memif_) return;
-  if (running_) rte_eth_dev_stop(id_);
-  rte_eth_dev_close(id_);
+  watcher_ = {};
+  if (!memif_) detach();
+}
+
+void EthernetPort::detach() {
+  if (id_ == RTE_MAX_ETHPORTS) return;
+  link_up_ = false;
+  if (running_.exchange(false)) {
+    rcu_->synchronize();
+    rte_eth_dev_stop(id_);
+  }
+  rte_eth_dev_callback_unregister(id_, RTE_ETH_EVENT_INTR_RESET, on_reset, &wants_reset_);
+  rte_eth_dev_close(std::exchange(id_, RTE_MAX_ETHPORTS));
 }
 
 void EthernetPort::check(int result, std::string_view step) const {
@@ -39,8 +70,8 @@ void EthernetPort::check(int result, std::string_view step) const {
 }
 
 void EthernetPort::probe() {
-  // EAL has already probed the hardware devices, and any complaints are about those.
-  if (device().is_virtual()) {
+  // EAL has already probed the hardware that was there at the start.
+  if (device().is_virtual() || pool_ != nullptr) {
     if (is_memif_server(device()) && device().argument("socket-abstract") == "no") {
       // A second port of this process may share the socket, which the driver then knows.
       try {
@@ -58,6 +89,11 @@ void EthernetPort::probe() {
     if (id_ != RTE_MAX_ETHPORTS) rte_eth_iterator_cleanup(&matches);
   }
   check(id_ == RTE_MAX_ETHPORTS ? -ENODEV : 0, "find");
+  // Two spellings of one PCI address would share a port.
+  if (rte_eth_dev_info info{}; rte_eth_dev_info_get(id_, &info) == 0 && info.nb_rx_queues > 0) {
+    id_ = RTE_MAX_ETHPORTS;
+    check(-EBUSY, "use a second time");
+  }
 }
 
 void EthernetPort::configure(unsigned workers) {
@@ -67,10 +103,14 @@ void EthernetPort::configure(unsigned workers) {
   const std::uint64_t rss = info.flow_type_rss_offloads & RTE_ETH_RSS_NONFRAG_IPV6_UDP;
 
   rte_eth_conf conf{};
-  if (device().is("net_af_packet") || device().is("net_af_xdp")) {
-    queues_ = most_queues;  // The kernel fills every queue that the device string asked for.
-  } else if (rss != 0 && workers > 1 && most_queues > 1) {
-    queues_ = static_cast<std::uint16_t>(std::min<unsigned>(workers, most_queues));
+  const bool is_kernels = device().is("net_af_packet") || device().is("net_af_xdp");
+  if (queues_ == 0) {
+    // The kernel fills every queue that the device string asked for.
+    queues_ = is_kernels ? most_queues
+              : rss == 0 ? 1
+                         : std::min({static_cast<std::uint16_t>(workers), most_queues, max_queues});
+  }
+  if (!is_kernels && queues_ > 1) {
     conf.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
     conf.rx_adv_conf.rss_conf.rss_hf = rss;
   }
@@ -79,26 +119,55 @@ void EthernetPort::configure(unsigned workers) {
 
   rte_ether_addr mac{};
   check(rte_eth_macaddr_get(id_, &mac), "read the address of");
-  std::ranges::copy(mac.addr_bytes, address_.begin());
+  std::uint64_t bits = 0;
+  std::memcpy(&bits, &mac, mac_size);
+  mac_ = bits;
+}
+
+LinkAddress EthernetPort::address() const {
+  const std::uint64_t bits = mac_.load(std::memory_order_relaxed);
+  LinkAddress address{};
+  std::memcpy(address.data(), &bits, mac_size);
+  return address;
 }
 
 void EthernetPort::start(const MbufPool& pool, Rcu& rcu) {
+  pool_ = &pool;
+  rcu_ = &rcu;
+  if (id_ != RTE_MAX_ETHPORTS) start_queues();
+  if (!memif_) watcher_ = std::jthread([this](const std::stop_token& stop) { watch(stop); });
+}
+
+void EthernetPort::start_queues() {
+  rte_eth_dev_info info{};
+  check(rte_eth_dev_info_get(id_, &info), "query");
+  // Or a full ring would hold up the other queues, and their hellos.
+  if (queues_ > 1) info.default_rxconf.rx_drop_en = 1;
   for (std::uint16_t queue = 0; queue < queues_; ++queue) {
-    check(rte_eth_rx_queue_setup(id_, queue, rx_descriptors_, socket(), nullptr, pool.get()),
+    check(rte_eth_rx_queue_setup(id_, queue, rx_descriptors_, socket(), &info.default_rxconf,
+                                 pool_->get()),
           "set up a receive queue of");
     check(rte_eth_tx_queue_setup(id_, queue, tx_descriptors_, socket(), nullptr),
           "set up a transmit queue of");
   }
   if (device().is("net_memif")) {
-    memif_.emplace(id_, !is_memif_server(device()), running_, rcu);
+    memif_.emplace(id_, !is_memif_server(device()), running_, *rcu_);
     return check(memif_->start_error(), "start");
   }
+  rte_eth_dev_callback_register(id_, RTE_ETH_EVENT_INTR_RESET, on_reset, &wants_reset_);
   check(rte_eth_dev_start(id_), "start");
   running_ = true;
-  // Hellos are multicast. A device that has no such switch has no filter either.
-  if (const int result = rte_eth_allmulticast_enable(id_); result != -ENOTSUP) {
-    check(result, "accept multicast on");
-  }
+  accept_hellos();
+}
+
+// Hellos are multicast. An untrusted virtual function gets only the groups that it names, and a
+// device that has neither switch has no filter.
+void EthernetPort::accept_hellos() {
+  rte_ether_addr group{};
+  std::memcpy(&group, all_stations.data(), mac_size);
+  const int named = rte_eth_dev_set_mc_addr_list(id_, &group, 1);
+  const int all = rte_eth_allmulticast_enable(id_);
+  if (named != 0 && all != -ENOTSUP) check(all, "accept multicast on");
 }
 
 // memif and af_packet copy, and keep nothing. af_xdp also fills a ring of 2,048.
@@ -113,6 +182,7 @@ unsigned EthernetPort::buffers_held_to_transmit() const {
 }
 
 bool EthernetPort::link_up() const {
+  if (!memif_) return link_up_;
   rte_eth_link link{};
   // A memif port is restarted by another thread, but its link word may be read at any time.
   return running_ && rte_eth_link_get_nowait(id_, &link) == 0 &&
@@ -120,14 +190,12 @@ bool EthernetPort::link_up() const {
 }
 
 DeviceDrops EthernetPort::drops() const {
-  rte_eth_stats stats{};
-  if (memif_ || rte_eth_stats_get(id_, &stats) != 0) return {};  // memif counts none.
-  return {stats.imissed, stats.ierrors + stats.oerrors, stats.rx_nombuf};
+  return {missed_.get(), errors_.get(), no_buffer_.get()};
 }
 
 std::optional<LinkAddress> EthernetPort::sender(Bytes frame) const {
   const LinkAddress to = Envelope::destination(frame);
-  if (to != all_stations && to != address_) return std::nullopt;
+  if (to != all_stations && to != address()) return std::nullopt;
   return Envelope::source(frame);
 }
 

@@ -1,11 +1,16 @@
 // A port that is a DPDK Ethernet device.
+//
+// A thread of its own asks the driver for the link's state and counters, which can take a firmware
+// call. It also attaches a device that was missing, has been made anew, or wants a reset.
 #pragma once
 
 #include <rte_ethdev.h>
 
 #include <atomic>
 #include <optional>
+#include <thread>
 
+#include "dataplane/base/counter.hpp"
 #include "dataplane/io/memif_keeper.hpp"
 #include "dataplane/io/port.hpp"
 
@@ -13,23 +18,23 @@ namespace peerplane {
 
 class EthernetPort final : public Port {
  public:
-  // Finds and configures the device.
+  // Finds and configures the device, unless it is missing.
   EthernetPort(Device device, unsigned workers);
   ~EthernetPort() override;
 
   void start(const MbufPool& pool, Rcu& rcu) override;
 
   std::uint16_t queues() const override { return queues_; }
-  int socket() const override { return rte_eth_dev_socket_id(id_); }
+  int socket() const override { return socket_; }
   unsigned buffers_held_to_receive() const override;
   unsigned buffers_held_to_transmit() const override;
   bool link_up() const override;
   DeviceDrops drops() const override;
 
   Envelope envelope_to(const LinkAddress& station, Token token) const override {
-    return {address_, station, token};
+    return {address(), station, token};
   }
-  Envelope envelope_from(const LinkAddress& station) const override { return {station, address_}; }
+  Envelope envelope_from(const LinkAddress& station) const override { return {station, address()}; }
   std::optional<LinkAddress> sender(Bytes frame) const override;
   std::string format(const LinkAddress& station) const override;
 
@@ -48,17 +53,42 @@ class EthernetPort final : public Port {
   }
 
  private:
+  static constexpr Duration watch_period = 25ms;
+  static constexpr Duration attach_period = 500ms;
+
+  LinkAddress address() const;
   void probe();
   void configure(unsigned workers);
+  void start_queues();
+  void accept_hellos();
+  void detach();
   void check(int result, std::string_view step) const;
 
+  // ethernet_port_watch.cpp
+  void watch(const std::stop_token& stop);
+  void read_state();
+  void reattach();
+
+  // Workers use `id_` only while `running_` is set.
   std::uint16_t id_ = RTE_MAX_ETHPORTS;
-  std::uint16_t queues_ = 1;
+  std::uint16_t queues_ = 0;  // Fixed once the constructor has ended.
   std::atomic<bool> running_{false};
   std::uint16_t rx_descriptors_ = 1024;
   std::uint16_t tx_descriptors_ = 1024;
-  LinkAddress address_{};
+  int socket_ = SOCKET_ID_ANY;
+  std::atomic<std::uint64_t> mac_{0};
+  const MbufPool* pool_ = nullptr;
+  Rcu* rcu_ = nullptr;
   std::optional<MemifKeeper> memif_;
+
+  alignas(RTE_CACHE_LINE_SIZE) unsigned presence_ = 0;
+  std::string last_failure_;
+  std::atomic<bool> wants_reset_{false};
+  std::atomic<bool> link_up_{false};
+  Counter missed_;
+  Counter errors_;
+  Counter no_buffer_;
+  std::jthread watcher_;
 };
 
 }  // namespace peerplane

@@ -13,9 +13,9 @@ MbufPool::MbufPool(const std::string& name, unsigned size, unsigned cache, int s
           rte_mempool_free) {
   if (pool_ == nullptr) {
     throw std::runtime_error(fmt::format(
-        "cannot make {} packet buffers: {}. Reserve more hugepages, or without them give DPDK "
+        "cannot make {} packet buffers{}: {}. Reserve more hugepages, or without them give DPDK "
         "more memory with dataplane.eal_args = [\"-m\", \"1024\"].",
-        size, rte_strerror(rte_errno)));
+        size, socket < 0 ? "" : fmt::format(" on NUMA node {}", socket), rte_strerror(rte_errno)));
   }
 }
 

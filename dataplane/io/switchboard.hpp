@@ -28,9 +28,11 @@ struct PublishedMap {
   // By the session's index: the envelope of its frames.
   std::vector<Envelope> arrivals;
   std::vector<NextHop> next_hops;  // By NeighbourSlot.
+  bool captures = false;
 };
 
-// A frame that another worker is to deliver, or to send on a link of which it has the queue.
+// A frame whose messages another worker is to deliver, or to send on a link of which it has the
+// queue.
 struct Handover {
   static constexpr LinkId deliver = UINT16_MAX;
 
@@ -55,14 +57,22 @@ struct ControlFrame {
   Bytes payload() const { return {bytes.data(), size}; }
 };
 
+// As it is without its seal.
+struct CapturedFrame {
+  ControlFrame frame;
+  Instant at;
+  bool is_outgoing = false;
+};
+
 template <typename T>
 using SpscQueue = boost::lockfree::spsc_queue<T>;
 
 // How the other threads reach one worker.
-struct WorkerPost {
+struct alignas(RTE_CACHE_LINE_SIZE) WorkerPost {
   static constexpr std::size_t handover_capacity = 2048;
   static constexpr std::size_t control_capacity = 512;
   static constexpr std::size_t stranger_capacity = 128;
+  static constexpr std::size_t capture_capacity = 4096;
 
   explicit WorkerPost(unsigned workers) {
     for (unsigned from = 0; from < workers; ++from) {
@@ -81,6 +91,7 @@ struct WorkerPost {
   // What anyone may send. It is apart, so that a flood of it costs no neighbour its hellos.
   SpscQueue<ControlFrame> from_strangers{stranger_capacity};
   SpscQueue<MeshNote> notes{control_capacity};
+  SpscQueue<CapturedFrame> captured{capture_capacity};
   Doorbell doorbell;
   alignas(RTE_CACHE_LINE_SIZE) std::atomic<bool> asleep{false};
   // By NeighbourSlot: set by the worker when data comes, and cleared by the control thread.

@@ -1,14 +1,16 @@
 #include "dataplane/io/worker.hpp"
 
+#include <rte_cycles.h>
+
 #include <utility>
 
 namespace peerplane {
 
 Worker::Worker(unsigned index, Switchboard& board, std::span<const std::unique_ptr<Port>> ports,
-               const MbufPool& data_pool, const MbufPool& control_pool, bool never_sleeps)
+               const MbufPool& data_pool, const MbufPool& control_pool, Duration longest_sleep)
     : index_(index),
       workers_(static_cast<unsigned>(board.posts.size())),
-      never_sleeps_(never_sleeps),
+      longest_sleep_(longest_sleep),
       board_(board),
       post_(*board.posts[index]),
       egress_(index, board, ports, data_pool, control_pool, drops_, traffic_) {
@@ -28,19 +30,26 @@ void Worker::run(WorkerApplication& application) {
     if (queue.port->wake_fd() >= 0) wakers_.push_back({queue.port->wake_fd(), POLLIN, 0});
   }
   board_.rcu.online(index_);
+  const std::uint64_t chore_cycles = rte_get_tsc_hz() / (1s / chore_period);
   bool woken = true;
-  for (unsigned polls = 0; !board_.stopping.load(std::memory_order_relaxed); ++polls) {
+  std::uint64_t chores_at = 0;
+  for (std::uint64_t began = rte_rdtsc(); !board_.stopping.load(std::memory_order_relaxed);) {
     map_ = board_.map.load(std::memory_order_acquire);
     egress_.use_map(*map_);
     bool busy = take_handovers();
     for (const ReceiveQueue& queue : receive_queues_) busy |= receive(queue);
-
-    if (busy || woken || polls % polls_per_chore == 0) {
-      const Duration rest = do_chores(application, busy, std::exchange(woken, false));
-      if (rest > Duration::zero()) {
-        sleep(rest);
-        woken = true;
-      }
+    Duration rest{};
+    if (busy || woken || began >= chores_at) {
+      rest = do_chores(application, busy, std::exchange(woken, false));
+      chores_at = busy ? 0 : began + chore_cycles;
+    }
+    const std::uint64_t ended = rte_rdtsc();
+    if (busy) traffic_.busy_cycles.add(ended - began);
+    began = ended;
+    if (rest > Duration::zero()) {
+      sleep(rest);
+      woken = true;
+      began = rte_rdtsc();
     }
     board_.rcu.quiescent(index_);
   }
@@ -64,24 +73,28 @@ void Worker::process(const ReceiveQueue& from, Burst burst) {
   }
   const MapSnapshot& map = map_->map;
   const bool sealed = map_->keys.has_value();
+  const bool captures = map_->captures;
   std::size_t forwarded = 0;
   for (rte_mbuf* frame : burst) {
     MutableBytes payload;
     auto cause = frame->nb_segs == 1 ? Envelope::open(frame_of(frame), payload) : Drop::oversized;
     if (sealed && !cause) cause = unseal(from, frame_of(frame), payload);
+    if (captures && !payload.empty()) [[unlikely]] {
+      egress_.capture(from.link, from.port->sender(frame_of(frame)).value_or(LinkAddress{}),
+                      payload, false);
+    }
     const Verdict verdict =
         cause ? Verdict::dropped(*cause) : decide(map, from.link, payload, workers_);
     if (verdict.sender != no_neighbour) {
       std::atomic<bool>& heard = post_.heard[verdict.sender];
       if (!heard.load(std::memory_order_relaxed)) heard.store(true, std::memory_order_relaxed);
     }
-    if (verdict.action != Action::forward) {
+    if (verdict.action != Action::forward || is_bundle(verdict, payload)) {
       divert(from, frame, payload, verdict);
       continue;
     }
     resize_frame(frame, Envelope::payload_offset + payload.size());
-    const std::byte* flow = payload.data() + sizeof(LinkHeader) + offsetof(MessageHeader, flow);
-    egress_.forward(verdict.gateway, frame, load<std::uint16_t>(flow));
+    egress_.forward(verdict.gateway, frame, flow_of(payload.data() + sizeof(LinkHeader)));
     ++forwarded;
   }
   traffic_.received.add(burst.size());
@@ -105,24 +118,40 @@ std::optional<Drop> Worker::unseal(const ReceiveQueue& from, Bytes frame, Mutabl
   return Drop::replayed;
 }
 
-// Everything but plain forwarding.
-void Worker::divert(const ReceiveQueue& from, rte_mbuf* frame, Bytes payload, Verdict verdict) {
-  if (verdict.action == Action::deliver) {
-    had_data_ = true;
-    return verdict.worker == index_ ? deliver_later(frame)
-                                    : egress_.hand_over(verdict.worker, {frame});
-  }
-  spent_.push_back(frame);
-  if (verdict.action == Action::control)
-    return to_control_thread(from, frame_of(frame), payload, false);
-  if (verdict.action == Action::drop) {
+// Everything but forwarding a frame of one message.
+void Worker::divert(const ReceiveQueue& from, rte_mbuf* frame, MutableBytes payload,
+                    Verdict verdict) {
+  if (verdict.sender == no_neighbour) {
+    spent_.push_back(frame);
+    if (verdict.action == Action::control)
+      return to_control_thread(from, frame_of(frame), payload, false);
     if (!is_for_gatekeeper(verdict.cause, payload)) return drops_.count(verdict.cause);
     return to_control_thread(from, frame_of(frame), payload, true);
   }
   had_data_ = true;
-  if (verdict.action == Action::forward_and_report) traffic_.forwarded.add();
+  if (verdict.action == Action::deliver && verdict.worker != index_ &&
+      !is_bundle(verdict, payload)) {
+    resize_frame(frame, Envelope::payload_offset + payload.size());
+    return egress_.hand_over(verdict.worker, {frame});
+  }
+  spent_.push_back(frame);
+  for_each_message(
+      map_->map, verdict, payload, workers_,
+      [this](const Verdict& each, const std::byte* message) { act_on(each, message); });
+}
+
+void Worker::act_on(const Verdict& verdict, const std::byte* message) {
+  if (verdict.action == Action::deliver) {
+    if (verdict.worker == index_) return deliveries_.push_back(checked_message(message));
+    return egress_.to_worker(verdict.worker, Bytes(message, message_size(message)));
+  }
+  if (verdict.action == Action::drop) return drops_.count(verdict.cause);
+  if (verdict.action == Action::forward || verdict.action == Action::forward_and_report)
+    traffic_.forwarded.add();
+  if (verdict.action == Action::forward)
+    return egress_.to_neighbour(verdict.gateway, Bytes(message, message_size(message)));
   begin_turn();
-  endpoint_->assist(verdict, checked_message(payload.data() + sizeof(LinkHeader)));
+  endpoint_->assist(verdict, checked_message(message));
 }
 
 void Worker::to_control_thread(const ReceiveQueue& from, Bytes frame, Bytes payload,
@@ -150,7 +179,10 @@ bool Worker::take_handovers() {
 }
 
 void Worker::deliver_later(rte_mbuf* frame) {
-  deliveries_.push_back(checked_message(frame_of(frame).data() + Envelope::message_offset));
+  for (Bytes rest = frame_of(frame).subspan(Envelope::message_offset); !rest.empty();
+       rest = rest.subspan(message_size(rest.data()))) {
+    deliveries_.push_back(checked_message(rest.data()));
+  }
   spent_.push_back(frame);
 }
 
@@ -172,22 +204,25 @@ void Worker::begin_turn() {
   endpoint_->begin_turn(map_->map, read_clock());
 }
 
-// Returns how long the worker may sleep.
-Duration Worker::do_chores(WorkerApplication& application, bool busy, bool woken) {
+// Sets `busy` if there was work. Returns how long the worker may sleep.
+Duration Worker::do_chores(WorkerApplication& application, bool& busy, bool woken) {
   begin_turn();
   if (std::exchange(control_received_, false)) board_.control_doorbell.ring();
-  post_.to_transmit.consume_all(
-      [&](const ControlFrame& frame) { egress_.transmit_control(frame); });
-  had_data_ |= application.poll(woken);
+  // A few at a time, so that a hub's round of hellos does not overflow their backlog.
+  const auto transmit = [&](const ControlFrame& frame) { egress_.transmit_control(frame); };
+  unsigned taken = 0;
+  while (taken < burst_size && post_.to_transmit.consume_one(transmit)) ++taken;
+  const bool has_worked = application.poll(woken);
+  had_data_ |= has_worked;
   const Instant due = endpoint_->poll();
   egress_.flush();
-
   const Instant now = endpoint_->now();
   const bool backlogged = egress_.expire_stalled(now);
   if (std::exchange(had_data_, false)) last_busy_ = now;
+  busy = busy || has_worked || due <= now || taken == burst_size;
   const Duration idle = now - last_busy_;
-  if (never_sleeps_ || busy || idle < spin_time) return Duration::zero();
-  return std::min({idle / 4, backlogged ? longest_sleep / 4 : longest_sleep, due - now});
+  if (busy || idle < spin_time) return Duration::zero();
+  return std::min({idle / 4, backlogged ? longest_sleep_ / 4 : longest_sleep_, due - now});
 }
 
 void Worker::sleep(Duration length) {

@@ -25,7 +25,7 @@ class WorkerApplication {
 class alignas(RTE_CACHE_LINE_SIZE) Worker {
  public:
   Worker(unsigned index, Switchboard& board, std::span<const std::unique_ptr<Port>> ports,
-         const MbufPool& data_pool, const MbufPool& control_pool, bool never_sleeps);
+         const MbufPool& data_pool, const MbufPool& control_pool, Duration longest_sleep);
 
   // Until the switchboard says to stop.
   void run(WorkerApplication& application);
@@ -39,9 +39,8 @@ class alignas(RTE_CACHE_LINE_SIZE) Worker {
   // After its last data a worker spins for this long. Then it sleeps for a quarter of the time that
   // it has been idle, so a lull adds little delay and real idleness costs little CPU.
   static constexpr Duration spin_time = 50us;
-  static constexpr Duration longest_sleep = 1ms;
-  // While the ports are quiet, timers and other threads get one look in this many.
-  static constexpr unsigned polls_per_chore = 16;
+  // While the ports are quiet, timers and other threads get a look this often.
+  static constexpr Duration chore_period = 5us;
 
   struct ReceiveQueue {
     Port* port = nullptr;
@@ -52,20 +51,21 @@ class alignas(RTE_CACHE_LINE_SIZE) Worker {
 
   bool receive(const ReceiveQueue& from);
   void process(const ReceiveQueue& from, Burst burst);
-  void divert(const ReceiveQueue& from, rte_mbuf* frame, Bytes payload, Verdict verdict);
+  void divert(const ReceiveQueue& from, rte_mbuf* frame, MutableBytes payload, Verdict verdict);
+  void act_on(const Verdict& verdict, const std::byte* message);
   std::optional<Drop> unseal(const ReceiveQueue& from, Bytes frame, MutableBytes& payload);
   void to_control_thread(const ReceiveQueue& from, Bytes frame, Bytes payload, bool is_stranger);
   bool take_handovers();
   void deliver_later(rte_mbuf* frame);
   void complete_burst();
   void begin_turn();
-  Duration do_chores(WorkerApplication& application, bool busy, bool woken);
+  Duration do_chores(WorkerApplication& application, bool& busy, bool woken);
   void sleep(Duration length);
 
   unsigned index_;
   unsigned workers_;
-  bool never_sleeps_;
-  bool had_data_ = false;  // Since the last chores. Control frames do not keep a worker awake.
+  Duration longest_sleep_;  // 0 if it polls.
+  bool had_data_ = false;   // Since the last chores. Control frames do not keep a worker awake.
   bool control_received_ = false;
   Switchboard& board_;
   WorkerPost& post_;
@@ -73,8 +73,8 @@ class alignas(RTE_CACHE_LINE_SIZE) Worker {
   Endpoint* endpoint_ = nullptr;
   Instant last_busy_;
   std::vector<ReceiveQueue> receive_queues_;
-  std::vector<pollfd> wakers_;  // The doorbell is first.
-  boost::container::static_vector<Message, burst_size> deliveries_;
+  std::vector<pollfd> wakers_;       // The doorbell is first.
+  std::vector<Message> deliveries_;  // Up to 25 from each frame of a burst.
   boost::container::static_vector<rte_mbuf*, burst_size> spent_;
   DropCounters drops_;
   TrafficCounters traffic_;

@@ -114,6 +114,16 @@ struct Message {
   Bytes body;
 };
 
+// Of the message at `bytes`, which parse_message accepted. Another may follow it in its frame.
+inline std::size_t message_size(const std::byte* bytes) {
+  return sizeof(MessageHeader) + load<std::uint16_t>(bytes + offsetof(MessageHeader, body_size)) +
+         load<std::uint8_t>(bytes + offsetof(MessageHeader, exclusion_count)) * sizeof(PackedGNode);
+}
+
+inline std::uint16_t flow_of(const std::byte* message) {
+  return load<std::uint16_t>(message + offsetof(MessageHeader, flow));
+}
+
 // Checks the message at the start of `bytes` against their length and the address space.
 inline std::optional<Drop> parse_message(Bytes bytes, const AddressSpace& space, Message& message) {
   MessageHeader& header = message.header;

@@ -60,14 +60,18 @@ void Database::on_new_map() {
   const MapSnapshot& map = context_.endpoint.map();
   map_version_ = map.version();
   const bool takes_part = map.serving() && map.participates(context_.service());
-  const bool stalled = std::exchange(stalled_, false) && context_.settings.has_links && takes_part_;
+  // A node that heard nobody took itself for the whole network, and may have missed anything.
+  const bool meets_others = was_isolated_ && map.visible(context_.service()).sees_others();
+  was_isolated_ = !meets_others && (was_isolated_ || (map.serving() && map.network_size() == 1));
+  const bool stalled = (std::exchange(stalled_, false) || meets_others) &&
+                       context_.settings.has_links && takes_part_;
+  if (!map.participates(context_.service())) context_.holdings.on_left();
   const bool moved = std::exchange(context_.self, map.self()) != map.self() && takes_part_;
   if (takes_part != takes_part_ || stalled || moved) {
     const bool was_absent = life_++ > 0;
     takes_part_ = takes_part;
     territory_.give_up();
     context_.holdings.set_joined(false);
-    if (!map.participates(context_.service())) context_.holdings.on_left();
     if (was_absent) repair_.forget_all();
     if (takes_part) context_.tasks.spawn(join(life_, was_absent));
   }
@@ -127,6 +131,7 @@ void Database::update_counters() {
   const bool is_out = !context_.endpoint.map().participates(context_.service());
   counters.ready.set(repair_.caught_up() && (is_in_place || is_out) ? 1 : 0);
 
+  counters.repair_backlog.set(repair_.backlog());
   HandOver hand_over = context_.leaving() ? HandOver::under_way : HandOver::not_begun;
   if (context_.leaving() && repair_.has_finished(hand_over_round_)) {
     hand_over = repair_.stranded() ? HandOver::stranded : HandOver::done;

@@ -24,6 +24,7 @@ class Database final : public Service {
   void set_leaving(bool leaving);
 
   const StoreCounters& counters() const { return context_.counters; }
+  const Shard& shard() const { return context_.holdings.shard(); }
 
  private:
   // Records looked at for expiry in one turn: a few microseconds' work.
@@ -41,7 +42,7 @@ class Database final : public Service {
 
   // peer_requests.cpp
   void serve_peer(const Request& request, Reply& reply);
-  bool on_offer(Bytes body, Instant written_at, Buffer& answer);
+  bool on_offer(Bytes body, Instant written_at, bool has_spilled, Buffer& answer);
   bool on_fetch(Bytes key, Buffer& answer);
   bool on_locate(Bytes body, Buffer& answer) const;
   bool on_barrier(Bytes body, Address origin, Buffer& answer);
@@ -52,6 +53,7 @@ class Database final : public Service {
   Sequencer sequencer_;
   bool takes_part_ = false;
   bool stalled_ = false;
+  bool was_isolated_ = false;
   std::uint64_t map_version_ = UINT64_MAX;
   std::uint64_t life_ = 0;  // Rises with each join, stall and departure.
   std::uint32_t run_;

@@ -34,6 +34,7 @@ class Holdings {
     leaving_ = false;
     missed_.clear();
   }
+  bool has_refused(Instant now) const { return !leaving_ && missed_.any(now); }
   bool is_exhaustive_for_all(Instant now) const { return joined_ && !missed_.any(now); }
   // Whether `held`, which is what the shard has for the key, is all there is to know.
   bool is_exhaustive(KeyHash hash, const std::optional<Record>& held, Instant now) const {

@@ -12,7 +12,7 @@ struct ClientRequest {
 
   static std::optional<ClientRequest> parse(Bytes body) {
     StoreRequest head;
-    if (!take(body, head) || head.operation > Operation::probe ||
+    if (!take(body, head) || head.operation > Operation::increment_real ||
         head.key_size > max_stored_key_size || head.key_size > body.size() ||
         body.size() - head.key_size > max_value_size) {
       return std::nullopt;
@@ -27,6 +27,9 @@ struct ClientRequest {
 // Returns room for the value.
 MutableBytes write_answer(Reply& reply, Outcome outcome, Duration remaining = {},
                           std::size_t value_size = 0);
+
+// The answer to `inspect`.
+void write_size(Reply& reply, Duration remaining, std::size_t value_size);
 
 // For a request without a fault. Returns whether it changed `state`, whose version it leaves alone.
 bool apply(const ClientRequest& request, KeyState& state, Instant now, Reply& reply);

@@ -31,7 +31,7 @@ void Database::serve_peer(const Request& request, Reply& reply) {
   const bool understood = [&] {
     switch (head.operation) {
       case PeerOperation::offer:
-        return on_offer(body, now - request.age, answer);
+        return on_offer(body, now - request.age, head.has_spilled != 0, answer);
       case PeerOperation::fetch:
         return on_fetch(body, answer);
       case PeerOperation::locate:
@@ -47,11 +47,12 @@ void Database::serve_peer(const Request& request, Reply& reply) {
   }
   store(answer.data(), PeerState{context_.clock.read(now), run_,
                                  static_cast<std::uint8_t>(context_.endpoint.settings().workers),
-                                 context_.leaving(), context_.holdings.is_exhaustive_for_all(now)});
+                                 context_.leaving(), context_.holdings.is_exhaustive_for_all(now),
+                                 context_.holdings.has_refused(now)});
   copy_bytes(reply.answer(answer.size()).data(), answer);
 }
 
-bool Database::on_offer(Bytes body, Instant written_at, Buffer& answer) {
+bool Database::on_offer(Bytes body, Instant written_at, bool has_spilled, Buffer& answer) {
   const CallSettings& calls = context_.endpoint.settings();
   while (!body.empty()) {
     const auto copy = Copy::take_from(body, written_at);
@@ -64,6 +65,7 @@ bool Database::on_offer(Bytes body, Instant written_at, Buffer& answer) {
       acceptance = context_.holdings.accept(*copy, context_.holdings.shard().hash(copy->key),
                                             context_.now(), is_news);
       if (is_news) repair_.on_copy(to);
+      if (has_spilled) repair_.on_spill(to);
     }
     append(answer, bytes_of(acceptance));
   }

@@ -19,6 +19,7 @@ enum class PeerOperation : std::uint8_t {
 struct [[gnu::packed]] PeerRequest {
   PeerOperation operation = PeerOperation::offer;
   std::uint64_t clock = 0;
+  std::uint8_t has_spilled = 0;  // Of an offer: one of the key's nearest nodes had no room.
 };
 
 // The start of every answer.
@@ -26,8 +27,9 @@ struct [[gnu::packed]] PeerState {
   std::uint64_t clock = 0;
   std::uint32_t run = 0;  // Changes when the node restarts, or joins again.
   std::uint8_t workers = 1;
-  std::uint8_t leaving = 0;     // It still has its copies, but they do not count.
-  std::uint8_t exhaustive = 0;  // For every key: it has joined in full, and has refused nothing.
+  std::uint8_t leaving = 0;      // It still has its copies, but they do not count.
+  std::uint8_t exhaustive = 0;   // For every key: it has joined in full, and has refused nothing.
+  std::uint8_t has_refused = 0;  // For lack of room, so copies may lie beyond it.
 };
 
 enum class Acceptance : std::uint8_t { held, superseded, no_room, wrong_worker };

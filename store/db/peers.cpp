@@ -5,9 +5,9 @@
 namespace peerplane {
 
 PeerCall::PeerCall(DatabaseContext& context, PeerOperation operation, const Destination& to,
-                   Bytes request_payload, std::span<const GNode> exclusions)
+                   Bytes request_payload, std::span<const GNode> exclusions, bool has_spilled)
     : context_(context),
-      request_{operation, context.clock.read(context.now())},
+      request_{operation, context.clock.read(context.now()), has_spilled},
       call_(context.tasks, context.endpoint.caller(),
             {.to = to,
              .head = bytes_of(request_),
@@ -70,7 +70,7 @@ Task place(DatabaseContext& context, Copy copy, std::vector<Member> expected,
     std::list<PeerCall> calls;
     std::vector<GNode> guess = exclusions;
     do {
-      calls.emplace_back(context, PeerOperation::offer, to, body, guess);
+      calls.emplace_back(context, PeerOperation::offer, to, body, guess, placement.spilled);
       if (calls.size() <= expected.size())
         guess.push_back({expected[calls.size() - 1].address, {}});
     } while (calls.size() < expected.size());
@@ -95,11 +95,12 @@ Task place(DatabaseContext& context, Copy copy, std::vector<Member> expected,
 
 namespace {
 
-// Merges the copy in a node's answer to a fetch.
-bool read_fetched(PeerCall& call, Instant now, KeyState& state, std::uint8_t& exhaustive) {
+// Merges the copy in a node's answer to a fetch. Its life counts from the question, so that a slow
+// transfer cannot lengthen it.
+bool read_fetched(PeerCall& call, Instant asked_at, KeyState& state, std::uint8_t& exhaustive) {
   if (!call.read() || !take(call.payload, exhaustive)) return false;
   if (call.payload.empty()) return true;
-  const auto copy = Copy::take_from(call.payload, now);
+  const auto copy = Copy::take_from(call.payload, asked_at);
   if (copy) state.merge(*copy);
   return copy.has_value();
 }
@@ -114,10 +115,11 @@ Task retrieve(DatabaseContext& context, Bytes key, KeyState& state) {
   std::uint8_t exhaustive = 0;
   while (exhaustive == 0) {
     if (!co_await wait_for_room(context, max_content_size)) co_return false;
+    const Instant asked_at = context.now();
     PeerCall call(context, PeerOperation::fetch, to, key, exclusions);
     co_await call;
     if (call.found_nobody()) break;
-    if (!read_fetched(call, context.now(), state, exhaustive)) co_return false;
+    if (!read_fetched(call, asked_at, state, exhaustive)) co_return false;
     exclusions = call.exclusions_and_respondent();
     asked.push_back(call.respondent());
   }
@@ -126,9 +128,10 @@ Task retrieve(DatabaseContext& context, Bytes key, KeyState& state) {
   for (; asked.size() > 1; asked.pop_back()) {
     to.target = asked[asked.size() - 2];
     if (!co_await wait_for_room(context, max_content_size)) co_return false;
+    const Instant asked_at = context.now();
     PeerCall call(context, PeerOperation::fetch, to, key);
     co_await call;
-    if (!read_fetched(call, context.now(), state, exhaustive) || call.respondent() != to.target)
+    if (!read_fetched(call, asked_at, state, exhaustive) || call.respondent() != to.target)
       co_return false;
   }
   co_return true;
@@ -153,6 +156,7 @@ Task resolve(DatabaseContext& context, Cell& cell) {
       above = std::min(above, slack[1]);
     }
     cell.members.push_back(call.member());
+    cell.spilled = cell.spilled || call.state.has_refused != 0;
     if (call.state.leaving == 0) ++counted;
     exclusions = call.exclusions_and_respondent();
   }

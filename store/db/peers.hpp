@@ -33,7 +33,7 @@ struct DatabaseContext {
 class PeerCall {
  public:
   PeerCall(DatabaseContext& context, PeerOperation operation, const Destination& to, Bytes payload,
-           std::span<const GNode> exclusions = {});
+           std::span<const GNode> exclusions = {}, bool has_spilled = false);
 
   auto operator co_await() { return call_.operator co_await(); }
 

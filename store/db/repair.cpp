@@ -54,7 +54,15 @@ void Repair::on_copy(const Destination& key) {
   cell->in_use = true;
   if (cell->spilled || cell->has(context_.self)) return;
   cell->in_step = false;
+  // The round under way may fail, and take its cells with it.
+  if (Cell* old = find_cell(cells_, space, key)) old->in_step = false;
   request_round();
+}
+
+void Repair::on_spill(const Destination& key) {
+  for (std::vector<Cell>* list : {&cells_, &fresh_}) {
+    if (Cell* cell = find_cell(*list, context_.keys.space(), key)) cell->spilled = true;
+  }
 }
 
 void Repair::on_placement(const Destination& key, const Placement* placement) {
@@ -140,8 +148,8 @@ Task Repair::run_round() {
     Cell cell{cells_[index].sample};
     if (!co_await resolve(context_, cell) || map_changed_) co_return false;
     const Cell& old = cells_[index];
-    changed = changed || !old.in_step || old.spilled || old.members != cell.members ||
-              old.slack != cell.slack;
+    changed = changed || !old.in_step || old.spilled || cell.spilled ||
+              old.members != cell.members || old.slack != cell.slack;
     if (find_cell(fresh_, context_.keys.space(), cell.sample) == nullptr) fresh_.push_back(cell);
   }
   if (!changed) co_return true;
@@ -159,6 +167,7 @@ Task Repair::scan() {
   std::uint64_t cursor = 0;
   do {
     found.clear();
+    scanned_to_ = cursor;
     for (unsigned buckets = 0; buckets == 0 || (buckets < buckets_per_turn && cursor != 0);
          ++buckets) {
       cursor = shard.scan(cursor, context_.now(), [&](const Record& record) {
@@ -221,7 +230,8 @@ Task Repair::add_to_page(Buffer key, std::size_t size, Pages& pages) {
 std::uint64_t Repair::recipients(const Cell& cell, const Destination& key) {
   const Cell* old = find_cell(cells_, context_.keys.space(), key);
   const bool to_all = context_.leaving() || old == nullptr || !old->in_step || old->spilled ||
-                      !cell.has(context_.self) || old->members.front() != cell.members.front();
+                      cell.spilled || !cell.has(context_.self) ||
+                      old->members.front() != cell.members.front();
   std::uint64_t chosen = 0;
   for (std::size_t index = 0; index < cell.members.size(); ++index) {
     const Member& member = cell.members[index];

@@ -20,12 +20,19 @@ class Repair {
   bool has_finished(std::uint64_t round) const { return finished_ >= round; }
   // It may still be looking whether spilled records can move.
   bool caught_up() const { return finished_ >= needed_; }
+  // An estimate of the records that are still to be looked at.
+  std::uint64_t backlog() const {
+    const std::uint64_t held = context_.holdings.shard().records();
+    return caught_up() ? 0 : held - (scanning_ ? scale_to(scanned_to_, held) : 0);
+  }
   // The last round left records on no node but this one, which is leaving.
   bool stranded() const { return stranded_; }
 
   void on_new_map();
   // This node now holds a version that it did not.
   void on_copy(const Destination& key);
+  // A copy of this key lies beyond its nearest nodes, where its loss must be noticed too.
+  void on_spill(const Destination& key);
   // A write went to these nodes, or with null did not get to all.
   void on_placement(const Destination& key, const Placement* placement);
   // This node may lack records that it was given.
@@ -78,6 +85,7 @@ class Repair {
   bool map_changed_ = false;  // Since the round began.
   bool uncovered_ = false;    // Some record may lie in no known cell.
   bool scanning_ = false;
+  std::uint64_t scanned_to_ = 0;
   bool stranded_ = false;
   bool strands_ = false;  // As stranded_, of the round under way.
   bool revisit_due_ = false;

@@ -78,7 +78,7 @@ Task Repair::settle(std::size_t cell, const Offered& record) {
   Shard& shard = context_.holdings.shard();
   if (record.refused) {
     fresh_[cell].spilled = true;
-    Placement placement;
+    Placement placement{.spilled = true};
     Task placed = place(context_, record.state.as_copy(record.key), {}, placement);
     if (!co_await placed || map_changed_) co_return false;
     strands_ = strands_ || (context_.leaving() && placement.holders == 0);

@@ -51,7 +51,7 @@ bool Sequencer::answer_at_once(const Request& request, const ClientRequest& pars
     if (!held || now >= held->expiry()) {
       write_answer(reply, Outcome::not_found);
     } else if (operation == Operation::inspect) {
-      write_answer(reply, Outcome::ok, held->expiry() - now);
+      write_size(reply, held->expiry() - now, held->value_size());
     } else {
       held->copy_value(write_answer(reply, Outcome::ok, held->expiry() - now, held->value_size()));
     }
@@ -60,7 +60,8 @@ bool Sequencer::answer_at_once(const Request& request, const ClientRequest& pars
 
   const bool is_only_holder = context_.settings.copies == 1 ||
                               !context_.endpoint.map().visible(context_.service()).sees_others();
-  if (operation != Operation::upsert || !is_only_holder || context_.leaving() || request.repeated ||
+  if (operation != Operation::upsert || parsed.head.options > option::wants_obstacle ||
+      !is_only_holder || context_.leaving() || request.repeated ||
       (held && held->version().writer != writer_)) {
     return false;
   }

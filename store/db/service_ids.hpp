@@ -8,6 +8,7 @@ namespace peerplane {
 inline constexpr ServiceId store_service{1};
 // Every node takes part in it, so it is never announced.
 inline constexpr ServiceId coordinator_service{3};
+inline constexpr ServiceId backup_service{5};
 
 // A database takes two ids. The participants of the second are those of the first that hold
 // records, or have done since they started.

@@ -37,6 +37,7 @@ struct StoreCounters {
   Counter out_of_memory;
   Counter retrievals;
   Counter repair_copies;   // Sent.
+  Counter repair_backlog;  // Records that the repair under way has yet to look at.
   Counter surplus_copies;  // Dropped.
   Counter ready;           // 1 if it holds all that it should, and has no repair to do.
   Counter hand_over;       // A HandOver.

@@ -1,5 +1,7 @@
 #include "store/db/ttl_client.hpp"
 
+#include "store/shard/shard.hpp"
+
 namespace peerplane {
 
 Destination TtlClient::destination(Bytes key, std::optional<Level> scope) const {
@@ -16,10 +18,8 @@ void TtlClient::start(const StoreCommand& command, CallObserver& observer, std::
   std::byte* const key = head.data() + sizeof(StoreRequest);
   std::byte* const end = keys_.write(key, command.key, command.scope);
   store(head.data(),
-        StoreRequest{command.operation,
-                     command.wants_obstacle && command.operation == Operation::insert,
-                     static_cast<std::uint16_t>(end - key), static_cast<std::uint64_t>(ttl.count()),
-                     clock_.read(endpoint_.now())});
+        StoreRequest{command.operation, command.options, static_cast<std::uint16_t>(end - key),
+                     static_cast<std::uint64_t>(ttl.count()), clock_.read(endpoint_.now())});
   Destination to = keys_.destination({key, end});
   if (command.beside) {
     to.target = keys_.space().move_into(keys_.space().gnode(*command.beside, to.scope), to.target);
@@ -30,6 +30,15 @@ void TtlClient::start(const StoreCommand& command, CallObserver& observer, std::
                         .tail = command.value,
                         .read_only = is_read_only(command.operation)},
                        observer, tag);
+}
+
+void TtlClient::prefetch(std::span<const std::string_view> keys) const {
+  if (shard_ == nullptr) return;
+  std::array<KeyHash, 64> hashes;
+  const std::size_t count = std::min(keys.size(), hashes.size());
+  for (std::size_t i = 0; i < count; ++i)
+    shard_->prefetch_bucket(hashes[i] = shard_->hash(to_bytes(keys[i])));
+  for (std::size_t i = 0; i < count; ++i) shard_->prefetch_record(hashes[i]);
 }
 
 StoreResult StoreResult::from(const CallResult& result) {
@@ -62,7 +71,7 @@ std::string_view describe(Outcome outcome) {
     case Outcome::not_free:
       return "the key is taken";
     case Outcome::out_of_memory:
-      return "every node has reached its limit of memory or records";
+      return "every node that could hold the key has reached its limit of memory or records";
     case Outcome::ttl_too_long:
       return "the TTL is longer than store.max_ttl on the key's node";
     case Outcome::bad_request:
@@ -71,6 +80,10 @@ std::string_view describe(Outcome outcome) {
       return "value is not an integer or out of range";
     case Outcome::overflow:
       return "increment or decrement would overflow";
+    case Outcome::not_a_real:
+      return "value is not a valid float";
+    case Outcome::not_finite:
+      return "increment would produce NaN or Infinity";
     case Outcome::no_participants:
       return "no reachable node takes part in the service";
     case Outcome::timeout:

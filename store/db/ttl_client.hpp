@@ -9,6 +9,8 @@
 
 namespace peerplane {
 
+class Shard;
+
 struct TtlLimits {
   Ttl default_ttl = 1h;
   Ttl max_ttl = 7 * 24h;
@@ -20,7 +22,7 @@ struct StoreCommand {
   Bytes key;
   Bytes value;
   Ttl ttl{};  // 0 means the default.
-  bool wants_obstacle = true;
+  std::uint8_t options = option::wants_obstacle;
   // The key is that of this node's own g-node of this level. Unset: of the whole network.
   std::optional<Level> scope;
   // With a scope: it is instead that of the g-node nearest to this address.
@@ -58,6 +60,12 @@ class TtlClient {
   bool has_room_for_any() const { return caller_.has_room(max_body_size); }
 
   const TtlLimits& limits() const { return limits_; }
+  Instant now() const { return endpoint_.now(); }
+
+  // For unscoped keys that are about to be used, so that the cache misses of any that this worker
+  // holds overlap.
+  void prefetch(std::span<const std::string_view> keys) const;
+  void prefetch_from(const Shard& shard) { shard_ = &shard; }
 
  private:
   Endpoint& endpoint_;
@@ -65,6 +73,7 @@ class TtlClient {
   HybridClock& clock_;
   KeySpace keys_;
   TtlLimits limits_;
+  const Shard* shard_ = nullptr;
 };
 
 }  // namespace peerplane

@@ -13,17 +13,32 @@ using Ttl = std::chrono::milliseconds;
 
 enum class Operation : std::uint8_t {
   read,
-  inspect,  // A read that leaves the value out.
+  inspect,  // A read that gives the value's size, in 32 bits, in place of the value.
   insert,   // Only if the key is free.
   update,   // Only if it is not.
   upsert,
   refresh,
   remove,
-  increment,  // Its value is the amount, in 64 bits. A new key starts from 0.
-  query,      // For a database with logic of its own, which is given the value.
-  invoke,     // As query, but it may change the record.
-  probe,      // Is answered by whichever participant it reaches.
+  increment,       // Its value is the amount, in 64 bits. A new key starts from 0.
+  query,           // For a database with logic of its own, which is given the value.
+  invoke,          // As query, but it may change the record.
+  probe,           // Is answered by whichever participant it reaches.
+  increment_real,  // Its value is the amount, as text.
 };
+
+// What modifies a write.
+namespace option {
+// An insert that finds the key taken gets its value.
+inline constexpr std::uint8_t wants_obstacle = 1;
+// The answer is that of a read made just before.
+inline constexpr std::uint8_t reads_first = 2;
+inline constexpr std::uint8_t keeps_ttl = 4;
+// Where it would store or refresh, it removes.
+inline constexpr std::uint8_t expires_now = 8;
+// Otherwise a refresh does nothing, and answers `not_free`.
+inline constexpr std::uint8_t only_if_longer = 16;
+inline constexpr std::uint8_t only_if_shorter = 32;
+}  // namespace option
 
 inline bool is_read_only(Operation operation) {
   return operation <= Operation::inspect || operation == Operation::query ||
@@ -43,6 +58,8 @@ enum class Outcome : std::uint8_t {
   bad_request,  // Perhaps with the cause.
   not_an_integer,
   overflow,
+  not_a_real,
+  not_finite,
   timeout,  // Whether it took effect is unknown.
   // These are found by the origin, and never travel.
   no_participants,
@@ -52,7 +69,7 @@ enum class Outcome : std::uint8_t {
 // Followed by the key, and then by any value.
 struct [[gnu::packed]] StoreRequest {
   Operation operation = Operation::read;
-  std::uint8_t wants_obstacle = 0;  // An insert that finds the key taken is to get its value.
+  std::uint8_t options = 0;
   std::uint16_t key_size = 0;
   std::uint64_t ttl_ms = 0;  // Counted from execution, so that nodes need no common clock.
   std::uint64_t stamp = 0;   // The origin's hybrid clock when the call began.

@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <optional>
 #include <span>
+#include <string>
 #include <string_view>
 #include <vector>
 
@@ -32,13 +33,15 @@ class Parser {
   // `input` is all that earlier steps have not consumed. It may have moved since.
   Step next(std::string_view input);
 
-  // These point into the last step's input.
+  // These point into the last step's input, or, if it was inline, into what the next step reuses.
   std::span<const std::string_view> arguments() const { return arguments_; }
+  bool was_inline() const { return was_inline_; }
   std::string_view error() const { return error_; }
 
  private:
   Step read_inline(std::string_view input);
   std::optional<Step> read_length(std::string_view input, char mark, std::int64_t& length);
+  bool split_words(std::string_view line);
   Step pause();
   Step fail(std::string_view why);
 
@@ -46,6 +49,8 @@ class Parser {
   std::int64_t arguments_left_ = 0;
   std::int64_t bulk_left_ = -1;  // -1 until the next argument's length has been read.
   bool skipping_ = false;
+  bool was_inline_ = false;
+  std::string words_;
   std::vector<std::pair<std::size_t, std::size_t>> extents_;
   std::vector<std::string_view> arguments_;
   std::string_view error_;

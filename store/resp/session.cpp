@@ -4,7 +4,7 @@
 
 #include <utility>
 
-#include "store/resp/replies.hpp"
+#include "store/resp/results.hpp"
 
 namespace peerplane::resp {
 namespace {
@@ -49,93 +49,101 @@ void Session::advance() {
   advancing_ = false;
 }
 
+void Session::read_ahead() {
+  words_.clear();
+  parsed_.clear();
+  next_parsed_ = 0;
+  std::array<std::string_view, max_read_ahead> keys;
+  std::size_t key_count = 0;
+  while (parsed_.size() < max_read_ahead) {
+    const auto [status, consumed] = parser_.next(std::string_view(input_).substr(input_used_));
+    input_used_ += consumed;
+    if (status == Parser::Status::incomplete) break;
+    const Arguments words = status == Parser::Status::request ? parser_.arguments() : Arguments();
+    parsed_.push_back({status, words_.size(), words.size()});
+    for (const std::string_view word : words) words_.push_back(word);
+    if (words.size() > 1) keys[key_count++] = words[1];
+    if (status != Parser::Status::request || parser_.was_inline() || words_.size() > 1024) break;
+  }
+  if (key_count > 1 && client_.database == 0) store_.prefetch(std::span(keys).first(key_count));
+}
+
+bool Session::take_more_input() {
+  input_.erase(0, std::exchange(input_used_, 0));
+  if (input_.empty()) reset(input_);
+  if (!client_.is_admitted && input_.size() > max_stranger_request) {
+    close_with("Protocol error: too long a request before AUTH");
+    return false;
+  }
+  if (backlog_.empty()) {
+    state_ = State::needs_input;
+    return false;
+  }
+  input_.empty() ? input_.swap(backlog_) : void(input_.append(backlog_));
+  reset(backlog_);
+  return true;
+}
+
 bool Session::plan_next_command() {
-  const auto [status, consumed] = parser_.next(std::string_view(input_).substr(input_used_));
-  input_used_ += consumed;
-  switch (status) {
-    case Parser::Status::incomplete:
-      input_.erase(0, std::exchange(input_used_, 0));
-      if (input_.empty()) reset(input_);
-      if (!admitted_ && input_.size() > max_stranger_request) {
-        close_with("Protocol error: too long a request before AUTH");
-        break;
-      }
-      if (backlog_.empty()) {
-        state_ = State::needs_input;
-        return false;
-      }
-      input_.empty() ? input_.swap(backlog_) : void(input_.append(backlog_));
-      reset(backlog_);
-      break;
-    case Parser::Status::request:
-      if (parser_.arguments().empty()) break;
-      plan_ = plan_command(parser_.arguments(), store_.limits());
-      if (!admitted_ || plan_.authenticates) guard(parser_.arguments());
-      if (plan_.selects) select(*plan_.selects);
-      if (plan_.keys.empty()) reply_in_turn(std::move(plan_.reply));
-      if (plan_.closes) state_ = State::closing;
-      break;
-    case Parser::Status::too_large: {
-      std::string reply;
-      write_error(reply, "ERR",
-                  fmt::format("a request holds at most {} bytes and {} arguments, and a value at "
-                              "most {} bytes",
-                              Parser::max_request_size, Parser::max_arguments, max_value_size));
-      reply_in_turn(std::move(reply));
-      break;
-    }
-    case Parser::Status::error:
-      close_with(fmt::format("Protocol error: {}", parser_.error()));
-      break;
+  if (next_parsed_ == parsed_.size()) read_ahead();
+  if (parsed_.empty()) return take_more_input();
+  const Parsed next = parsed_[next_parsed_++];
+  if (next.status == Parser::Status::error) {
+    close_with(fmt::format("Protocol error: {}", parser_.error()));
+    return false;
+  }
+  plan_ = {};
+  plan_has_begun_ = false;
+  if (next.status == Parser::Status::too_large) {
+    write_error(
+        plan_.reply, "ERR",
+        fmt::format(
+            "a request holds at most {} bytes and {} arguments, and a value at most {} bytes",
+            Parser::max_request_size, Parser::max_arguments, max_value_size));
+  } else if (next.words > 0) {
+    plan_command(Arguments(words_).subspan(next.first_word, next.words), client_, plan_);
+  }
+  if (plan_.is_array) write_array(plan_.reply, plan_.keys.size());
+  if (plan_.keys.empty() || plan_.is_array) reply_in_turn(std::exchange(plan_.reply, {}));
+  if (client_.has_quit || client_.refusals >= max_refusals) state_ = State::closing;
+  return true;
+}
+
+bool Session::may_start(std::string_view key) {
+  if (idle()) return true;
+  const bool writes = !is_read_only(plan_.operation);
+  if (!writes && after_last_write_ <= oldest_) return true;
+  if (!plan_has_begun_ && !client_.rules.reorders) return false;
+  const std::uint64_t hash = hash_bytes(to_bytes(key), 0);
+  for (std::uint64_t number = oldest_; number != newest_; ++number) {
+    if (!step(number).done && step(number).key_hash == hash) return false;
   }
   return true;
 }
 
-void Session::guard(Arguments arguments) {
-  if (plan_.closes) return;
-  const bool authenticates = std::exchange(plan_, {}).authenticates;
-  if (!authenticates) {
-    write_error(plan_.reply, "NOAUTH", "Authentication required.");
-  } else if (!password_) {
-    return write_error(plan_.reply, "ERR",
-                       "AUTH <password> called without any password configured for the default "
-                       "user. Are you sure your configuration is correct?");
-  } else if (password_(arguments.back()) && (arguments.size() == 2 || arguments[1] == "default")) {
-    admitted_ = true;
-    plan_.reply = ok_reply;
-    return;
-  } else {
-    write_error(plan_.reply, "WRONGPASS", "invalid username-password pair or user is disabled.");
-  }
-  plan_.closes = ++refusals_ == max_refusals;
-}
-
-void Session::select(std::int64_t database) {
-  if (database < 0 || database > store_.top().value) {
-    return write_error(plan_.reply, "ERR", "DB index is out of range");
-  }
-  scope_ = database == 0 ? store_.top() : Level{static_cast<std::uint8_t>(database)};
-  plan_.reply = ok_reply;
-}
-
 bool Session::start_next_key() {
-  const StoreCommand command{plan_.operation, to_bytes(plan_.keys.front()), to_bytes(plan_.value),
-                             plan_.ttl,       /*wants_obstacle=*/false,     scope_};
-  const std::uint64_t hash = hash_bytes(command.key, 0);
-  for (std::uint64_t number = oldest_; number != newest_; ++number) {
-    if (!step(number).done && step(number).key_hash == hash) return false;
-  }
+  const std::string_view key = plan_.keys.front();
+  if (!may_start(key)) return false;
+  StoreCommand command{plan_.operation, to_bytes(key),
+                       to_bytes(plan_.has_pairs ? plan_.keys[1] : plan_.value), plan_.ttl,
+                       plan_.options};
+  if (plan_.operation == Operation::increment) command.value = bytes_of(plan_.amount);
+  if (client_.database != 0) command.scope = Level{client_.database};
   if (!store_.has_room(command)) {
     state_ = State::starved;
     return false;
   }
-  plan_.keys = plan_.keys.subspan(1);
+  plan_.keys = plan_.keys.subspan(plan_.has_pairs ? 2 : 1);
+  plan_has_begun_ = true;
   Step& started = step(newest_);
   started.done = false;
   started.ends_command = plan_.keys.empty();
+  started.is_resp3 = client_.is_resp3;
   started.style = plan_.style;
-  started.key_hash = hash;
+  if (plan_.style == ReplyStyle::null_or_reply) started.reply = plan_.reply;
+  if (!is_read_only(plan_.operation)) after_last_write_ = newest_ + 1;
   store_.start(command, *this, newest_++);
+  if (!started.done) started.key_hash = hash_bytes(command.key, 0);
   return true;
 }
 
@@ -144,8 +152,12 @@ void Session::on_result(std::uint64_t tag, const CallResult& result) {
   Step& finished = step(tag);
   finished.done = true;
   finished.outcome = outcome.outcome;
-  if (finished.style != ReplyStyle::count && !abandoned_) {
-    write_result(tag == oldest_ ? output_ : finished.reply, finished.style, outcome);
+  if (finished.style < ReplyStyle::count && !abandoned_) {
+    if (finished.style != ReplyStyle::null_or_reply || outcome.outcome != Outcome::ok) {
+      finished.reply.clear();
+      write_result(tag == oldest_ ? output_ : finished.reply, finished.style, outcome, store_.now(),
+                   finished.is_resp3);
+    }
     early_reply_bytes_ += finished.reply.size();
   }
   write_finished_steps();
@@ -159,7 +171,7 @@ void Session::reply_in_turn(std::string reply) {
 }
 
 void Session::close_with(std::string_view error) {
-  // A DEL that is cut short gets the error in place of its count.
+  // A command of many keys that is cut short gets the error in place of the rest.
   std::string reply;
   write_error(reply, "ERR", error);
   reply_in_turn(std::move(reply));
@@ -174,13 +186,17 @@ void Session::write_finished_steps() {
     Step& finished = step(oldest_);
     early_reply_bytes_ -= finished.reply.size();
     if (!finished.reply.empty()) output_.append(std::exchange(finished.reply, {}));
-    if (finished.style != ReplyStyle::count) continue;
+    if (finished.style < ReplyStyle::count) continue;
 
     if (finished.outcome == Outcome::ok) ++count_;
     if (is_error(finished.outcome)) count_error_ = finished.outcome;
     if (!finished.ends_command) continue;
-    is_error(count_error_) ? write_store_error(output_, count_error_)
-                           : write_integer(output_, count_);
+    if (is_error(count_error_)) {
+      write_store_error(output_, count_error_);
+    } else {
+      finished.style == ReplyStyle::count ? write_integer(output_, count_)
+                                          : void(output_.append(ok_reply));
+    }
     count_ = 0;
     count_error_ = Outcome::ok;
   }

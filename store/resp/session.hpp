@@ -1,8 +1,8 @@
 // One Redis connection without its socket: bytes in, calls to the store, bytes out. Owned by one
 // worker.
 //
-// Pipelined commands run side by side, except that those on one key run in turn. Replies come in
-// the order of their requests.
+// A write starts when all commands before it have ended, and ends before any later one starts.
+// Reads in a row run side by side, as do the keys of one command. Replies come in order.
 #pragma once
 
 #include <functional>
@@ -29,14 +29,12 @@ class Session final : private CallObserver {
   static constexpr unsigned max_refusals = 32;
   static constexpr std::size_t max_stranger_request = 16 << 10;
 
-  using PasswordCheck = std::function<bool(std::string_view)>;
-
-  // `on_progress` is told when a result has come outside advance(). It must not call back.
-  Session(TtlClient& store, std::function<void()> on_progress, PasswordCheck password = {})
+  // `on_progress` is told when a result has come outside advance(). It must not call back. `rules`
+  // outlives this.
+  Session(TtlClient& store, const Rules& rules, std::uint64_t id, std::function<void()> on_progress)
       : store_(store),
         on_progress_(std::move(on_progress)),
-        password_(std::move(password)),
-        admitted_(!password_) {}
+        client_{store, rules, id, !rules.password} {}
   Session(const Session&) = delete;
   Session& operator=(const Session&) = delete;
 
@@ -63,27 +61,38 @@ class Session final : private CallObserver {
   bool closing() const { return state_ == State::closing; }
   // It ran into max_backlog. Its client is not reading, so the connection closes at once.
   bool overflowed() const { return overflowed_; }
-  bool is_admitted() const { return admitted_; }
+  bool is_admitted() const { return client_.is_admitted; }
   // It must not be destroyed before this holds.
   bool idle() const { return oldest_ == newest_; }
 
  private:
   enum class State : std::uint8_t { needs_input, busy, yielded, starved, closing };
 
+  // Requests that are parsed before the first of them starts, so that their keys can be prefetched.
+  static constexpr std::size_t max_read_ahead = 32;
+
   // One key of a command, or a command without keys.
   struct Step {
     bool done = false;
     bool ends_command = false;
+    bool is_resp3 = false;
     ReplyStyle style = ReplyStyle::value;
     Outcome outcome = Outcome::ok;
     std::uint64_t key_hash = 0;
     std::string reply;
   };
 
+  struct Parsed {
+    Parser::Status status = Parser::Status::request;
+    std::size_t first_word = 0;
+    std::size_t words = 0;
+  };
+
   void on_result(std::uint64_t tag, const CallResult& result) override;
+  void read_ahead();
+  bool take_more_input();
   bool plan_next_command();
-  void guard(Arguments arguments);
-  void select(std::int64_t database);
+  bool may_start(std::string_view key);
   bool start_next_key();
   void reply_in_turn(std::string reply);
   void close_with(std::string_view error);
@@ -92,26 +101,28 @@ class Session final : private CallObserver {
 
   TtlClient& store_;
   std::function<void()> on_progress_;
-  PasswordCheck password_;
-  bool admitted_;
-  unsigned refusals_ = 0;
+  Client client_;
   State state_ = State::needs_input;
-  std::optional<Level> scope_;
   bool advancing_ = false;
   bool abandoned_ = false;
   bool overflowed_ = false;
 
-  // `plan_` points into `input_`, so what arrives meanwhile waits in `backlog_`.
+  // `words_` and `plan_` point into `input_`, so what arrives meanwhile waits in `backlog_`.
   std::string input_;
   std::size_t input_used_ = 0;
   std::string backlog_;
   Parser parser_;
+  std::vector<std::string_view> words_;
+  std::vector<Parsed> parsed_;
+  std::size_t next_parsed_ = 0;
   Plan plan_;  // Its keys are those not yet started.
+  bool plan_has_begun_ = false;
+  std::uint64_t after_last_write_ = 0;  // A step's number.
 
   std::vector<Step> steps_{max_in_flight};
   std::uint64_t oldest_ = 0;
   std::uint64_t newest_ = 0;  // One past it.
-  std::int64_t count_ = 0;    // Of the oldest command, if its style is `count`.
+  std::int64_t count_ = 0;    // Of the oldest command, if it has one reply for all keys.
   Outcome count_error_ = Outcome::ok;
 
   std::size_t early_reply_bytes_ = 0;  // Those that wait in steps for their turn.

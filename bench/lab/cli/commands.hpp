@@ -24,6 +24,8 @@ struct Invocation {
   std::string target;
   std::string delay;
   std::string hello;
+  std::string overlay;
+  unsigned virtual_nodes = 1;
   std::string scenario;
   std::vector<std::vector<std::string>> steps;  // From flags: a verb and its arguments.
   std::string dump;

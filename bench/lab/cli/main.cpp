@@ -36,6 +36,14 @@ void define_sim(CLI::App& sim, Invocation& invocation) {
   text("--dump", invocation.dump, "FILE", "Write one JSON line for each lookup");
   text("--report", invocation.report, "FILE.html", "Write a page with the map and distributions");
 
+  CLI::Option* overlay = sim.add_option("--overlay", invocation.overlay,
+                                        "Run the backup ring too, and look up on both")
+                             ->check(CLI::IsMember({"chord"}));
+  sim.add_option("--virtual", invocation.virtual_nodes, "Identifiers of each node on the ring")
+      ->check(CLI::Range(1, 64))
+      ->needs(overlay)
+      ->capture_default_str();
+
   // Each of these is a step of the scenario language, with commas between its arguments.
   const auto step = [&](const std::string& verb, const char* type, const char* help) {
     const auto add = [&invocation, verb](const std::string& arguments) {

@@ -55,6 +55,7 @@ Duration duration_flag(std::string_view flag, const std::string& text, Duration 
 
 ExperimentOptions make_options(const Invocation& invocation, const AddressSpace& space) {
   ExperimentOptions options{.seed = invocation.seed, .trace_one = !invocation.report.empty()};
+  if (!invocation.overlay.empty()) options.virtual_nodes = invocation.virtual_nodes;
   if (!invocation.delay.empty()) options.delay = duration_flag("delay", invocation.delay, 0s);
   if (!invocation.hello.empty()) {
     options.hello = std::chrono::ceil<std::chrono::milliseconds>(
@@ -108,6 +109,7 @@ double milliseconds(Duration duration) {
 struct Figures {
   explicit Figures(const Results& results)
       : lookups(total_of(results.lookups)),
+        failed(lookups.failed() + results.overlay.value_or(OverlayTotals()).failed),
         alive(std::ranges::count(results.alive, true)),
         hottest(std::ranges::max(results.shares)),
         table_max(std::ranges::max(results.table_sizes)) {
@@ -117,6 +119,7 @@ struct Figures {
   }
 
   LookupTotals lookups;
+  std::uint64_t failed;
   std::int64_t alive;
   double hottest;
   std::uint32_t table_max;
@@ -135,7 +138,7 @@ void print_json(const PlannedNetwork& network, const Results& results, const Fig
   json::object object = network.to_json();
   object.insert({{"alive", figures.alive},
                  {"lookups", results.lookups.size()},
-                 {"failed", figures.lookups.failed()},
+                 {"failed", figures.failed},
                  {"unanswered", figures.lookups.unanswered},
                  {"misdirected", figures.lookups.misdirected},
                  {"hops_mean", figures.lookups.hops_mean},
@@ -150,6 +153,11 @@ void print_json(const PlannedNetwork& network, const Results& results, const Fig
                  {"idle_bytes_per_node_s", results.idle_bytes_per_second},
                  {"simulated_ms", milliseconds(results.simulated)},
                  {"convergence", convergences}});
+  if (const auto& overlay = results.overlay) {
+    object.insert({{"overlay_failed", overlay->failed},
+                   {"overlay_hops_mean", overlay->mean(overlay->overlay_hops)},
+                   {"overlay_physical_hops_mean", overlay->mean(overlay->physical_hops)}});
+  }
   fmt::print("{}\n", json_text(object));
 }
 
@@ -179,6 +187,13 @@ void print_text(const PlannedNetwork& network, const Results& results, const Fig
        {"idle",
         fmt::format("each node sends {:.0f} frames and {:.1f} kB a second",
                     results.idle_frames_per_second, results.idle_bytes_per_second / 1000)}});
+  if (const auto& overlay = results.overlay) {
+    rows.push_back({"chord", fmt::format("{} lookups, of which {} failed; {:.2f} overlay hops and "
+                                         "{:.1f} physical ones on average",
+                                         overlay->lookups, overlay->failed,
+                                         overlay->mean(overlay->overlay_hops),
+                                         overlay->mean(overlay->physical_hops))});
+  }
   print_table(rows);
 }
 
@@ -207,11 +222,10 @@ int sim_command(const Invocation& invocation) {
   const Figures figures(results);
   (invocation.json ? print_json : print_text)(network, results, figures);
   if (!std::ranges::all_of(results.convergences, &Convergence::reached)) {
-    warn("routes did not settle, as happens when loss keeps taking links down");
+    warn("the network did not settle, as happens when loss keeps taking links down");
   }
-  if (figures.lookups.failed() == 0) return 0;
-  fmt::print(stderr, "{} lookups failed. To replay: {}\n", figures.lookups.failed(),
-             invocation.command_line);
+  if (figures.failed == 0) return 0;
+  fmt::print(stderr, "{} lookups failed. To replay: {}\n", figures.failed, invocation.command_line);
   return 1;
 }
 

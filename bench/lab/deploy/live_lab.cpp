@@ -84,10 +84,10 @@ class LiveLab {
       daemon.signal(SIGCONT);
     }
     // A second signal means that the user will not wait.
-    const Instant deadline = read_clock() + stop_patience;
+    Instant deadline = read_clock() + stop_patience;
     for (ChildProcess& daemon : daemons_) {
       while (!daemon.ending() && read_clock() < deadline) {
-        if (is_told_to_stop(50ms)) break;
+        if (is_told_to_stop(50ms)) deadline = {};
       }
     }
     daemons_.clear();

@@ -12,7 +12,7 @@
 
 #include "control/config/config.hpp"
 #include "control/config/text.hpp"
-#include "control/gate/network_key.hpp"
+#include "control/gate/secret_key.hpp"
 #include "dataplane/base/hash.hpp"
 #include "dataplane/base/input_error.hpp"
 #include "dataplane/os/system.hpp"
@@ -174,7 +174,7 @@ std::vector<NodeFiles> write_node_files(const Topology& topology, const Plan& pl
     parse_config(texts.back(), files.back().config);
   }
   fs::create_directories(root);
-  if (needs_key && !fs::exists(root / lab_key)) NetworkKey::generate().write(root / lab_key);
+  if (needs_key && !fs::exists(root / lab_key)) SecretKey::generate().write(root / lab_key);
   for (std::size_t node = 0; node < files.size(); ++node) {
     write_file(files[node].config, texts[node]);
   }

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "bench/lab/experiment/chord_survey.hpp"
 #include "bench/lab/experiment/faults.hpp"
 #include "bench/lab/experiment/ground_truth.hpp"
 #include "bench/lab/experiment/lookup_wave.hpp"
@@ -27,11 +28,11 @@ class Experiment {
         hello_(options.hello.value_or(hello_for(links))),
         random_(options.seed),
         simulation_(
-            topology.nodes.size(), links,
-            [this](NodeIndex node) { return planned_settings(plan_, node, hello_); },
+            topology.nodes.size(), links, [this](NodeIndex node) { return settings_of(node); },
             Shard::min_memory, random_.next()),
         faults_(simulation_, topology, plan, random_.next()) {
     results_.hello = hello_;
+    if (options.virtual_nodes > 0) results_.overlay.emplace();
   }
 
   Results run(std::span<const Step> steps) {
@@ -62,7 +63,30 @@ class Experiment {
     std::string text;
     Instant began;
     TrafficTotals traffic_before;
+    TrafficTotals calls_before;
   };
+
+  NodeSettings settings_of(NodeIndex node) const {
+    NodeSettings settings = planned_settings(plan_, node, hello_);
+    if (options_.virtual_nodes > 0) settings.backup = ring_member(node, options_.virtual_nodes);
+    return settings;
+  }
+
+  void settle_ring() {
+    const GroundTruth truth(simulation_, plan_);
+    const ChordSurvey survey(simulation_, truth, options_.virtual_nodes);
+    const auto is_right = [&] {
+      progress(fmt::format("waiting for the ring: {} s simulated",
+                           (simulation_.now() - disturbance_->began) / 1s));
+      return survey.is_right();
+    };
+    const bool reached = simulation_.run_until(is_right, 4 * hellos_to_settle * hello_, hello_);
+    const TrafficTotals& traffic = simulation_.data_traffic();
+    results_.convergences.push_back({disturbance_->text + " (the ring)", reached,
+                                     simulation_.now() - disturbance_->began,
+                                     traffic.frames - disturbance_->calls_before.frames,
+                                     traffic.bytes - disturbance_->calls_before.bytes});
+  }
 
   void progress(const std::string& text) const {
     if (options_.on_progress) options_.on_progress(text);
@@ -70,7 +94,8 @@ class Experiment {
 
   void disturb(const std::string& text) {
     if (!disturbance_) {
-      disturbance_ = {text, simulation_.now(), simulation_.control_traffic()};
+      disturbance_ = {text, simulation_.now(), simulation_.control_traffic(),
+                      simulation_.data_traffic()};
     } else if (!disturbance_->text.ends_with(", ...")) {
       disturbance_->text += ", ...";
     }
@@ -95,6 +120,7 @@ class Experiment {
     results_.convergences.push_back({disturbance_->text, reached, changed_at - disturbance_->began,
                                      traffic.frames - disturbance_->traffic_before.frames,
                                      traffic.bytes - disturbance_->traffic_before.bytes});
+    if (results_.overlay) settle_ring();
     disturbance_.reset();
   }
 
@@ -120,6 +146,9 @@ class Experiment {
       const auto paths = run_lookups(simulation_, plan_, wave, options_.on_lookup != nullptr);
       for (std::size_t i = 0; i < paths.size(); ++i) options_.on_lookup(wave[i], paths[i]);
     }
+    if (results_.overlay)
+      ChordSurvey(simulation_, truth, options_.virtual_nodes)
+          .look_up(origins, count, random_, *results_.overlay);
     progress("measuring shortest paths");
     truth.measure_shortest_paths(all);
   }

@@ -18,6 +18,7 @@ struct ExperimentOptions {
   std::optional<Duration> hello;  // Unset: the daemon's default, or more if links are slow.
   std::optional<Address> target;  // Unset: a random one for each lookup.
   bool trace_one = false;
+  unsigned virtual_nodes = 0;  // Of each node on a Chord ring. With 0 there is none.
 
   // Is given each lookup in turn, with its path. Paths are only recorded if this is set.
   std::function<void(const Lookup&, std::span<const NodeIndex> path)> on_lookup;

@@ -17,6 +17,7 @@ class GroundTruth {
   GroundTruth(const Simulation& simulation, const Plan& plan);
 
   std::span<const NodeIndex> alive() const { return alive_; }
+  std::span<const std::vector<NodeIndex>> parts() const { return parts_; }
   // The node of least dist among those that `origin` can reach.
   NodeIndex hash_node(NodeIndex origin, Address target) const;
   // Fills in `shortest` for those that were answered.

@@ -3,6 +3,7 @@ lab_experiment = declare_dependency(
   dependencies: lab_experiment_needs,
   link_with: static_library(
     'peerplane-lab-experiment',
+    'chord_survey.cpp',
     'experiment.cpp',
     'faults.cpp',
     'ground_truth.cpp',

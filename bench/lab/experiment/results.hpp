@@ -1,6 +1,7 @@
 // What a simulated run measured. Vectors "by node" are indexed by NodeIndex.
 #pragma once
 
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -33,7 +34,22 @@ struct Convergence {
   std::uint64_t control_bytes = 0;
 };
 
+// Of the lookups on a Chord ring.
+struct OverlayTotals {
+  std::uint64_t lookups = 0;
+  std::uint64_t failed = 0;
+  // These two are sums over the others, and count the way there alone, as H_t's hops do.
+  std::uint64_t overlay_hops = 0;
+  std::uint64_t physical_hops = 0;
+
+  double mean(std::uint64_t sum) const {
+    return static_cast<double>(sum) /
+           static_cast<double>(std::max<std::uint64_t>(lookups - failed, 1));
+  }
+};
+
 struct Results {
+  std::optional<OverlayTotals> overlay;
   std::vector<Lookup> lookups;
   std::vector<Convergence> convergences;  // The first is the boot.
   Duration simulated{};

@@ -16,10 +16,10 @@ class Copies : public testing::Test {
   }
 
   // A key whose nearest nodes are `first` and those after it, in the order of their numbers.
-  std::string key_of(NodeIndex first) const {
+  std::string key_of(NodeIndex first, const std::string& stem = "key") const {
     const KeySpace keys(network.space(), NodeSettings{}.network_id());
     for (int i = 0;; ++i) {
-      const std::string key = "key" + std::to_string(i);
+      const std::string key = stem + std::to_string(i);
       if (keys.destination(to_bytes(key)).target == network.address(first)) return key;
     }
   }
@@ -60,9 +60,10 @@ class Copies : public testing::Test {
 
   const std::string not_found{describe(Outcome::not_found)};
   NodeSettings common;
-  TestNetwork network{all_joined(), [this](NodeIndex, NodeSettings& settings) {
+  std::optional<NodeIndex> tiny_node;  // It has room for one record.
+  TestNetwork network{all_joined(), [this](NodeIndex node, NodeSettings& settings) {
                         settings.database = common.database;
-                        settings.max_records = common.max_records;
+                        settings.max_records = node == tiny_node ? 1 : common.max_records;
                       }};
 };
 
@@ -217,6 +218,105 @@ TEST_F(Copies, InsertsSpillOverUntilAllAreFullAndEveryAcceptedKeyReadsBack) {
   EXPECT_EQ(network.store(1, Operation::remove, "119").outcome, Outcome::ok);
   network.settle();
   EXPECT_EQ(read(0, "119"), not_found);
+}
+
+TEST_F(Copies, ASpilledCopyIsRestoredWhenItsHolderRestarts) {
+  common.database.copies = 2;
+  tiny_node = 0;
+  boot();
+  const std::vector<std::string> keys{key_of(0), key_of(0, "other")};
+  for (const std::string& key : keys) {
+    write(key, "v");
+    network.settle();
+  }
+  for (const NodeIndex node : {2, 1}) {
+    network.boot(node);
+    network.settle();
+  }
+  for (const std::string& key : keys) EXPECT_EQ(read(5, key), "v");
+}
+
+TEST_F(Copies, ANodeWhoseLinksComeUpLateRejoinsBeforeItAnswers) {
+  boot();
+  write(key_of(0), "kept");
+  network.boot(0);
+  partition(0, true);
+  for (NodeIndex node = 1; node < network.size(); ++node) network.cut_both_ways(0, node, false);
+  ASSERT_TRUE(network.run_until(
+      [&] { return network.node(0).map().visible(store_service).sees_others(); }, 5s, 100us));
+  EXPECT_EQ(network.store(0, Operation::insert, key_of(0), "usurper").outcome, Outcome::not_free);
+}
+
+TEST_F(Copies, ANodeThatLeftBeforeItEverServedTakesCopiesWhenItReturns) {
+  common.database.copies = 6;
+  boot({0});
+  network.boot(0);
+  const auto take_part = [&](bool joins) {
+    network.act(0,
+                [&](Node& node) { node.set_participation(store_service, joins, network.now()); });
+    network.settle();
+  };
+  network.act(0, [&](Node& node) { node.worker(0, network.now()).database()->set_leaving(true); });
+  take_part(false);
+  take_part(true);
+  write("key", "v");
+  EXPECT_EQ(total(&StoreCounters::records), 6U);
+}
+
+TEST_F(Copies, ADeleteClearsANonExhaustiveMarkAndThenCountsAsNotFound) {
+  tiny_node = 0;
+  boot();
+  write(key_of(0), "fills it");
+  const std::string refused = key_of(0, "other");
+  write(refused, "v");
+  ASSERT_EQ(network.store(5, Operation::remove, refused).outcome, Outcome::ok);
+  const std::uint64_t retrievals = total(&StoreCounters::retrievals);
+  EXPECT_EQ(read(5, refused), not_found);
+  EXPECT_EQ(total(&StoreCounters::retrievals), retrievals);
+}
+
+TEST(MissedKeys, AMarkLastsUntilTheLatestExpiryThatItCouldHaveMissed) {
+  const Instant start(1s);
+  MissedKeys missed(1);
+  missed.add({1}, 10, start + 1h, start);
+  missed.add({2}, 20, start + 1min, start);  // The list is full, so it forgets which the first was.
+  EXPECT_EQ(missed.latest({2}, start + 59s), 20U);
+  EXPECT_EQ(missed.latest({3}, start + 59min), 10U);
+  EXPECT_EQ(missed.latest({1}, start + 1h), 0U);
+}
+
+TEST(Delta, FollowsTheHelloIntervalUnlessItIsSet) {
+  const auto time_to_join = [](Duration hello, std::optional<Duration> delta) {
+    TestNetwork network(Layout::line({2}, {"0", "1"}), [&](NodeIndex, NodeSettings& settings) {
+      settings.hello = hello;
+      settings.hold = 5 * hello;
+      settings.database.coherence_time = delta;
+    });
+    network.boot_all();
+    network.run_until([&] { return network.node(0).mesh().serving(); }, 1min);
+    const Instant serving = network.now();
+    network.run_until([&] { return network.settled(); }, 1min);
+    return network.now() - serving;
+  };
+  EXPECT_GE(time_to_join(1s, {}), 2s);
+  EXPECT_LT(time_to_join(100ms, {}), 1s);
+  EXPECT_GE(time_to_join(100ms, 5s), 5s);
+}
+
+TEST(Scope, ASiblingOfMyGNodeDoesNotCountAsInsideIt) {
+  TestNetwork network(Layout::line({2, 2}, {"0:0", "1:0"}));
+  network.boot_all();
+  network.settle();
+  Completion done;
+  network.act(0, [&](Node& node) {
+    node.worker(0, network.now())
+        .store()
+        .start({.operation = Operation::upsert, .key = to_bytes("k"), .scope = Level{1}}, done, 0);
+  });
+  EXPECT_EQ(network.finish(done).stored().outcome, Outcome::ok);
+  network.settle();
+  EXPECT_EQ(network.node(0).store_counters(0).records.get(), 1U);
+  EXPECT_EQ(network.node(1).store_counters(0).records.get(), 0U);
 }
 
 TEST(Scope, AKeyIsSeenOnlyInsideItsOwnGNode) {

@@ -4,6 +4,7 @@
 
 #include <map>
 
+#include "store/db/operations.hpp"
 #include "tests/support/seed.hpp"
 #include "tests/support/test_network.hpp"
 
@@ -20,7 +21,7 @@ class RespSession : public testing::Test {
   void connect() {
     network.boot_all();
     network.settle();
-    session.emplace(network.node(0).worker(0, network.now()).store(), [] {});
+    session.emplace(network.node(0).worker(0, network.now()).store(), rules, 1, [] {});
   }
 
   void advance() {
@@ -45,6 +46,7 @@ class RespSession : public testing::Test {
   }
 
   NodeSettings common;
+  resp::Rules rules;
   TestNetwork network{Layout::line({3}, {"0", "1", "2"}),
                       [this](NodeIndex, NodeSettings& settings) {
                         settings.stores = common.stores;
@@ -78,12 +80,12 @@ TEST_F(RespSession, RefusesBadCommandsAndCarriesOn) {
       {"SET k v EX 0", "invalid expire time in 'set' command"},
       {"SET k v EX ten", "value is not an integer or out of range"},
       {"SET k v EX 604801", "the expire time is longer than store.max_ttl (604800000 ms)"},
-      {"EXPIRE k 9223372036854775807",
-       "the expire time is longer than store.max_ttl (604800000 ms)"},
+      {"EXPIRE k 9223372036854775807", "invalid expire time in 'expire' command"},
+      {"PERSIST k", "every record has a TTL, so none can be made to persist"},
       {"GET " + std::string(1025, 'k'), "a key holds at most 1024 bytes"},
       {"*3\r\n" + bulk("SET") + bulk("k") + bulk(std::string(max_value_size + 1, 'v')),
        "a value holds at most 1048576 bytes"},
-      {"*1\r\n" + bulk("a\r\n+OK"), "unknown command 'a  +OK'"},
+      {"*1\r\n" + bulk("a\r\n+OK"), "unknown command 'a  +OK', with args beginning with: "},
   };
   for (const auto& [request, error] : errors) {
     EXPECT_EQ(send(request + "\n"), "-ERR " + error + "\r\n");
@@ -116,7 +118,41 @@ TEST_F(RespSession, AnUndeterminedOutcomeIsATimeoutAndNeverACount) {
   EXPECT_TRUE(send("DEL a b c d e f g h i j k l\n").starts_with("-TIMEOUT "));
 }
 
+TEST_F(RespSession, EveryRecordHasATtl) {
+  EXPECT_EQ(send("SET k v KEEPTTL\nTTL k\nEXPIRE k 5 NX\nEXPIRE k 9 XX\nSET k w KEEPTTL\nTTL k\n"),
+            "+OK\r\n:3600\r\n:0\r\n:1\r\n+OK\r\n:9\r\n");
+}
+
+TEST_F(RespSession, APasswordIsAskedForAndGuessesAreLimited) {
+  rules.password = [](std::string_view guess) { return guess == "a b"; };
+  EXPECT_EQ(send("GET k\nAUTH other 'a b'\nAUTH \"a\\x20b\"\nGET k\n"),
+            "-NOAUTH Authentication required.\r\n-WRONGPASS invalid username-password pair or user "
+            "is disabled.\r\n+OK\r\n$-1\r\n");
+  for (unsigned guess = 2; guess < resp::Session::max_refusals; ++guess) {
+    EXPECT_FALSE(session->closing());
+    send("HELLO 3 AUTH default wrong\n");
+  }
+  EXPECT_TRUE(session->closing());
+}
+
+TEST_F(RespSession, WritesToDifferentKeysTakeEffectInOrder) {
+  connect();
+  std::vector<std::string> arrivals;
+  network.hooks().on_arrival = [&](NodeIndex, const Message& request, auto) {
+    const auto parsed = ClientRequest::parse(request.body);
+    if (parsed && std::ranges::count(arrivals, to_text(parsed->key)) == 0)
+      arrivals.emplace_back(to_text(parsed->key));
+  };
+  network.set_weather({.jitter = 2ms});
+  std::string requests;
+  for (int key = 100; key < 200; ++key) requests += fmt::format("SET {} v\n", key);
+  send(requests);
+  EXPECT_GT(arrivals.size(), 50U);
+  EXPECT_TRUE(std::ranges::is_sorted(arrivals));
+}
+
 TEST_F(RespSession, APipelineKeepsItsOrderOnALossyNetworkWithFewCallSlots) {
+  rules.reorders = true;
   common.calls.max_calls = 8;
   connect();
   Random random(seed());

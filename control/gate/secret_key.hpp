@@ -1,4 +1,4 @@
-// The secret that all members of a network share, and its file.
+// A secret from `peerplane keygen`, and its file: a network's key, or that of an owner of backups.
 #pragma once
 
 #include <array>
@@ -8,24 +8,25 @@
 
 namespace peerplane {
 
-class NetworkKey {
+class SecretKey {
  public:
-  static NetworkKey generate();
+  static SecretKey generate();
   // Throws InputError, which never quotes the file.
-  static NetworkKey read(const std::filesystem::path& file);
-  NetworkKey(const NetworkKey&) = default;
-  NetworkKey& operator=(const NetworkKey&) = default;
-  ~NetworkKey();
+  static SecretKey read(const std::filesystem::path& file);
+  SecretKey(const SecretKey&) = default;
+  SecretKey& operator=(const SecretKey&) = default;
+  ~SecretKey();
 
   // With mode 0600. Throws InputError if the file exists.
   void write(const std::filesystem::path& file) const;
 
   // Names the key in public, and is never 0.
   std::uint64_t id() const;
-  std::array<std::byte, 32> handshake_secret() const;
+  // Each purpose gets a key of its own.
+  std::array<std::byte, 32> derive(std::string_view purpose) const;
 
  private:
-  NetworkKey() = default;
+  SecretKey() = default;
 
   std::array<std::byte, 32> secret_{};
 };

@@ -1,4 +1,4 @@
-#include "control/gate/network_key.hpp"
+#include "control/gate/secret_key.hpp"
 
 #include <boost/algorithm/hex.hpp>
 #include <boost/algorithm/string/predicate.hpp>
@@ -37,24 +37,23 @@ void fill_with_secret(MutableBytes bytes) {
             "OpenSSL has no random bytes");
 }
 
-NetworkKey NetworkKey::generate() {
-  NetworkKey key;
+SecretKey SecretKey::generate() {
+  SecretKey key;
   fill_with_secret(key.secret_);
   return key;
 }
 
-NetworkKey::~NetworkKey() {
+SecretKey::~SecretKey() {
   OPENSSL_cleanse(secret_.data(), secret_.size());
 }
 
-NetworkKey NetworkKey::read(const std::filesystem::path& file) {
+SecretKey SecretKey::read(const std::filesystem::path& file) {
   const auto fail = [&](std::string_view cause) {
-    return InputError("{}: {}; a key is made with `peerplane keygen FILE`, and copied to each node",
-                      file.string(), cause);
+    return InputError("{}: {}; a key is made with `peerplane keygen FILE`", file.string(), cause);
   };
   if (!std::filesystem::exists(file)) throw fail("there is no such file");
   const std::string text = boost::trim_copy(read_text_file(file, 4096));
-  NetworkKey key;
+  SecretKey key;
   if (!text.starts_with(key_prefix)) throw fail("this is not a key that this version can read");
   const std::string digits = text.substr(key_prefix.size());
   if (digits.size() != 2 * key.secret_.size() || !boost::all(digits, boost::is_xdigit()))
@@ -63,7 +62,7 @@ NetworkKey NetworkKey::read(const std::filesystem::path& file) {
   return key;
 }
 
-void NetworkKey::write(const std::filesystem::path& file) const {
+void SecretKey::write(const std::filesystem::path& file) const {
   const std::string text =
       std::string(key_prefix) + boost::algorithm::hex_lower(std::string(to_text(secret_))) + '\n';
   const FileDescriptor out(open(file.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600));
@@ -79,12 +78,12 @@ void NetworkKey::write(const std::filesystem::path& file) const {
   throw_errno(fmt::format("cannot write {}", file.string()));
 }
 
-std::uint64_t NetworkKey::id() const {
-  return load<std::uint64_t>(keyed_digest(secret_, to_bytes("peerplane key id")).data()) | 1;
+std::uint64_t SecretKey::id() const {
+  return load<std::uint64_t>(derive("peerplane key id").data()) | 1;
 }
 
-std::array<std::byte, 32> NetworkKey::handshake_secret() const {
-  return keyed_digest(secret_, to_bytes("peerplane handshake"));
+std::array<std::byte, 32> SecretKey::derive(std::string_view purpose) const {
+  return keyed_digest(secret_, to_bytes(purpose));
 }
 
 }  // namespace peerplane

@@ -1,0 +1,58 @@
+// The ring as the `peerplane` command reaches it, through its daemon. Any thread may use it. It
+// rides out a ring that is healing, and throws std::runtime_error with the cause of any failure.
+#pragma once
+
+#include <atomic>
+#include <filesystem>
+
+#include "control/backup/owner.hpp"
+#include "store/backup/courier.hpp"
+
+namespace peerplane::backup {
+
+// Where copies are to go.
+struct Spread {
+  unsigned copies = 0;
+  MachineId origin{};
+
+  static Spread of(const Head& head) { return {head.fields().copies, head.fields().origin}; }
+};
+
+class RingClient {
+ public:
+  explicit RingClient(std::filesystem::path socket) : socket_(std::move(socket)) {}
+
+  // Of the daemon, once anything has been asked of it.
+  MachineId machine() const { return machine_; }
+
+  std::optional<Head> head_of(const FileId& file);
+  std::vector<Head> heads_of(const Digest& owner);
+  // These two return once as many machines as are wanted have it, or all that the ring has.
+  unsigned publish(const Head& head, Spread spread);
+  Count put(const Head& head, Spread spread, const Label& label, Bytes body, bool is_new,
+            bool replaces = false);
+  // Tells the holders of these chunks of the head, and counts them. `ids` are at most max_labels.
+  std::vector<std::pair<Digest, unsigned>> count(const Head& head, std::uint64_t version,
+                                                 std::vector<Digest> ids, bool checks);
+
+  struct Fetched {
+    Buffer content;
+    bool met_forgery = false;  // A copy that its holder takes for whole is not authentic.
+  };
+  std::optional<Fetched> get(const FileKeys& keys, const Digest& id);
+
+ private:
+  struct Result {
+    Hindrances hindrances;
+    Buffer bytes;
+  };
+  // Tries again while machines are silent and the result is not `enough`.
+  Result order(const Order& order, Bytes payload, const std::function<bool(Bytes)>& enough);
+  Count place(Errand errand, const Head& head, Spread spread, Bytes rest, Order fields);
+  std::vector<Head> list(const FileId& from, std::size_t most);
+
+  std::filesystem::path socket_;
+  std::atomic<MachineId> machine_{};
+};
+
+}  // namespace peerplane::backup

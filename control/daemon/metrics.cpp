@@ -1,0 +1,139 @@
+#include "control/daemon/metrics.hpp"
+
+#include <rte_cycles.h>
+
+#include "control/daemon/state_reports.hpp"
+
+namespace peerplane {
+namespace {
+
+// A name that ends in _total is a counter's.
+struct StatusMetric {
+  std::string_view name;
+  std::string_view field;  // A JSON pointer into the status.
+  std::string_view help;
+};
+
+constexpr auto status_metrics = std::to_array<StatusMetric>({
+    {"ready", "/ready", "Whether routes have settled and the node holds all that it should."},
+    {"uptime_seconds", "/uptime_s", "Time since the daemon started."},
+    {"nodes", "/nodes", "Estimated size of the network."},
+    {"neighbours", "/neighbours", "Neighbours that are up."},
+    {"routes", "/routes", "Visible g-nodes."},
+    {"handshakes_total", "/handshakes", "Handshakes completed."},
+    {"frames_received_total", "/frames/received", "Frames received."},
+    {"frames_transmitted_total", "/frames/transmitted", "Frames transmitted."},
+    {"frames_between_workers_total", "/frames/between_workers", "Frames passed to another worker."},
+    {"messages_forwarded_total", "/frames/forwarded", "Messages forwarded for other nodes."},
+    {"messages_delivered_total", "/frames/delivered", "Messages for this node."},
+    {"calls_started_total", "/calls/started", "Calls made by this node."},
+    {"calls_served_total", "/calls/served", "Requests from other nodes and workers executed."},
+    {"call_retransmissions_total", "/calls/retransmissions", "Requests sent again."},
+    {"call_timeouts_total", "/calls/timeouts", "Calls whose outcome is unknown."},
+    {"calls_turned_away_total", "/calls/turned_away", "Requests told to try again."},
+    {"buffers", "/buffers/total", "Packet buffers."},
+    {"buffers_in_use", "/buffers/in_use", "Packet buffers in use."},
+    {"store_records", "/records", "Records held."},
+    {"store_tombstones", "/store/tombstones", "Tombstones held."},
+    {"store_key_share_ratio", "/key_share", "Share of all keys whose hash node this is."},
+    {"store_used_bytes", "/store/used_bytes", "Memory used by records and their index."},
+    {"store_limit_bytes", "/store/memory_bytes", "Memory that they may use."},
+    {"store_expired_total", "/store/expired", "Records that have expired."},
+    {"store_out_of_memory_total", "/store/out_of_memory", "Writes for which no node had room."},
+    {"store_repair_copies_total", "/store/repair_copies", "Copies sent by repair."},
+    {"store_repair_backlog_records", "/store/repair_backlog",
+     "Records that repair has yet to look at."},
+    {"redis_clients", "/store/clients", "Open Redis connections."},
+    {"backup_chunks", "/backup/chunks", "Chunks held."},
+    {"backup_used_bytes", "/backup/used_bytes", "Size of the chunks held."},
+    {"backup_capacity_bytes", "/backup/capacity_bytes", "Disk offered."},
+    {"backup_repair_backlog_chunks", "/backup/repair_backlog",
+     "Chunks that the last sweep left unfinished."},
+    {"backup_damaged_total", "/backup/damaged", "Chunks found damaged on disk."},
+    {"backup_disk_failures_total", "/backup/disk_failures", "Transactions that failed."},
+});
+
+class Exposition {
+ public:
+  void begin(std::string_view name, std::string_view help, std::string_view type = "") {
+    name_ = name;
+    if (type.empty()) type = name.ends_with("_total") ? "counter" : "gauge";
+    text += fmt::format("# HELP peerplane_{0} {1}\n# TYPE peerplane_{0} {2}\n", name, help, type);
+  }
+
+  void add(double value, std::string_view label = "", std::string_view label_value = "",
+           std::string_view suffix = "") {
+    text += fmt::format("peerplane_{}{}", name_, suffix);
+    if (!label.empty()) {
+      text += fmt::format("{{{}=\"", label);
+      for (const char c : label_value)
+        text += c == '\n'               ? "\\n"
+                : c == '"' || c == '\\' ? std::string{'\\', c}
+                                        : std::string(1, c);
+      text += "\"}";
+    }
+    text += fmt::format(" {}\n", value);
+  }
+
+  std::string text;
+
+ private:
+  std::string_view name_;
+};
+
+double sample_of(const boost::json::value& value) {
+  return value.is_bool() ? static_cast<double>(value.get_bool()) : value.to_number<double>();
+}
+
+void add_latencies(const RunningNode& node, Exposition& out) {
+  out.begin("call_duration_seconds", "Time from a client's call at this node to its result.",
+            "histogram");
+  const auto total = [&](auto counter_of) {
+    double sum = 0;
+    for (const auto& worker : node.workers)
+      sum += static_cast<double>(
+          counter_of(std::as_const(*worker).node().endpoint().caller().counters()));
+    return sum;
+  };
+  constexpr std::size_t buckets = std::tuple_size_v<decltype(CallerCounters::latency_buckets)>;
+  double calls = 0;
+  for (std::size_t bucket = 0; bucket < buckets; ++bucket) {
+    calls += total(
+        [&](const CallerCounters& counters) { return counters.latency_buckets[bucket].get(); });
+    out.add(calls, "le",
+            bucket + 1 == buckets ? "+Inf" : fmt::format("{}", (1 << 2 * bucket) / 1e6), "_bucket");
+  }
+  out.add(total([](const CallerCounters& counters) { return counters.latency_ns.get(); }) / 1e9, "",
+          "", "_sum");
+  out.add(calls, "", "", "_count");
+}
+
+}  // namespace
+
+std::string render_metrics(const RunningNode& node) {
+  const boost::json::value status = report_status(node);
+  Exposition out;
+  out.begin("build_info", "The daemon's version.");
+  out.add(1, "version", PEERPLANE_VERSION);
+  for (const auto& [name, field, help] : status_metrics) {
+    out.begin(name, help);
+    out.add(sample_of(status.at_pointer(field)));
+  }
+  out.begin("drops_total", "Frames discarded.");
+  for (const auto& drop : status.at("drops").as_object())
+    out.add(sample_of(drop.value()), "cause", drop.key());
+  out.begin("link_up", "Whether the link is up.");
+  for (const auto& link : status.at("links").as_array())
+    out.add(sample_of(link.at("up")), "device", link.at("device").as_string());
+  out.begin("worker_busy_seconds_total",
+            "Time in which a worker had work. Its rate is the lcore's load.");
+  for (std::size_t index = 0; index < node.workers.size(); ++index) {
+    const std::uint64_t cycles = node.dataplane.workers()[index]->traffic().busy_cycles.get();
+    out.add(static_cast<double>(cycles) / static_cast<double>(rte_get_tsc_hz()), "worker",
+            std::to_string(index));
+  }
+  add_latencies(node, out);
+  return std::move(out.text);
+}
+
+}  // namespace peerplane

@@ -1,0 +1,184 @@
+#include "store/backup/placement.hpp"
+
+#include <algorithm>
+
+#include "store/backup/catalog.hpp"
+
+namespace peerplane::backup {
+namespace {
+
+// More than can be meant to hold them, since the ring may have grown.
+constexpr int machines_asked_for_heads = 12;
+
+// Fills in a Holding for the head, and one for each parcel.
+Task make_offer(Context& context, Placement& placement, Peer to, std::span<Parcel* const> parcels,
+                Bytes body, std::vector<Holding>& holdings) {
+  const Bytes head = placement.head.bytes();
+  Buffer payload;
+  append(payload, bytes_of(Offer{parcels.empty() || !body.empty(), placement.checks,
+                                 static_cast<std::uint16_t>(head.size()),
+                                 static_cast<std::uint32_t>(parcels.size())}));
+  append(payload, head);
+  for (const Parcel* parcel : parcels) append(payload, bytes_of(parcel->label));
+  append(payload, body);
+  const Request request{.question = Question::offer};
+  Buffer answer;
+  const bool answered = co_await context.ask(to, request, payload, answer);
+  Bytes rest = answer;
+  holdings = take_list<Holding>(rest, parcels.size() + 1);
+  if (!answered || holdings.size() <= parcels.size()) {
+    ++placement.hindrances.silent;
+    co_return false;
+  }
+  auto later = Head::parse(rest);
+  if (later && later->fields().file == placement.head.fields().file &&
+      later->is_later_than(placement.later.value_or(placement.head))) {
+    placement.later = std::move(later);
+  }
+  co_return true;
+}
+
+void count_holding(Placement& placement, Parcel& parcel, Holding holding) {
+  if (holding == Holding::held || holding == Holding::stored || holding == Holding::obsolete)
+    ++parcel.holders;
+  if (holding == Holding::stored) ++parcel.sent;
+  if (holding == Holding::no_room) ++placement.hindrances.full;
+  if (holding >= Holding::invalid) ++placement.hindrances.invalid;
+}
+
+Task send_body(Context& context, Placement& placement, Peer to, Parcel* parcel) {
+  std::optional<Buffer> stored;
+  if (placement.role != Placement::Role::client) {
+    const DiskJob read = [&](Catalog& catalog) {
+      stored = catalog.read(placement.file_number, parcel->label.id);
+    };
+    const bool is_read = co_await context.on_disk(read);
+    if (!is_read || !stored) co_return true;
+  }
+  const Bytes body = stored ? Bytes(*stored) : placement.body;
+  if (body.empty()) co_return true;
+  std::vector<Holding> holdings;
+  const std::span<Parcel* const> only(&parcel, 1);
+  const bool answered = co_await make_offer(context, placement, to, only, body, holdings);
+  if (answered) count_holding(placement, *parcel, holdings[1]);
+  co_return answered;
+}
+
+// Returns whether the machine is still to be asked.
+bool take_turn(const Context& context, const Placement& placement, MachineId machine,
+               std::span<Parcel* const> parcels) {
+  if (machine == placement.origin) return false;
+  if (machine != context.settings.machine || placement.role == Placement::Role::client) return true;
+  for (Parcel* parcel : parcels) {
+    parcel->counts_ours = placement.role == Placement::Role::holder;
+    if (parcel->counts_ours) ++parcel->holders;
+  }
+  return false;
+}
+
+// The parcels lie in one arc, so they have the same machines.
+Task place_together(Context& context, Ring& ring, Placement& placement,
+                    std::vector<Parcel*> parcels) {
+  Walk walk(ring, place_of(parcels.front()->label.id));
+  std::vector<Holding> holdings;
+  while (!parcels.empty()) {
+    const bool has_more = co_await walk.next();
+    if (!has_more) break;
+    if (take_turn(context, placement, walk.peer.machine, parcels)) {
+      holdings.assign(parcels.size() + 1, Holding::wanted);
+      bool answers = true;
+      if (!placement.is_new)
+        answers = co_await make_offer(context, placement, walk.peer, parcels, {}, holdings);
+      for (std::size_t i = 0; answers && i < parcels.size(); ++i) {
+        count_holding(placement, *parcels[i], holdings[i + 1]);
+        if (holdings[i + 1] == Holding::wanted)
+          answers = co_await send_body(context, placement, walk.peer, parcels[i]);
+      }
+    }
+    std::erase_if(parcels,
+                  [&](const Parcel* parcel) { return parcel->holders >= placement.copies; });
+  }
+  if (walk.is_lost) ++placement.hindrances.silent;
+  co_return !walk.is_lost;
+}
+
+}  // namespace
+
+Task place_head(Context& context, Ring& ring, Placement& placement, Parcel& head) {
+  Walk walk(ring, place_of(placement.head.fields().file.owner));
+  const std::vector<Parcel*> only(1, &head);
+  std::vector<Holding> holdings;
+  while (head.holders < placement.copies) {
+    const bool has_more = co_await walk.next();
+    if (!has_more) break;
+    if (!take_turn(context, placement, walk.peer.machine, only)) continue;
+    const bool answered = co_await make_offer(context, placement, walk.peer, {}, {}, holdings);
+    if (answered) count_holding(placement, head, holdings[0]);
+  }
+  if (walk.is_lost) ++placement.hindrances.silent;
+  co_return !walk.is_lost;
+}
+
+Task place_chunks(Context& context, Ring& ring, Placement& placement) {
+  bool goes_on = true;
+  for (auto next = placement.parcels.begin(); goes_on && next != placement.parcels.end();) {
+    Arc arc;
+    goes_on = co_await ring.find(place_of(next->label.id), arc);
+    if (!goes_on) {
+      ++placement.hindrances.silent;
+      break;
+    }
+    std::vector<Parcel*> together;
+    for (; next != placement.parcels.end() && arc.holds(place_of(next->label.id)); ++next)
+      together.push_back(&*next);
+    goes_on = co_await place_together(context, ring, placement, together);
+  }
+  co_return goes_on;
+}
+
+Task fetch_chunk(Context& context, Ring& ring, ChunkName name, unsigned skipped, Buffer& body,
+                 Hindrances& hindrances) {
+  const DiskJob read = [&](Catalog& catalog) {
+    const auto file = catalog.find(name.file);
+    body = (file ? catalog.read(file->number, name.id) : std::nullopt).value_or(Buffer());
+  };
+  body.clear();
+  co_await context.on_disk(read);
+  const Request request{.question = Question::get};
+  Walk walk(ring, place_of(name.id));
+  while (body.empty() || skipped-- > 0) {
+    body.clear();
+    const bool has_more = co_await walk.next();
+    if (walk.is_lost) ++hindrances.silent;
+    if (!has_more) co_return false;
+    if (walk.peer.machine == context.settings.machine) continue;
+    const bool answered = co_await context.ask(walk.peer, request, bytes_of(name), body);
+    if (!answered) ++hindrances.silent;
+  }
+  co_return true;
+}
+
+Task fetch_heads(Context& context, Ring& ring, FileId from, std::size_t most,
+                 std::vector<Head>& heads, Hindrances& hindrances) {
+  const Request request{.question = Question::heads, .subject = most};
+  std::map<FileId, Head> latest;
+  Walk walk(ring, place_of(from.owner));
+  for (int asked = 0; asked < machines_asked_for_heads; ++asked) {
+    const bool has_more = co_await walk.next();
+    if (!has_more) break;
+    Buffer answer;
+    const bool answered = co_await context.ask(walk.peer, request, bytes_of(from), answer);
+    if (!answered) ++hindrances.silent;
+    Bytes rest = answer;
+    while (const auto head = take_head(rest)) {
+      Head& kept = latest.try_emplace(head->fields().file, *head).first->second;
+      if (head->is_later_than(kept)) kept = *head;
+    }
+  }
+  if (walk.is_lost) ++hindrances.silent;
+  for (auto each = latest.begin(); each != latest.end() && heads.size() < most; ++each)
+    heads.push_back(each->second);
+  co_return !walk.is_lost;
+}
+
+}  // namespace peerplane::backup

@@ -1,0 +1,64 @@
+// The walks along a key's machines: to place heads and chunks, and to fetch them. A machine that is
+// full or silent is passed over, and a reader goes the same way, so it needs no pointer.
+#pragma once
+
+#include "store/backup/head.hpp"
+#include "store/backup/ring.hpp"
+
+namespace peerplane::backup {
+
+// What stood in the way.
+struct Hindrances {
+  std::uint32_t full = 0;
+  std::uint32_t silent = 0;
+  std::uint32_t invalid = 0;
+
+  bool any() const { return full + silent + invalid > 0; }
+};
+
+struct Parcel {
+  Label label;
+  unsigned holders = 0;
+  unsigned sent = 0;  // Those of them that lacked it.
+  bool counts_ours = false;
+};
+
+struct Placement {
+  enum class Role : std::uint8_t {
+    client,   // This machine is asked as any other is.
+    holder,   // It has all of it, and counts in its turn.
+    evicting  // It has all of it, and does not count.
+  };
+
+  Head head;
+  unsigned copies = 0;
+  MachineId origin{};
+  Role role = Role::client;
+  // In order of their ids. Their bodies come from the disk, unless this is a client's.
+  std::vector<Parcel> parcels;
+  std::uint64_t file_number = 0;
+  Bytes body;           // A client's, for its only parcel. With none, holders are only counted.
+  bool is_new = false;  // So it is sent without asking first.
+  bool checks = false;
+
+  Hindrances hindrances;
+  std::optional<Head> later;  // A holder's.
+};
+
+// `head` counts the head's holders.
+Task place_head(Context& context, Ring& ring, Placement& placement, Parcel& head);
+Task place_chunks(Context& context, Ring& ring, Placement& placement);
+
+struct ChunkName {
+  FileId file;
+  Digest id{};
+};
+
+// Passes over the first `skipped` copies that it finds.
+Task fetch_chunk(Context& context, Ring& ring, ChunkName name, unsigned skipped, Buffer& body,
+                 Hindrances& hindrances);
+// The latest of each of the owner's first `most` heads, starting at `from`.
+Task fetch_heads(Context& context, Ring& ring, FileId from, std::size_t most,
+                 std::vector<Head>& heads, Hindrances& hindrances);
+
+}  // namespace peerplane::backup

@@ -1,0 +1,202 @@
+#include "store/backup/upkeep.hpp"
+
+#include <algorithm>
+
+namespace peerplane::backup {
+namespace {
+
+// In hellos. The ring must be still for this long, so that a restart does not move data.
+constexpr int patience = 30;
+constexpr Duration sweep_period = 10min;
+constexpr Duration scrub_pause = 1h;
+constexpr std::size_t swept_at_once = 1024;
+
+}  // namespace
+
+Upkeep::Upkeep(Context& context, Ring& ring) : context_(context), ring_(ring) {
+  context.tasks.spawn(run());
+  context.tasks.spawn(collect());
+}
+
+Placement Upkeep::placement_of(const HeldFile& file, Placement::Role role) const {
+  const HeadFields& fields = file.head.fields();
+  return {.head = file.head,
+          .copies = fields.copies,
+          .origin = fields.origin,
+          .role = role,
+          .file_number = file.number};
+}
+
+// One move at a time, as the catalog requires.
+Task Upkeep::run() {
+  bool was_member = false;
+  const DiskJob stay = [](Catalog& catalog) { catalog.set_leaving(false); };
+  for (;;) {
+    co_await context_.sleep(context_.hello);
+    if (!std::exchange(was_member, context_.is_member()) && was_member)
+      co_await context_.on_disk(stay);
+    if (!evictions_.empty()) {
+      const bool succeeded = co_await make_room(evictions_.front().first);
+      if (!succeeded) co_await context_.on_disk(stay);
+      evictions_.front().second(evictions_.front().first);
+      evictions_.pop_front();
+    }
+    if (!was_member || context_.now() < ring_.settles_at()) continue;
+    // A ring that is never still is swept all the same, when the period is up.
+    const bool has_changed = ring_.changed_at() != swept_ring_;
+    if (has_changed && context_.now() >= ring_.changed_at() + patience * context_.hello) {
+      retry_after_ = {};
+      sweep_at_ = {};
+    } else if (swept_ring_ == Instant()) {
+      continue;
+    }
+    if (context_.now() >= sweep_at_) co_await sweep();
+  }
+}
+
+// About 1 MiB a second is read back.
+Task Upkeep::collect() {
+  Instant scrub_at;
+  for (;;) {
+    bool has_more = false;
+    std::vector<HeldChunk> damaged;
+    const bool scrubs = context_.now() >= scrub_at;
+    bool has_unread = true;
+    const DiskJob job = [&](Catalog& catalog) {
+      has_more = catalog.collect_obsolete();
+      if (scrubs) has_unread = catalog.scrub();
+      std::ranges::copy(catalog.take_damaged(), std::back_inserter(damaged));
+    };
+    const bool succeeded = co_await context_.on_disk(job);
+    if (scrubs) scrub_at = context_.now() + (has_unread ? 1s : scrub_pause);
+    for (const HeldChunk& chunk : damaged) co_await replace(chunk);
+    if (!succeeded || !has_more) co_await context_.sleep(5 * context_.hello);
+  }
+}
+
+// If this fails, the other holders' sweeps do it.
+Task Upkeep::replace(HeldChunk chunk) {
+  std::optional<HeldFile> file;
+  const DiskJob find = [&](Catalog& catalog) { file = catalog.file_from(chunk.file); };
+  co_await context_.on_disk(find);
+  if (!file || file->number != chunk.file) co_return false;
+  const ChunkName name{file->head.fields().file, chunk.label.id};
+  Buffer body;
+  Hindrances hindrances;
+  const bool found = co_await fetch_chunk(context_, ring_, name, 0, body, hindrances);
+  if (!found) co_return false;
+  chunk.label.size = body.size();
+  const DiskJob put = [&](Catalog& catalog) {
+    catalog.take_chunk(catalog.find(name.file), chunk.label, body, false);
+  };
+  co_return co_await context_.on_disk(put);
+}
+
+Task Upkeep::sweep() {
+  const Instant began = context_.now();
+  swept_ring_ = ring_.changed_at();
+  sweep_at_ = never;
+  std::uint64_t unfinished = 0;
+  std::optional<HeldFile> file;
+  std::uint64_t next = 0;
+  const DiskJob find = [&](Catalog& catalog) { file = catalog.file_from(next); };
+  const DiskJob forget = [&](Catalog& catalog) { catalog.forget_if_empty(*file); };
+  for (;; next = file->number + 1) {
+    const bool is_read = co_await context_.on_disk(find);
+    const bool is_cut_short = !is_read || !evictions_.empty() || !context_.is_member();
+    if (is_cut_short) ++unfinished;
+    if (is_cut_short || !file) break;
+    Parcel head;
+    // The head comes first, so that nothing of a file that was deleted meanwhile is spread.
+    const bool is_current = co_await sweep_head(*file, Placement::Role::holder, head);
+    if (!is_current) {
+      ++unfinished;
+      continue;
+    }
+    co_await watch_lease(*file);
+    co_await sweep_chunks(*file, unfinished);
+    if (head.holders >= file->head.fields().copies && !head.counts_ours)
+      co_await context_.on_disk(forget);
+  }
+  if (stillness_.size() > 2 * Catalog::max_files) stillness_.clear();
+  backlog_.set(unfinished);
+  retry_after_ = unfinished == 0
+                     ? Duration()
+                     : std::clamp(2 * retry_after_,
+                                  std::min(patience * context_.hello, sweep_period), sweep_period);
+  // A large catalog spends at most a tenth of its time on this.
+  sweep_by(context_.now() +
+           std::max(unfinished > 0 ? retry_after_ : sweep_period, 10 * (context_.now() - began)));
+  co_return true;
+}
+
+// Offers the head to the machines that are to hold it, and takes a later one from them.
+Task Upkeep::sweep_head(HeldFile& file, Placement::Role role, Parcel& holders) {
+  Placement placement = placement_of(file, role);
+  const bool is_whole = co_await place_head(context_, ring_, placement, holders);
+  if (placement.later) {
+    std::optional<HeldFile> kept;
+    const DiskJob job = [&](Catalog& catalog) { catalog.take_head(*placement.later, false, kept); };
+    const bool is_kept = co_await context_.on_disk(job);
+    if (!is_kept || !kept) co_return false;
+    file = *kept;
+    holders.counts_ours = true;  // Some of those counted may lack it.
+    sweep_by(context_.now() + patience * context_.hello);
+  }
+  co_return is_whole && (placement.hindrances.silent == 0 || holders.holders >= placement.copies);
+}
+
+Task Upkeep::watch_lease(HeldFile file) {
+  const HeadFields& fields = file.head.fields();
+  const Stillness now{fields.sequence, context_.now()};
+  Stillness& still = stillness_.try_emplace(file.number, now).first->second;
+  if (still.sequence != now.sequence) still = now;
+  // A head that is finished may also have a rival's chunks, which that rival will never finish.
+  const Instant ends_at = still.since + fields.lease_s * 1s;
+  if (context_.now() < ends_at) {
+    sweep_by(ends_at);
+    co_return true;
+  }
+  bool has_more = true;
+  const DiskJob job = [&](Catalog& catalog) { has_more = catalog.collect_abandoned(file); };
+  for (bool works = true; works && has_more;) works = co_await context_.on_disk(job);
+  co_return true;
+}
+
+Task Upkeep::sweep_chunks(HeldFile file, std::uint64_t& unfinished) {
+  const std::uint64_t version = file.head.fields().version;
+  std::optional<Digest> after;
+  std::vector<Label> labels;
+  const DiskJob list = [&](Catalog& catalog) {
+    labels = catalog.chunks_after(file.number, after, swept_at_once);
+  };
+  for (;; after = labels.back().id) {
+    const bool is_read = co_await context_.on_disk(list);
+    if (!is_read || !evictions_.empty()) ++unfinished;
+    if (!is_read || !evictions_.empty() || labels.empty()) co_return is_read;
+    Placement placement = placement_of(file, Placement::Role::holder);
+    for (const Label& label : labels) {
+      if (label.last > version) ++unfinished;
+      if (file.head.has_file() && label.first <= version && version <= label.last)
+        placement.parcels.push_back({label});
+    }
+    co_await place_chunks(context_, ring_, placement);
+
+    std::vector<Digest> surplus;
+    for (const Parcel& parcel : placement.parcels) {
+      const bool has_enough = parcel.holders >= placement.copies;
+      if (!has_enough && placement.hindrances.any()) ++unfinished;
+      // A backup that is under way may be counting on this copy.
+      if (has_enough && !parcel.counts_ours && parcel.label.last == version)
+        surplus.push_back(parcel.label.id);
+    }
+    if (placement.later) ++unfinished;
+    if (placement.later || surplus.empty()) continue;
+    const DiskJob drop = [&](Catalog& catalog) {
+      for (const Digest& id : surplus) unfinished += catalog.drop_moved(file.number, id) ? 0 : 1;
+    };
+    co_await context_.on_disk(drop);
+  }
+}
+
+}  // namespace peerplane::backup

@@ -1,0 +1,61 @@
+// What a holder does by itself, with no owner present: it restores copies, moves chunks to where
+// they belong, learns of deletions, collects garbage, looks for damage, and makes room.
+#pragma once
+
+#include <deque>
+
+#include "store/backup/catalog.hpp"
+#include "store/backup/placement.hpp"
+
+namespace peerplane::backup {
+
+struct Eviction {
+  std::optional<std::uint64_t> capacity;  // Unset: the machine is leaving, and all must go.
+
+  std::uint64_t moved = 0;
+  std::uint64_t thinned = 0;  // Those of them that now have fewer copies than they should.
+  std::string failure;
+};
+
+class Upkeep {
+ public:
+  Upkeep(Context& context, Ring& ring);
+
+  // `done` comes from a later poll.
+  void evict(Eviction eviction, std::function<void(const Eviction&)> done) {
+    evictions_.emplace_back(std::move(eviction), std::move(done));
+  }
+  void sweep_by(Instant when) { sweep_at_ = std::min(sweep_at_, when); }
+
+  // Chunks that the last sweep left with too few copies, or in the wrong place.
+  std::uint64_t backlog() const { return backlog_.get(); }
+
+ private:
+  // A file's head, as it has been since some time.
+  struct Stillness {
+    std::uint64_t sequence = 0;
+    Instant since;
+  };
+
+  Placement placement_of(const HeldFile& file, Placement::Role role) const;
+  Task run();
+  Task collect();
+  Task replace(HeldChunk chunk);
+  Task sweep();
+  Task sweep_head(HeldFile& file, Placement::Role role, Parcel& holders);
+  Task sweep_chunks(HeldFile file, std::uint64_t& unfinished);
+  Task watch_lease(HeldFile file);
+  Task make_room(Eviction& eviction);
+  Task move_away(HeldChunk chunk, Eviction& eviction, unsigned& running);
+
+  Context& context_;
+  Ring& ring_;
+  std::deque<std::pair<Eviction, std::function<void(const Eviction&)>>> evictions_;
+  Instant sweep_at_;
+  Instant swept_ring_;  // Its changed_at(), when the last sweep began.
+  Duration retry_after_{};
+  std::map<std::uint64_t, Stillness> stillness_;  // By file.
+  Counter backlog_;
+};
+
+}  // namespace peerplane::backup
