@@ -76,6 +76,11 @@ import('pkgconfig').generate(
 peerplane_dep = declare_dependency(include_directories: 'control/api', link_with: library)
 meson.override_dependency('peerplane', peerplane_dep)
 
+if not meson.is_subproject()
+  subdir('scripts/packaging')
+  install_subdir('docs', install_dir: get_option('datadir') / 'doc/peerplane', strip_directory: true)
+endif
+
 if get_option('tests')
   subdir('docs/example')
   subdir('tests')

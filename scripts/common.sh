@@ -9,6 +9,14 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.."
 export PYTHON=/usr/bin/python3
 export PYTHONDONTWRITEBYTECODE=1
 
+as_root() {
+  if ((EUID == 0)); then "$@"; else sudo "$@"; fi
+}
+
+version() {
+  sed -n "s/^  version: '\(.*\)',/\1/p" meson.build
+}
+
 is_installed() {
   [[ $(dpkg-query -W -f '${db:Status-Status}' "$1" 2>/dev/null) == installed ]]
 }
@@ -18,16 +26,27 @@ install_packages() {
     echo "This is not Debian; make sure that you have the equivalents of: $*" >&2
     return
   fi
-  local missing=() package as_root=()
+  local missing=() package
   for package in "$@"; do
     is_installed "$package" || missing+=("$package")
   done
   ((${#missing[@]} > 0)) || return 0
   echo "Installing ${missing[*]}" >&2
-  ((EUID == 0)) || as_root=(sudo)
-  "${as_root[@]}" apt-get update -qq >&2
-  "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+  as_root apt-get update -qq >&2
+  as_root env DEBIAN_FRONTEND=noninteractive \
     apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2
+}
+
+# For a package that would start a service: only its files, under build/tools.
+unpack_package() {
+  [[ ! -d build/tools/usr/share/doc/$1 ]] || return 0
+  mkdir -p build/tools
+  (
+    cd build/tools
+    apt-get download -qq "$1" || { as_root apt-get update -qq && apt-get download -qq "$1"; }
+    dpkg-deb --extract "$1"_*.deb .
+    rm "$1"_*.deb
+  ) >&2
 }
 
 install_build_packages() {
@@ -63,4 +82,13 @@ configure_for_development() {
   install_build_packages
   install_packages libgtest-dev libgmock-dev librapidcheck-dev libbenchmark-dev
   configure build -Dtests=true -Dmicrobenchmarks=true -Dwerror=true
+}
+
+# With Clang, and with libFuzzer's counters, so that one build serves the tests and the fuzzers.
+configure_with_address_sanitizer() {
+  install_build_packages
+  install_packages clang-19 libclang-rt-19-dev libgtest-dev libgmock-dev librapidcheck-dev
+  CXX=clang++-19 configure build/address -Dtests=true -Dfuzzers=true -Doptimization=1 \
+    -Db_sanitize=address,undefined -Db_lundef=false -Dcpp_args="-gline-tables-only \
+-fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS -fsanitize-coverage=inline-8bit-counters,pc-table"
 }

@@ -25,9 +25,11 @@ suites = {
     'dataplane/call/contact_peer_test.cpp',
     'dataplane/call/large_body_test.cpp',
     'dataplane/forward/decide_test.cpp',
+    'dataplane/seal/session_test.cpp',
     'dataplane/wire/envelope_test.cpp',
   ],
   'store': [
+    'store/backup/catalog_test.cpp',
     'store/db/copies_test.cpp',
     'store/db/history_test.cpp',
     'store/db/linearizability_test.cpp',
@@ -45,6 +47,7 @@ suites = {
     'bench/experiment/ground_truth_test.cpp',
     'bench/experiment/scenario_test.cpp',
     'bench/load/histogram_test.cpp',
+    'bench/load/zipf_test.cpp',
     'bench/plan/constraints_test.cpp',
     'bench/plan/plan_test.cpp',
     'bench/plan/routing_model.cpp',
@@ -56,9 +59,11 @@ suites = {
   ],
   'control': [
     'control/config/config_test.cpp',
+    'control/config/host_check_test.cpp',
     'control/config/near_miss_test.cpp',
     'control/config/text_file_test.cpp',
     'control/config/units_test.cpp',
+    'control/gate/gatekeeper_test.cpp',
     'control/mesh/automatic_address_test.cpp',
     'control/mesh/neighbour_test.cpp',
     'control/mesh/participation_test.cpp',
@@ -69,7 +74,7 @@ foreach name, sources : suites
   program = executable(
     name + '-tests',
     sources,
-    dependencies: [test_support, boost_json, lab_cli],
+    dependencies: [test_support, boost_json, cli, lab_cli],
     link_with: lab_api_library,
     override_options: 'optimization=0',  # Quick to compile. What they test is optimized.
   )
@@ -83,3 +88,7 @@ executable(
   dependencies: store,
   override_options: lightly,
 )
+
+if get_option('fuzzers')
+  subdir('fuzz')
+endif

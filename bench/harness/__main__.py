@@ -3,47 +3,59 @@
 import argparse
 import json
 import sys
+import tempfile
+from pathlib import Path
 from statistics import median
 from typing import Any
 
-from .peers import Figures, cores_kept_awake
-from .suites import SUITES, Suite
+from .contenders import Figures
+from .generators import Figure
+from .peers import cores_kept_awake
+from .processes import ROOT
+from .suites import SUITES, Ratio, Suite
 
-# A generator that waits for less of its time than this may be what limits the rate.
-GENERATOR_BOUND_BELOW = 0.1
+
+def summarise(figures: list[Figure]) -> dict[str, Any]:
+    values = [figure.value for figure in figures]
+    cycles = [figure.server_cycles for figure in figures if figure.server_cycles]
+    return {"median": median(values), "min": min(values), "max": max(values), "runs": values,
+            "unit": figures[0].unit, "lost": sum(figure.lost for figure in figures),
+            "generator_bound": 2 * sum(figure.generator_bound for figure in figures) > len(figures),
+            "server_cycles": median(cycles) if cycles else None}
 
 
-def run_suite(name: str, suite: Suite, rounds: int, duration: str) -> dict[str, Any]:
-    runs: dict[str, list[Figures]] = {contender: [] for contender in suite.contenders}
-    for number in range(rounds):
-        for contender, run in suite.contenders.items():
-            print(f"{name}: round {number + 1} of {rounds}, {contender}", file=sys.stderr)
-            runs[contender].append(run(duration))
-
-    results = {}
-    for contender, figures in runs.items():
-        values = [run[suite.figure] * suite.scale for run in figures]
-        waiting = median(run["generator_waiting"] for run in figures)
-        results[contender] = {
-            "median": median(values), "min": min(values), "max": max(values),
-            "lost": sum(run["lost"] for run in figures),
-            "generator_bound": waiting < GENERATOR_BOUND_BELOW, "runs": figures}
+def run_suite(name: str, suite: Suite, count: int, seconds: float) -> dict[str, Any]:
+    rounds: list[Figures] = []
+    for number in range(count):
+        print(f"{name}: round {number + 1} of {count}", file=sys.stderr)
+        rounds.append({})
+        for contender in suite.contenders:
+            # /tmp may be in memory, which would flatter a backup.
+            place = ROOT / "build" if name == "backup" else None
+            with tempfile.TemporaryDirectory(prefix="peerplane-", dir=place) as folder:
+                rounds[-1].update(contender(Path(folder), seconds))
     # Within each round, so that a machine whose speed drifts affects both sides alike.
-    ratios = {ratio: median(a[suite.figure] / b[suite.figure]
-                            for a, b in zip(runs[ours], runs[theirs]))
-              for ratio, (ours, theirs) in suite.ratios.items()}
-    return {"suite": name, "unit": suite.unit, "ratios": ratios, "results": results}
+    ratios = {title: median(each[ratio.ours].value / (each[ratio.theirs].value
+                                                      if ratio.theirs else 1) for each in rounds)
+              for title, ratio in suite.ratios.items()}
+    return {"suite": name, "ratios": ratios, "results": {
+        figure: summarise([each[figure] for each in rounds]) for figure in rounds[0]}}
 
 
-def print_report(suite: Suite, report: dict[str, Any]) -> None:
+def print_figures(suite: Suite, report: dict[str, Any]) -> None:
     print(f"{report['suite']}: {suite.title}")
-    for contender, result in report["results"].items():
-        notes = f", {result['lost']} lost" if result["lost"] else ""
-        notes += ", limited by the generator" if result["generator_bound"] else ""
-        print(f"  {contender:18}{result['median']:8.2f} {suite.unit}"
-              f"  ({result['min']:.2f} to {result['max']:.2f}{notes})")
-    for name, ratio in report["ratios"].items():
-        print(f"  {name:18}{ratio:8.2f}")
+    for name, result in report["results"].items():
+        notes = [f"{result['min']:.2f} to {result['max']:.2f}"] if len(result["runs"]) > 1 else []
+        notes += [f"{result['lost']} lost"] if result["lost"] else []
+        notes += ["limited by the generator"] if result["generator_bound"] else []
+        notes += [f"{result['server_cycles']:.0f} server cycles"] if result["server_cycles"] else []
+        print(f"  {name:24}{result['median']:9.2f} {result['unit']:6}{', '.join(notes)}".rstrip())
+
+
+def verdict(ratio: Ratio, value: float) -> str:
+    if ratio.least is not None:
+        return f"at least {ratio.least:<5}{'met' if value >= ratio.least else 'MISSED'}"
+    return f"at most  {ratio.most:<5}{'met' if value <= (ratio.most or 0) else 'MISSED'}"
 
 
 def main() -> None:
@@ -52,21 +64,28 @@ def main() -> None:
         epilog="Example: scripts/bench forward --json")
     parser.add_argument("suite", nargs="?", choices=SUITES, help="all of them if left out")
     parser.add_argument("--json", action="store_true")
-    parser.add_argument("--rounds", type=int, default=11, choices=range(1, 100), metavar="N")
-    parser.add_argument("--duration", default="1s", help="of each run (default: 1s)")
+    parser.add_argument("--rounds", type=int, choices=range(1, 100), metavar="N")
+    parser.add_argument("--seconds", type=float, default=1, help="of each run (default: 1)")
     options = parser.parse_args()
 
     reports = {}
     for name in [options.suite] if options.suite else SUITES:
+        suite = SUITES[name]
         try:
             with cores_kept_awake():
-                reports[name] = run_suite(name, SUITES[name], options.rounds, options.duration)
+                reports[name] = run_suite(
+                    name, suite, options.rounds or suite.rounds, options.seconds)
         except (RuntimeError, TimeoutError) as error:
             sys.exit(f"scripts/bench: {error}")
         if not options.json:
-            print_report(SUITES[name], reports[name])
+            print_figures(suite, reports[name])
     if options.json:
         print(json.dumps(reports[options.suite] if options.suite else reports, indent=2))
+        return
+    print()
+    for name, report in reports.items():
+        for title, value in report["ratios"].items():
+            print(f"{name:9}{title:26}{value:7.2f}   {verdict(SUITES[name].ratios[title], value)}")
 
 
 if __name__ == "__main__":

@@ -1,19 +1,16 @@
-"""The servers that are measured, and the generator that measures them. Each has one core."""
+"""The servers that are measured. Each has one core, and the generator has another."""
 
-import json
 import os
+import shutil
 import signal
-import subprocess
-import tempfile
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+import socket
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
-from .nodes import Daemon, memif_pair, node_sections, write_config
-from .processes import Process, program, wait_for
-
-Figures = dict[str, float]
-Server = Callable[[Path, Sequence[str]], AbstractContextManager[None]]
+from .nodes import Daemon, Link, node_sections
+from .processes import ROOT, Process, free_port, wait_for
 
 
 def cores() -> tuple[int, int]:
@@ -24,6 +21,10 @@ def cores() -> tuple[int, int]:
     return allowed[-2], allowed[-1]
 
 
+def on_core(core: int) -> list[str]:
+    return ["taskset", "-c", str(core)]
+
+
 @contextmanager
 def cores_kept_awake() -> Iterator[None]:
     """Spins on both cores whenever nothing else wants them.
@@ -31,8 +32,8 @@ def cores_kept_awake() -> Iterator[None]:
     A hypervisor moves an idle virtual CPU, and the cost of a cache line between two cores differs
     threefold with where they are. That would swamp the difference between two servers.
     """
-    spinners = [Process(["chrt", "--idle", "0", "taskset", "-c", str(core), "sh", "-c",
-                         "while :; do :; done"], Path(os.devnull)) for core in cores()]
+    spinners = [Process(["chrt", "--idle", "0", *on_core(core), "sh", "-c", "while :; do :; done"],
+                        Path(os.devnull)) for core in cores()]
     try:
         yield
     finally:
@@ -40,51 +41,69 @@ def cores_kept_awake() -> Iterator[None]:
             spinner.stop(signal.SIGKILL)
 
 
+def new_daemon(folder: Path, links: Sequence[Link], address: str = "0:0:0:1",
+               **changes: dict[str, Any]) -> Daemon:
+    sections = node_sections(address, **changes)
+    sections["dataplane"] = {
+        "lcores": [cores()[1]], "idle": "poll", **sections.get("dataplane", {})}
+    sections["store"] = {"copies": 1, "memory": "2GiB", **sections.get("store", {})}
+    daemon = Daemon(folder / address.replace(":", "-"), sections)
+    daemon.links += links
+    return daemon
+
+
 @contextmanager
-def peerplaned(folder: Path, devices: Sequence[str]) -> Iterator[None]:
-    daemon = Daemon(folder / "server", node_sections(
-        "0:0:0:1", dataplane={"lcores": [cores()[1]], "idle": "poll"}, store={"copies": 1}))
-    daemon.links += devices
-    daemon.start()
+def running(*daemons: Daemon) -> Iterator[Daemon]:
+    """Gives the first."""
     try:
-        wait_for(lambda: daemon.is_ready(1), "peerplaned to start")
-        yield
+        for daemon in daemons:
+            daemon.start()
+        wait_for(lambda: all(each.is_ready(len(daemons)) for each in daemons), "peerplaned")
+        yield daemons[0]
     finally:
-        daemon.process.stop()
+        for daemon in daemons:
+            if hasattr(daemon, "process"):
+                daemon.process.stop(signal.SIGKILL)
 
 
 @contextmanager
-def testpmd(folder: Path, devices: Sequence[str]) -> Iterator[None]:
-    """Swaps MAC addresses and sends each frame on: back on one port, or across two."""
-    process = Process([
-        "stdbuf", "-oL", "dpdk-testpmd",
-        "--no-pci", "--no-huge", "-m", "256", "--no-shconf", "--no-telemetry",
-        "--lcores", "0@{},1@{}".format(*cores()), *(f"--vdev={device}" for device in devices), "--",
-        "--forward-mode=macswap", "--total-num-mbufs=8192", "--no-mlockall", "--auto-start",
-        "--disable-link-check", "--stats-period=3600"], folder / "testpmd.log")
-    try:
-        wait_for(lambda: "start packet forwarding" in process.output() or not process.running(),
-                 "testpmd to start")
+def peer(folder: Path, command: Sequence[str | Path], sign: str | int) -> Iterator[Process]:
+    """Waits for it to print a text, or to listen on a port."""
+    def has_started() -> bool:
         if not process.running():
-            raise RuntimeError(f"testpmd has exited:\n{process.output()}")
-        yield
+            raise RuntimeError(f"a peer has exited:\n{process.output()}")
+        if isinstance(sign, str):
+            return sign in process.output()
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", sign)) == 0
+
+    process = Process(command, folder / "peer.log")
+    try:
+        wait_for(has_started, "a peer to start")
+        yield process
     finally:
         process.stop(signal.SIGKILL)
 
 
-def measure(server: Server, links: int, arguments: Sequence[str]) -> Figures:
-    """One run of peerplane-bench against a fresh server, over memif."""
-    with tempfile.TemporaryDirectory(prefix="peerplane-") as name:
-        folder = Path(name)
-        server_ends, client_ends = zip(*(memif_pair(index) for index in range(links)))
-        config = write_config(folder / "generator.toml", node_sections(
-            "0:0:0:0", dataplane={"lcores": [cores()[0]]}), client_ends)
-        with server(folder, server_ends):
-            done = subprocess.run(
-                [program("peerplane-bench"), "--config", config, "--json", *arguments,
-                 *(["--echo"] if server is testpmd else [])],
-                capture_output=True, text=True, timeout=300)
-        if done.returncode != 0:
-            raise RuntimeError(f"peerplane-bench failed: {done.stdout}{done.stderr}")
-        figures: Figures = json.loads(done.stdout)
-        return figures
+def testpmd_command(devices: Sequence[str]) -> tuple[list[str], str]:
+    """It swaps MAC addresses and sends each frame on: back on one port, or across two."""
+    return [
+        "stdbuf", "-oL", "dpdk-testpmd",
+        "--no-pci", "--no-huge", "-m", "256", "--no-shconf", "--no-telemetry",
+        "--lcores", "0@{},1@{}".format(*cores()), *(f"--vdev={device}" for device in devices), "--",
+        "--forward-mode=macswap", "--total-num-mbufs=8192", "--no-mlockall", "--auto-start",
+        "--disable-link-check", "--stats-period=3600"], "start packet forwarding"
+
+
+def redis_command(folder: Path) -> tuple[list[str], int]:
+    """redis-tools has the server too, under another name, and starts no service."""
+    server, port = folder / "redis-server", free_port()
+    server.symlink_to(shutil.which("redis-server") or "/usr/bin/redis-check-rdb")
+    return [str(server), "--port", str(port), "--bind", "127.0.0.1", "--save", "",
+            "--dir", str(folder)], port
+
+
+def memcached_command() -> tuple[list[str], int]:
+    port = free_port()
+    return [str(ROOT / "build/tools/usr/bin/memcached"), "-l", "127.0.0.1", "-p", str(port),
+            "-t", "1", "-m", "1024", "-u", "nobody"], port

@@ -55,6 +55,15 @@ class Process:
     def running(self) -> bool:
         return self.child.poll() is None
 
+    def resident_bytes(self) -> int:
+        """Of its own memory, without what files back."""
+        status = Path(f"/proc/{self.child.pid}/status").read_text()
+        return 1024 * int(status.split("RssAnon:")[1].split()[0])
+
+    def cpu_seconds(self) -> float:
+        fields = Path(f"/proc/{self.child.pid}/stat").read_text().rsplit(")", 1)[1].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
     def output(self) -> str:
         return self.log.read_text(errors="replace")
 

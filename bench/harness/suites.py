@@ -1,34 +1,67 @@
 """What scripts/bench compares."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
 
-from .peers import Figures, measure, peerplaned, testpmd
+from . import contenders as run
+from . import extras
+
+
+@dataclass(frozen=True)
+class Ratio:
+    ours: str
+    theirs: str | None  # With none, the target is for the figure itself.
+    least: float | None = None
+    most: float | None = None
 
 
 @dataclass(frozen=True)
 class Suite:
     title: str
-    figure: str  # The field of peerplane-bench's result that is compared.
-    unit: str
-    scale: float
-    contenders: dict[str, Callable[[str], Figures]]  # Each is given the duration.
-    ratios: dict[str, tuple[str, str]]
-
-
-def _against_testpmd(links: int, *arguments: str) -> dict[str, Callable[[str], Figures]]:
-    return {
-        "open": lambda time: measure(peerplaned, links, [*arguments, "--duration", time]),
-        "testpmd": lambda time: measure(testpmd, links, [*arguments, "--duration", time]),
-    }
+    rounds: int
+    contenders: list[Callable[[Path, float], run.Figures]]
+    ratios: dict[str, Ratio] = field(default_factory=dict)
 
 
 SUITES = {
     "forward": Suite(
-        "Transit requests, aimed at 256 map entries", "per_second", "M frames/s", 1e-6,
-        _against_testpmd(2, "forward"), {"open_vs_testpmd": ("open", "testpmd")}),
+        "Transit requests, one in each frame, aimed at 256 map entries", 7,
+        [partial(run.forward_node, kind="open"), run.forward_testpmd,
+         partial(run.forward_node, kind="sealed"), run.forward_kernel],
+        {"open_vs_testpmd": Ratio("open", "testpmd", least=0.85),
+         "sealed_vs_testpmd": Ratio("sealed", "testpmd", least=0.4),
+         "sealed_vs_kernel_udp": Ratio("sealed", "kernel_udp", least=8)}),
     "latency": Suite(
-        "Median round trip of a GET among 1,000,000 records", "p50_us", "µs", 1,
-        _against_testpmd(1, "store", "--keys", "1000000"),
-        {"open_vs_testpmd": ("open", "testpmd")}),
+        "Median round trip of a GET among 1,000,000 records", 7,
+        [partial(run.latency_node, kind="open"), run.latency_testpmd,
+         partial(run.latency_node, kind="sealed"), run.latency_redis],
+        {"open_vs_testpmd": Ratio("open", "testpmd", most=1.4),
+         "sealed_vs_testpmd": Ratio("sealed", "testpmd", most=1.7),
+         "sealed_vs_redis": Ratio("sealed", "redis", most=0.1)}),
+    "store": Suite(
+        "1,000,000 keys of 16 bytes, with values of 32 and a TTL", 3,
+        [run.store_native, run.store_redis, run.store_resp, run.store_memcached],
+        {"native_get_vs_redis": Ratio("native_get", "redis_get", least=8),
+         "native_set_vs_redis": Ratio("native_set", "redis_set", least=6),
+         "resp_get_vs_redis": Ratio("resp_get", "redis_get", least=1.5),
+         "resp_set_vs_redis": Ratio("resp_set", "redis_set", least=1.5),
+         "bytes_vs_redis": Ratio("bytes", "redis_bytes", most=0.5)}),
+    "scale": Suite(
+        "10,000,000 records, held and then expiring at once", 3,
+        [partial(run.scale_get, millions=1), partial(run.scale_get, millions=10), run.scale_expiry],
+        {"get_time_10m_vs_1m": Ratio("at_1m_get", "at_10m_get", most=1.5),
+         "expiring_vs_steady_p999": Ratio("expiring_p999", "steady_p999", most=2),
+         "seconds_to_reclaim": Ratio("reclaimed_in", None, most=5)}),
+    "extras": Suite(
+        "Figures without a target, all sealed", 1,
+        [extras.three_copies, extras.large_values, extras.between_lcores, extras.by_hops,
+         partial(extras.idle_mode, idle="poll"), partial(extras.idle_mode, idle="sleep"),
+         extras.af_xdp]),
+    "backup": Suite(
+        "A file of 1 GiB with 3 copies, on a ring of 6 daemons that share the cores and the disk",
+        1, [extras.backup],
+        {"backup_vs_plain": Ratio("backup", "plain_3_copies", least=0.5),
+         "restore_vs_plain": Ratio("restore", "plain_copy", least=0.5)}),
 }

@@ -26,16 +26,18 @@ std::string http_response(const RunningNode& node, std::string_view text) {
       error ? std::string_view() : std::string_view(parser.get().target());
   const std::string_view path = target.substr(0, target.find('?'));
   const http::verb method = parser.get().method();
-  std::pair<std::string_view, std::string> reply{"404 Not Found", "try /metrics or /health\n"};
+  std::pair<std::string_view, std::string> reply{"404 Not Found",
+                                                 "try /metrics, /health or /ready\n"};
   if (error) {
     reply = {"400 Bad Request", error.message() + '\n'};
   } else if (method != http::verb::get && method != http::verb::head) {
     reply = {"405 Method Not Allowed", "only GET and HEAD\n"};
   } else if (path == "/metrics") {
     reply = {"200 OK", render_metrics(node)};
-  } else if (path == "/health") {
-    reply = {"200 OK", "ready\n"};
-    if (!is_ready(node)) reply = {"503 Service Unavailable", "not ready\n"};
+  } else if (path == "/health" || path == "/ready") {
+    reply = {"200 OK", "yes\n"};
+    if (!(path == "/ready" ? is_ready(node) : node.driver.mesh().serving()))
+      reply = {"503 Service Unavailable", "not yet\n"};
   }
   return fmt::format(
       "HTTP/1.1 {}\r\nContent-Type: text/plain; version=0.0.4; charset=utf-8\r\nContent-Length: "

@@ -1,4 +1,4 @@
-// node.metrics: GET /metrics and GET /health, one request for each connection, on the control
+// node.metrics: /metrics, /health and /ready, one request for each connection, on the control
 // thread.
 #pragma once
 

@@ -99,7 +99,8 @@ asio::awaitable<void> join_service(const RunningNode& node, ServiceId service) {
 asio::awaitable<void> leave_service(const RunningNode& node, ServiceId service) {
   Departure departure{node};
   departure.services.push_back(service);
-  co_await (service == backup_service ? leave_ring(node) : depart(departure));
+  if (service == backup_service) co_return co_await leave_ring(node);
+  co_await depart(departure);
 }
 
 asio::awaitable<void> leave_all(const RunningNode& node) {

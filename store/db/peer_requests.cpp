@@ -48,7 +48,7 @@ void Database::serve_peer(const Request& request, Reply& reply) {
   store(answer.data(), PeerState{context_.clock.read(now), run_,
                                  static_cast<std::uint8_t>(context_.endpoint.settings().workers),
                                  context_.leaving(), context_.holdings.is_exhaustive_for_all(now),
-                                 context_.holdings.has_refused(now)});
+                                 context_.holdings.has_refused(now), !territory_.serves_any()});
   copy_bytes(reply.answer(answer.size()).data(), answer);
 }
 

@@ -30,6 +30,7 @@ struct [[gnu::packed]] PeerState {
   std::uint8_t leaving = 0;      // It still has its copies, but they do not count.
   std::uint8_t exhaustive = 0;   // For every key: it has joined in full, and has refused nothing.
   std::uint8_t has_refused = 0;  // For lack of room, so copies may lie beyond it.
+  std::uint8_t is_new = 0;       // It joined less than δ ago, so some nodes may not know of it.
 };
 
 enum class Acceptance : std::uint8_t { held, superseded, no_room, wrong_worker };

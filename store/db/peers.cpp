@@ -85,6 +85,7 @@ Task place(DatabaseContext& context, Copy copy, std::vector<Member> expected,
         co_return false;
       }
       placement.note(call.respondent(), acceptance, call.state.leaving != 0);
+      placement.met_newcomer |= call.state.is_new != 0;
       exclusions = call.exclusions_and_respondent();
       if (next == expected.end() || next++->address != call.respondent()) break;
     }

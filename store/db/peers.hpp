@@ -68,6 +68,7 @@ struct Placement {
   bool superseded = false;
   bool spilled = false;
   bool met_leaver = false;
+  bool met_newcomer = false;
 
   void note(Address node, Acceptance acceptance, bool leaving);
 };

@@ -80,7 +80,8 @@ Task Repair::settle(std::size_t cell, const Offered& record) {
     fresh_[cell].spilled = true;
     Placement placement{.spilled = true};
     Task placed = place(context_, record.state.as_copy(record.key), {}, placement);
-    if (!co_await placed || map_changed_) co_return false;
+    // The hash node might look past a newcomer, and take our having no copy for the last word.
+    if (!co_await placed || map_changed_ || placement.met_newcomer) co_return false;
     strands_ = strands_ || (context_.leaving() && placement.holders == 0);
     if (placement.holders < context_.settings.copies ||
         std::ranges::count(placement.visited, context_.self) > 0) {

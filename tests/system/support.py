@@ -5,14 +5,14 @@ import signal
 import socket
 import subprocess
 
-from bench.harness.nodes import Daemon, memif_pair, node_sections
+from bench.harness.nodes import Daemon, make_key, memif_pair, node_sections
 from bench.harness.processes import free_port, program, wait_for
 
 SIX = ["0:0:0", "0:0:2", "0:2:0", "2:0:0", "2:0:2", "2:2:0"]
 
 
 def run(name, *arguments, **options):
-    return subprocess.run([program(name), *arguments], capture_output=True, timeout=60, **options)
+    return subprocess.run([program(name), *arguments], capture_output=True, timeout=300, **options)
 
 
 class Redis:
@@ -31,10 +31,15 @@ class Redis:
         line = self.file.readline()
         assert line, "the connection was closed"
         kind, rest = line[:1], line[1:-2]
-        if kind == b"$":
+        if kind in (b"$", b"="):
             return None if rest == b"-1" else self.file.read(int(rest) + 2)[:-2]
+        if kind in (b"*", b"%"):
+            items = [self.read() for _ in range(int(rest) * (2 if kind == b"%" else 1))]
+            return dict(zip(items[::2], items[1::2])) if kind == b"%" else items
+        if kind == b"_":
+            return Ellipsis  # So that RESP3's null differs from RESP2's.
         if kind == b"-":
-            return RuntimeError(rest.decode())
+            return RuntimeError(rest.decode(errors="replace"))
         return int(rest) if kind == b":" else rest.decode()
 
     def pipeline(self, commands):
@@ -91,6 +96,10 @@ class Mesh:
         self.links = 0
 
     def add(self, address, **changes):
+        """Its links are sealed, unless `network` says otherwise."""
+        if not changes.setdefault("network", {}).get("insecure"):
+            changes["network"] = {
+                "key_file": make_key(self.folder / "network.key"), **changes["network"]}
         self.nodes.append(Node(self.folder / str(len(self.nodes)), address, **changes))
         return self.nodes[-1]
 

@@ -3,17 +3,56 @@
 import os
 
 import pytest
-from bench.harness.peers import measure, peerplaned
-from bench.harness.peers import testpmd as reflector
+from bench.harness import contenders
+from bench.harness.contenders import node_and_generator, sealed
+from bench.harness.generators import Generator
+from bench.harness.nodes import memif_pair
+from bench.harness.processes import wait_for
 
 pytestmark = [
     pytest.mark.release_only,
     pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="the benchmarks need two cores")]
 
 
-@pytest.mark.parametrize("server", [peerplaned, reflector])
-@pytest.mark.parametrize("links, workload", [
-    (2, ["forward"]), (1, ["store", "--keys", "5000", "--window", "64", "--writes", "0.5"])])
-def test_every_frame_comes_back_right(server, links, workload):
-    figures = measure(server, links, [*workload, "--duration", "200ms"])
-    assert figures["good"] == figures["sent"] > 0
+@pytest.mark.parametrize("contender, arguments", [
+    (contenders.forward_node, ["sealed"]), (contenders.forward_testpmd, []),
+    (contenders.forward_kernel, []), (contenders.latency_testpmd, []), (contenders.store_resp, [])])
+def test_every_frame_comes_back_right(folder, contender, arguments):
+    figures = contender(folder, 0.05, *arguments).values()
+    assert figures and all(figure.value > 0 and figure.lost == 0 for figure in figures)
+
+
+def test_an_open_loop_sends_what_is_due_and_checks_the_answers(folder):
+    with node_and_generator(folder, 1, sealed(folder)) as (daemon, load):
+        runs = load("store", "--keys", 5000, "--zipf", 0.99, "--writes", 0.5, "--value-size", 13,
+                    "--rate", "1000,20000", "--duration", "200ms", "--html", folder / "plot")
+        assert [(run["sent"], run["good"]) for run in runs["runs"]] == [(200, 200), (4000, 4000)]
+        assert (folder / "plot").read_text().count("<circle") == 12
+        assert load("probe", daemon.address, "--duration", "10ms")["good"] > 0
+        with pytest.raises(RuntimeError, match="some answers were wrong"):
+            load("store", "--keys", 5000, "--no-fill", "--duration", "10ms")
+
+
+def test_a_minute_at_twice_the_load_costs_no_adjacency_memory_or_buffer(mesh, folder):
+    nodes = mesh.line(["0:0:0:20000", "0:0:0:40000", "0:0:0:60000"],
+                      network={"gsizes": [65536] * 4})
+    server, client = memif_pair(9)
+    nodes[0].links.append(server)
+    mesh.start()
+    load = Generator(folder, [client], sealed(folder))
+    writes = ("store", "--keys", 20_000, "--writes", 1)
+    twice = round(2 * load(*writes, "--window", 2000, "--duration", "1s")["per_second"])
+
+    def overload(duration):
+        result = load(*writes, "--no-fill", "--rate", twice, "--duration", duration)
+        assert result["good"] > 0 and result["lost"] + result["refused"] > result["sent"] / 10
+        print(result)
+        return [node.process.resident_bytes() for node in nodes]
+
+    early, late = overload("6s"), overload("60s")
+    assert all(after < before * 1.1 + (16 << 20) for before, after in zip(early, late))
+    assert not any(f"neighbour {other.address} on net_memif{link} is down" in node.process.output()
+                   for node in nodes for other in nodes for link in (0, 1))
+    for node in nodes:
+        node.wait_for_all_buffers()
+    wait_for(lambda: nodes[0].redis()("SET", "k", "v") == "OK", "the backlog to pass")

@@ -1,11 +1,14 @@
 """Clients that are hasty, slow or rude, on the Redis port and the admin socket."""
 
 import json
+import shutil
 import socket
 import subprocess
+from pathlib import Path
 
 import pytest
-from bench.harness.processes import wait_for
+import redis
+from bench.harness.processes import BUILD, wait_for
 from support import Redis
 
 
@@ -87,3 +90,27 @@ def test_slow_readers_of_large_values_share_one_budget(node):
         reader.socket.sendall(b"".join(Redis.encode("GET", name) for name in keys * 3))
     wait_for(lambda: "together they are over 256 MiB" in node.process.output(), "the limit")
     assert node.redis()("PING") == "PONG"
+
+
+def test_redis_py_and_redis_cli_work_on_default_settings(node):
+    client = redis.Redis(port=node.port, client_name="test")
+    assert client.set("k", 5, ex=100) and client.incrby("k", 2) == 7 and client.ttl("k") == 100
+    assert client.pipeline(transaction=False).mset({"a": 1}).mget("a", "b").execute() == [
+        True, [b"1", None]]
+    assert client.info()["loading"] == 0 and client.command()["mset"]["step_count"] == 2
+    with pytest.raises(redis.ResponseError, match="unknown command 'HSET'"):
+        client.hset("h", "field", 1)
+    for protocol in ("-2", "-3"):
+        assert subprocess.check_output(["redis-cli", protocol, "-p", str(node.port)],
+                                       input=b"GET k\n", stderr=subprocess.STDOUT) == b"7\n"
+
+
+@pytest.mark.release_only
+@pytest.mark.skipif(not shutil.which("npm"), reason="ioredis and node-redis need npm")
+def test_ioredis_and_node_redis_work_on_default_settings(node):
+    folder = shutil.copytree(Path(__file__).with_name("node_clients"), BUILD / "node_clients",
+                             dirs_exist_ok=True)
+    subprocess.run(["npm", "install", "--silent", "--no-audit", "--ignore-scripts"], cwd=folder,
+                   check=True, timeout=300)
+    assert subprocess.check_output(
+        ["node", "use.js", str(node.port)], cwd=folder, timeout=60) == b"done\n"

@@ -121,7 +121,7 @@ def test_written_configurations_are_valid_whatever_the_names_and_degrees(folder)
     (folder / "hub.json").write_text(json.dumps(
         {"links": [{"source": "hub", "target": name} for name in names]}))
     lab("plan", folder / "hub.json", "--out", folder / "out", "--set", "store.max_records=1_000")
-    configs = list((folder / "out").iterdir())
+    configs = list((folder / "out").glob("*.toml"))
     assert len(configs) == 47 and sorted(path.name for path in folder.iterdir()) == [
         "hub.json", "out"]
     assert all(run("peerplaned", "--check", "--config", path).returncode == 0 for path in configs)

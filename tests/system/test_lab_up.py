@@ -53,11 +53,13 @@ def test_a_grid_serves_keys_and_leaves_nothing_behind(up, folder):
     wait_for(lambda: 'node "5" was killed by signal 9' in lab.output(), "the report")
     assert lab.stop(signal.SIGINT) == 0
     assert not any(is_running(node["pid"]) for node in nodes)
-    assert {path.suffix for path in (folder / "lab").iterdir()} <= {".toml", ".log", ".state"}
+    assert {path.suffix for path in (folder / "lab").iterdir()} <= {
+        ".key", ".toml", ".log", ".state"}
 
 
-def test_a_dead_daemon_comes_back_from_its_configuration(up, folder):
-    _, nodes = up("line:3")
+@pytest.mark.parametrize("link", ["memif", "udp"])
+def test_a_dead_daemon_comes_back_from_its_configuration(up, folder, link):
+    _, nodes = up("line:3", "--link", link)
     os.kill(nodes[1]["pid"], signal.SIGKILL)
     wait_for(lambda: not is_running(nodes[1]["pid"]), "it to die")
     again = Process([program("peerplaned"), "--config", nodes[1]["config"]], folder / "again.log")

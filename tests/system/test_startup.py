@@ -33,7 +33,7 @@ def test_check_starts_nothing(folder):
 
 
 @pytest.mark.parametrize("device, advice", [
-    ("net_af_packet0,iface=no-such-wire", 'There is no interface "no-such-wire"'),
+    ("net_af_packet0", "Name a network interface"),
     ("net_nonsense0", "Check the driver's name"),
     ("net_memif0,role=sideways", "role=server"),
 ])
@@ -41,6 +41,22 @@ def test_a_port_that_will_not_start_says_why_and_what_to_try(folder, device, adv
     status, error = start(folder, [device])
     assert status == 1 and "node.toml:6: link.dpdk: cannot open" in error and advice in error
     assert not (folder / "admin.sock").exists()
+
+
+def test_check_says_how_to_mend_the_host(folder):
+    config = write_config(folder / "node.toml", node_sections("0:0:0:1"), ["fffe:ff:1f.7"])
+    done = run("peerplaned", "--config", config, "--check", text=True)
+    assert done.returncode == 1 and "there is no PCI device fffe:ff:1f.7; see" in done.stdout
+
+
+def test_the_service_manager_is_told_when_the_node_is_ready(mesh, folder):
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
+        manager.bind(str(folder / "notify"))
+        manager.settimeout(30)
+        node = mesh.add("0:0:0")
+        node.prefix, node.links = ["env", f"NOTIFY_SOCKET={folder}/notify"], [memif_pair(0)[0]]
+        node.start()
+        assert manager.recv(100) == b"READY=1" and node.status()["ready"]
 
 
 def test_a_cpu_that_is_not_there_is_named(folder):

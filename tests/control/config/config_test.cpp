@@ -124,9 +124,10 @@ TEST(Config, MakesPathsAbsolute) {
 }
 
 TEST(Config, RequiresAnAddressAndConsent) {
-  EXPECT_THAT(error(""), AllOf(StartsWith("a.toml:1: network.insecure: "),
+  EXPECT_THAT(error(""), AllOf(StartsWith("a.toml:1: network.key_file: is missing"),
                                EndsWith("insecure = true under [network]")));
-  EXPECT_THAT(error("[network]\ninsecure = false"), StartsWith("a.toml:2: network.insecure: "));
+  EXPECT_THAT(error("[network]\ninsecure = false"), HasSubstr("network.key_file: is missing"));
+  EXPECT_THAT(error(minimal("key_file = 'k'")), HasSubstr("4: network.insecure: contradicts"));
   EXPECT_EQ(error(with_node("")),
             R"(a.toml:2: node.address: is missing; set it to a string such as "0:0:0:1")");
   EXPECT_THAT(error(with_node("address = '2:1'")),
@@ -222,14 +223,21 @@ TEST(Config, LeavesAnAutomaticAddressUnset) {
   }
 }
 
-TEST(Config, RefusesFeaturesThatDoNotExist) {
-  const std::string refusal = ": this version does not support ";
-  EXPECT_THAT(error("[network]\nkey_file = 'k'"), HasSubstr("2: network.key_file" + refusal));
-  EXPECT_THAT(error(with_node("metrics = ''")), HasSubstr("3: node.metrics" + refusal));
+TEST(Config, ReadsLinksOverIpDoorsAndDisk) {
+  const Config config = parse(minimal(
+      "[[link]]\nudp = '[::]:7400'\npeers = ['10.0.0.1:1', 'router.example:2']\n"
+      "[store]\nresp = '0.0.0.0:6380'\npassword_file = 'word'\n[backup]\ncapacity = '1 GB'"));
+  EXPECT_THAT(config.links.at(0).peers,
+              ElementsAre(ListenAddress{"10.0.0.1", 1}, ListenAddress{"router.example", 2}));
+  EXPECT_EQ(config.store.password_file->path, "/etc/mesh/word");
+  EXPECT_EQ(config.backup_capacity, 1'000'000'000U);
   expect_refused({
-      {"[[link]]\nudp = '127.0.0.1:1'", "6: link.udp" + refusal},
-      {"[[link]]\npeers = []", "6: link.peers" + refusal},
-      {"[backup]", "5: backup" + refusal},
+      {"[[link]]\nudp = '0.0.0.0:1'\npeers = ['[::1]:1']",
+       "7: link.peers: is not of the same IP version"},
+      {"[[link]]\npeers = []", "6: link.peers: is for a link that has udp"},
+      {"[store]\nresp = '0.0.0.0:6380'", "6: store.resp: other hosts can reach"},
+      {"[store]\ntls_key = 'k'", "6: store.tls_key: needs a store.tls_certificate too"},
+      {"[backup]\ncapacity = '1PiB'", "6: backup.capacity: must be at most 16TiB"},
   });
 }
 

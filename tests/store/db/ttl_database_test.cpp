@@ -48,7 +48,7 @@ TEST_F(TtlDatabase, UpdateRefreshAndRemoveNeedARecord) {
   EXPECT_EQ(outcome(Operation::refresh, "k", {}, 30min), Outcome::ok);
   EXPECT_EQ(value("k"), "two");
   const StoreResult inspected = network.store(0, Operation::inspect, "k");
-  EXPECT_TRUE(inspected.value.empty());
+  EXPECT_EQ(inspected.value.size(), sizeof(std::uint32_t));
   EXPECT_LT(30min - inspected.remaining, 10ms);
   EXPECT_EQ(outcome(Operation::remove, "k"), Outcome::ok);
   EXPECT_EQ(value("k"), "(none)");

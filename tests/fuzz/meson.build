@@ -1,0 +1,8 @@
+executable(
+  'fuzz',
+  'main.cpp',
+  'network_targets.cpp',
+  'text_targets.cpp',
+  dependencies: [gate, lab_sim, lab_topology],
+  link_args: '-fsanitize=fuzzer',
+)

@@ -1,0 +1,143 @@
+#include "store/backup/catalog.hpp"
+
+#include <gtest/gtest.h>
+
+#include "control/backup/manifest.hpp"
+#include "dataplane/base/input_error.hpp"
+#include "tests/support/temporary_folder.hpp"
+
+namespace peerplane::backup {
+namespace {
+
+class HoldersCatalog : public testing::Test {
+ protected:
+  Head head(std::uint64_t version, std::uint64_t attempt, bool is_deleted = false) {
+    return owner.sign({.copies = 3,
+                       .is_deleted = is_deleted,
+                       .lease_s = 1,
+                       .file = id,
+                       .version = version,
+                       .attempt = attempt,
+                       .sequence = ++sequence},
+                      {});
+  }
+  Holding put(std::uint8_t name, std::uint64_t version, std::size_t size = 100) {
+    return catalog.take_chunk(file, {{std::byte{name}}, version, version, size}, Buffer(size),
+                              false);
+  }
+  std::string held() {
+    std::string names;
+    while (catalog.collect_obsolete()) {
+    }
+    for (const Label& label : catalog.chunks_after(file->number, {}, 100))
+      names += static_cast<char>(label.id[0]);
+    return names;
+  }
+
+  test::TemporaryFolder folder;
+  Catalog catalog{folder.path / "catalog", 1000, MachineId{7}};
+  Owner owner{SecretKey::generate()};
+  FileId id = owner.keys_for("name").file();
+  std::uint64_t sequence = 0;
+  std::optional<HeldFile> file;
+};
+
+TEST_F(HoldersCatalog, OnlyTheOwnerDeletesAndAnOlderHeadDoesNotUndoIt) {
+  const Head first = head(1, 1);
+  catalog.take_head(first, true, file);
+  put('a', 1);
+  const Head deletion = head(2, 2, true);
+  EXPECT_EQ(catalog.take_head(Owner(SecretKey::generate()).sign(deletion.fields(), {}), true, file),
+            Holding::invalid);
+  EXPECT_EQ(held(), "a");
+  catalog.take_head(deletion, false, file);
+  catalog.take_head(head(1, 3), true, file);
+  EXPECT_EQ(put('a', 1), Holding::obsolete);
+  EXPECT_EQ(held(), "");
+  EXPECT_FALSE(file->head.has_file());
+}
+
+TEST_F(HoldersCatalog, AVersionGoesOnlyWhenTheNextIsFinishedAndAnAbandonedOneSparesIt) {
+  catalog.take_head(head(1, 2), true, file);
+  for (const auto& [name, version] : {std::pair{'a', 1}, {'b', 1}, {'b', 2}, {'c', 2}})
+    put(name, version);
+  const HeldFile before_renewal = *file;
+  catalog.take_head(head(1, 2), false, file);
+  EXPECT_FALSE(catalog.collect_abandoned(before_renewal));
+  EXPECT_EQ(held(), "abc");
+  catalog.collect_abandoned(*file);
+  EXPECT_EQ(held(), "ab");
+  EXPECT_EQ(put('b', 3), Holding::held);
+  catalog.take_head(head(3, 3), false, file);
+  EXPECT_EQ(held(), "b");
+}
+
+TEST_F(HoldersCatalog, TheLargestMoveFirstAndNoneThatAnotherMachineCountsOn) {
+  catalog.take_head(head(1, 1), true, file);
+  for (const auto& [name, size] : {std::pair{'a', 200}, {'b', 500}, {'c', 300}})
+    EXPECT_EQ(put(name, 1, size), Holding::stored);
+  EXPECT_EQ(put('d', 1, 1), Holding::no_room);
+  catalog.set_capacity(400);
+  const std::vector<HeldChunk> moving = catalog.largest_chunks(10);
+  ASSERT_EQ(moving.size(), 2U);
+  EXPECT_EQ(put('c', 1, 300), Holding::held);
+  for (const HeldChunk& chunk : moving) catalog.drop_moved(chunk.file, chunk.label.id);
+  EXPECT_EQ(held(), "ac");
+}
+
+TEST_F(HoldersCatalog, KeepsItsIdentityAndRefusesALaterFormat) {
+  catalog.set_capacity(5);
+  const auto reopen = [&](std::uint64_t configured) {
+    return Catalog(folder.path / "catalog", configured, MachineId{8});
+  };
+  EXPECT_EQ(reopen(1000).machine(), MachineId{7});
+  EXPECT_EQ(reopen(1000).counters().capacity_bytes.get(), 5U);
+  EXPECT_EQ(reopen(2000).counters().capacity_bytes.get(), 2000U);
+  Sqlite(folder.path / "catalog").script("PRAGMA user_version = 2");
+  EXPECT_THROW(reopen(2000), InputError);
+}
+
+TEST(Manifest, GivesBackItsIdsInOrderAtEveryDepth) {
+  for (const std::size_t count :
+       {std::size_t{1}, std::size_t{2}, ids_per_page, ids_per_page + 1, 3 * ids_per_page}) {
+    std::vector<Buffer> pages;
+    const auto numbered = [](std::uint64_t number) {
+      return load<Digest>(bytes_of(std::array<std::uint64_t, 4>{number}).data());
+    };
+    ManifestWriter writer([&](Bytes page) {
+      pages.emplace_back(page.begin(), page.end());
+      return numbered(pages.size() - 1);
+    });
+    std::vector<Digest> written;
+    while (written.size() < count) writer.add(written.emplace_back(numbered(written.size())));
+    const Summary summary = writer.finish(count * chunk_size);
+    std::vector<Digest> read;
+    read_manifest(
+        {summary.root}, summary.depth,
+        [&](const Digest& page) { return pages.at(load<std::uint64_t>(page.data())); },
+        [&](const std::vector<Digest>& ids, bool is_data) {
+          read.insert(read.end(), ids.begin(), is_data ? ids.end() : ids.begin());
+        });
+    EXPECT_TRUE(read == written) << count;
+  }
+}
+
+TEST(FileKeys, ABodyOpensOnlyUnchangedUnderItsOwnIdAndFile) {
+  const Owner owner(SecretKey::generate());
+  const FileKeys keys = owner.keys_for("one");
+  const Bytes content = to_bytes("content");
+  const Digest id = keys.id_of(content);
+  Buffer body = keys.seal(id, content);
+  EXPECT_EQ(to_text(keys.open(id, body).value()), "content");
+  EXPECT_NE(owner.keys_for("other").id_of(content), id);
+  EXPECT_FALSE(owner.keys_for("other").open(id, body));
+  EXPECT_FALSE(keys.open({}, body));
+  for (std::byte& byte : body) {
+    byte ^= std::byte{1};
+    EXPECT_FALSE(keys.open(id, body));
+    byte ^= std::byte{1};
+  }
+}
+
+}  // namespace
+}  // namespace peerplane::backup
