@@ -4,6 +4,7 @@ import argparse
 import json
 import sys
 import tempfile
+from contextlib import nullcontext
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -72,7 +73,7 @@ def main() -> None:
     for name in [options.suite] if options.suite else SUITES:
         suite = SUITES[name]
         try:
-            with cores_kept_awake():
+            with cores_kept_awake() if suite.keeps_cores_awake else nullcontext():
                 reports[name] = run_suite(
                     name, suite, options.rounds or suite.rounds, options.seconds)
         except (RuntimeError, TimeoutError) as error:

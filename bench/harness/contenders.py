@@ -13,7 +13,7 @@ from .generators import (KEYS, Figure, Generator, cache_client, latency_of, rate
 from .nodes import Daemon, make_key, memif_pair
 from .peers import (cores, memcached_command, new_daemon, on_core, peer, redis_command, running,
                     testpmd_command)
-from .processes import Process, free_port, program
+from .processes import Process, free_port, program, wait_for
 
 Figures = dict[str, Figure]
 WINDOW = 1600  # As many calls in flight as redis-benchmark has: 50 connections of 32.
@@ -89,6 +89,7 @@ def latency_redis(folder: Path, seconds: float) -> Figures:
 def native_rates(daemon: Daemon, load: Generator, seconds: float, name: str, *options: object,
                  kinds: tuple[str, ...] = ("get", "set")) -> Figures:
     load("store", "--duration", "1ms", *options)
+    wait_for(lambda: daemon.ask("status")["ready"], "the first round of repair")
     return {f"{name}_{kind}": rate_of(
         lambda: load("store", "--no-fill", "--window", WINDOW, "--writes", int(kind == "set"),
                      "--duration", f"{seconds}s", *options),
@@ -145,6 +146,7 @@ def scale_expiry(folder: Path, _: float) -> Figures:
 
     with node_and_generator(folder, 1, sealed(folder)) as (daemon, load):
         load("store", "--keys", KEYS, "--duration", "1ms")
+        wait_for(lambda: daemon.ask("status")["ready"], "the first round of repair")
         expiry = time.time() + 12
         load("store", "--keys", 10 * KEYS, "--first-key", KEYS, "--duration", "1ms",
              "--expire-at", round(expiry * 1000))

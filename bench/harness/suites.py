@@ -23,6 +23,8 @@ class Suite:
     rounds: int
     contenders: list[Callable[[Path, float], run.Figures]]
     ratios: dict[str, Ratio] = field(default_factory=dict)
+    # That steadies medians, but takes a slice of a few milliseconds now and then.
+    keeps_cores_awake: bool = True
 
 
 SUITES = {
@@ -53,15 +55,15 @@ SUITES = {
         [partial(run.scale_get, millions=1), partial(run.scale_get, millions=10), run.scale_expiry],
         {"get_time_10m_vs_1m": Ratio("at_1m_get", "at_10m_get", most=1.5),
          "expiring_vs_steady_p999": Ratio("expiring_p999", "steady_p999", most=2),
-         "seconds_to_reclaim": Ratio("reclaimed_in", None, most=5)}),
+         "seconds_to_reclaim": Ratio("reclaimed_in", None, most=5)}, False),
     "extras": Suite(
         "Figures without a target, all sealed", 1,
         [extras.three_copies, extras.large_values, extras.between_lcores, extras.by_hops,
          partial(extras.idle_mode, idle="poll"), partial(extras.idle_mode, idle="sleep"),
-         extras.af_xdp]),
+         extras.af_xdp], {}, False),
     "backup": Suite(
         "A file of 1 GiB with 3 copies, on a ring of 6 daemons that share the cores and the disk",
         1, [extras.backup],
         {"backup_vs_plain": Ratio("backup", "plain_3_copies", least=0.5),
-         "restore_vs_plain": Ratio("restore", "plain_copy", least=0.5)}),
+         "restore_vs_plain": Ratio("restore", "plain_copy", least=0.5)}, False),
 }

@@ -6,6 +6,7 @@
 #include <boost/asio/detached.hpp>
 #include <boost/asio/signal_set.hpp>
 #include <boost/asio/use_awaitable.hpp>
+#include <malloc.h>
 #include <spdlog/spdlog.h>
 #include <sys/resource.h>
 
@@ -34,6 +35,15 @@ void raise_descriptor_limit() {
   if (getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
   limit.rlim_cur = limit.rlim_max;
   setrlimit(RLIMIT_NOFILE, &limit);
+}
+
+// By default glibc gives large bodies back to the kernel as they are freed, and faulting them in
+// again halved the rate of a restore.
+void keep_freed_memory() {
+#ifdef __GLIBC__
+  mallopt(M_MMAP_THRESHOLD, 2 << 20);
+  mallopt(M_TRIM_THRESHOLD, 32 << 20);
+#endif
 }
 
 // Workers and the disk use what was made after them, so they stop before any of it goes.
@@ -106,6 +116,7 @@ void run_node(const Launch& launch, const OnStart& on_start) {
   NodeSettings settings = launch.settings;
   for (const Finding& finding : check_secrets(config)) spdlog::warn("{}", finding.text);
   raise_descriptor_limit();
+  keep_freed_memory();
   boost::asio::io_context io;
   boost::asio::signal_set signals(io, SIGINT, SIGTERM);
   // First, so that a second daemon on the same configuration fails before it touches a device.

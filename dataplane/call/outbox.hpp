@@ -29,6 +29,10 @@ struct MeshNote {
 class MessageSink {
  public:
   virtual void to_neighbour(NeighbourSlot gateway, const Draft& draft) = 0;
+  // Room for a message that the caller writes at once. With null, it uses the above.
+  virtual std::byte* room_to_neighbour(NeighbourSlot /*gateway*/, std::size_t /*size*/) {
+    return nullptr;
+  }
   // To a worker of this node, perhaps the same one.
   virtual void to_worker(unsigned worker, const Draft& draft) = 0;
   virtual void to_mesh(const MeshNote& note) = 0;
@@ -68,6 +72,8 @@ class Outbox {
 
   // Sends a message of the same call to the node that sent `received`.
   void respond(const MessageHeader& received, MessageType type, Bytes head = {}, Bytes tail = {}) {
+    if (tail.empty() && received.origin != map_->self() && respond_in_place(received, type, head))
+      return;
     Draft draft{received, head, tail};
     draft.header.type = type;
     draft.header.level = {};
@@ -82,6 +88,26 @@ class Outbox {
   }
 
  private:
+  // A header that is changed field by field and then copied stalls the copy. That cost a sixth of a
+  // GET, so here it is copied first.
+  bool respond_in_place(const MessageHeader& received, MessageType type, Bytes body) {
+    const NeighbourSlot gateway = map_->gateways(received.origin, {}).best;
+    std::byte* room = gateway == no_neighbour
+                          ? nullptr
+                          : sink_.room_to_neighbour(gateway, sizeof received + body.size());
+    if (room == nullptr) return false;
+    store(room, received);
+    store(room + offsetof(MessageHeader, type), type);
+    store(room + offsetof(MessageHeader, level), Level{});
+    store(room + offsetof(MessageHeader, exclusion_count), std::uint8_t{0});
+    store(room + offsetof(MessageHeader, hop_limit), settings_.hop_limit);
+    store(room + offsetof(MessageHeader, body_size), static_cast<std::uint16_t>(body.size()));
+    store(room + offsetof(MessageHeader, target), received.origin);
+    store(room + offsetof(MessageHeader, origin), map_->self());
+    copy_bytes(room + sizeof received, body);
+    return true;
+  }
+
   const MapSnapshot* map_ = nullptr;
   Instant now_;
   CallSettings settings_;

@@ -28,10 +28,9 @@ void Responder::serve(std::span<const Message> burst) {
     for (const Message& message : burst) service_or_decline(message.header);
     return;
   }
-  requests_.clear();
-  for (const auto& [header, exclusions, body] : burst) {
-    requests_.push_back(Request::from(header, body));
-  }
+  requests_.resize(burst.size());
+  for (std::size_t i = 0; i < burst.size(); ++i)
+    requests_[i].read_from(burst[i].header, burst[i].body);
   service->prepare(requests_);
   for (std::size_t i = 0; i < burst.size(); ++i) {
     if (requests_[i].read_only) {
@@ -205,8 +204,8 @@ void Responder::on_request_fragment(const Message& message) {
   // A reply that comes at once stands in for the last receipt.
   const MessageHeader& header = exchange->request;
   if (Service* service = service_or_decline(header)) {
-    Request request =
-        Request::from(header, exchange->upload->body(), outbox_.now() - exchange->began);
+    Request request;
+    request.read_from(header, exchange->upload->body(), outbox_.now() - exchange->began);
     service->prepare({&request, 1});
     execute(*service, request);
     if (reply_.deferred()) send_receipt(*exchange);

@@ -17,7 +17,7 @@ struct ResponderCounters {
 
 class Responder {
  public:
-  static constexpr std::size_t max_burst = 64;
+  static constexpr std::size_t max_burst = 256;
 
   Responder(Outbox& outbox, const ServiceTable& services)
       : outbox_(outbox), services_(services), exchanges_(outbox.settings()) {}

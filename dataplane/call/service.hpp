@@ -27,13 +27,14 @@ struct Request {
   const MessageHeader* ticket = nullptr;
   std::uint64_t note = 0;  // Carried from prepare() to execute().
 
-  static Request from(const MessageHeader& header, Bytes body, Duration waited = {}) {
-    return {body,
-            header.origin,
-            header.has(flag::read_only),
-            header.has(flag::retransmitted) || header.id.attempt > 1,
-            header.age_ms * 1ms + waited,
-            &header};
+  void read_from(const MessageHeader& header, Bytes bytes, Duration waited = {}) {
+    body = bytes;
+    origin = header.origin;
+    read_only = header.has(flag::read_only);
+    repeated = header.has(flag::retransmitted) || header.id.attempt > 1;
+    age = header.age_ms * 1ms + waited;
+    ticket = &header;
+    note = 0;
   }
 };
 

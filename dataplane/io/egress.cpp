@@ -64,9 +64,8 @@ void Egress::capture_outgoing(NeighbourSlot gateway, rte_mbuf* frame) {
 std::byte* Egress::start_bundle(std::size_t way, std::size_t size) {
   bundles_[way] != nullptr ? send_bundle(way) : open_ways_.push_back(way);
   bundles_[way] = data_pool_.allocate(Envelope::message_offset + size);
-  if (bundles_[way] != nullptr) return frame_of(bundles_[way]).data() + Envelope::message_offset;
-  drops_.count(Drop::no_buffer);
-  return nullptr;
+  return bundles_[way] != nullptr ? frame_of(bundles_[way]).data() + Envelope::message_offset
+                                  : nullptr;
 }
 
 void Egress::send_bundle(std::size_t way) {
@@ -78,11 +77,13 @@ void Egress::send_bundle(std::size_t way) {
 }
 
 void Egress::to_neighbour(NeighbourSlot gateway, const Draft& draft) {
-  if (std::byte* room = room_in_bundle(gateway, draft.size())) draft.write(room);
+  std::byte* room = room_in_bundle(gateway, draft.size());
+  room != nullptr ? draft.write(room) : drops_.count(Drop::no_buffer);
 }
 
 void Egress::to_worker(unsigned worker, const Draft& draft) {
-  if (std::byte* room = room_in_bundle(max_neighbours + worker, draft.size())) draft.write(room);
+  std::byte* room = room_in_bundle(max_neighbours + worker, draft.size());
+  room != nullptr ? draft.write(room) : drops_.count(Drop::no_buffer);
 }
 
 // The control thread collects these on its rounds. One that is lost is repeated.

@@ -51,6 +51,9 @@ class Egress final : public MessageSink {
   void to_neighbour(NeighbourSlot gateway, Bytes message) { copy_to(gateway, message); }
   void to_worker(unsigned worker, Bytes message) { copy_to(max_neighbours + worker, message); }
   void to_neighbour(NeighbourSlot gateway, const Draft& draft) override;
+  std::byte* room_to_neighbour(NeighbourSlot gateway, std::size_t size) override {
+    return room_in_bundle(gateway, size);
+  }
   void to_worker(unsigned worker, const Draft& draft) override;
   void capture(LinkId link, const LinkAddress& station, Bytes payload, bool is_outgoing);
   void to_mesh(const MeshNote& note) override;
@@ -82,7 +85,8 @@ class Egress final : public MessageSink {
     return room;
   }
   void copy_to(std::size_t way, Bytes message) {
-    if (std::byte* room = room_in_bundle(way, message.size())) copy_bytes(room, message);
+    std::byte* room = room_in_bundle(way, message.size());
+    room != nullptr ? void(copy_bytes(room, message)) : drops_.count(Drop::no_buffer);
   }
   std::byte* start_bundle(std::size_t way, std::size_t size);
   void send_bundle(std::size_t way);

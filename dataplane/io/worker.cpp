@@ -140,9 +140,18 @@ void Worker::divert(const ReceiveQueue& from, rte_mbuf* frame, MutableBytes payl
       [this](const Verdict& each, const std::byte* message) { act_on(each, message); });
 }
 
-void Worker::act_on(const Verdict& verdict, const std::byte* message) {
+// Built in place, which spares two stalled copies.
+inline void Worker::add_delivery(const std::byte* bytes) {
+  Message& message = deliveries_.emplace_back();
+  std::memcpy(&message.header, bytes, sizeof message.header);
+  message.exclusions = {bytes + sizeof message.header,
+                        message.header.exclusion_count * sizeof(PackedGNode)};
+  message.body = {message.exclusions.data() + message.exclusions.size(), message.header.body_size};
+}
+
+inline void Worker::act_on(const Verdict& verdict, const std::byte* message) {
   if (verdict.action == Action::deliver) {
-    if (verdict.worker == index_) return deliveries_.push_back(checked_message(message));
+    if (verdict.worker == index_) return add_delivery(message);
     return egress_.to_worker(verdict.worker, Bytes(message, message_size(message)));
   }
   if (verdict.action == Action::drop) return drops_.count(verdict.cause);
@@ -181,7 +190,7 @@ bool Worker::take_handovers() {
 void Worker::deliver_later(rte_mbuf* frame) {
   for (Bytes rest = frame_of(frame).subspan(Envelope::message_offset); !rest.empty();
        rest = rest.subspan(message_size(rest.data()))) {
-    deliveries_.push_back(checked_message(rest.data()));
+    add_delivery(rest.data());
   }
   spent_.push_back(frame);
 }

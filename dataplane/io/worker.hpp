@@ -52,6 +52,7 @@ class alignas(RTE_CACHE_LINE_SIZE) Worker {
   bool receive(const ReceiveQueue& from);
   void process(const ReceiveQueue& from, Burst burst);
   void divert(const ReceiveQueue& from, rte_mbuf* frame, MutableBytes payload, Verdict verdict);
+  void add_delivery(const std::byte* bytes);
   void act_on(const Verdict& verdict, const std::byte* message);
   std::optional<Drop> unseal(const ReceiveQueue& from, Bytes frame, MutableBytes& payload);
   void to_control_thread(const ReceiveQueue& from, Bytes frame, Bytes payload, bool is_stranger);

@@ -15,17 +15,21 @@ Database::Database(Endpoint& endpoint, HybridClock& clock, const KeySpace& keys,
                  static_cast<std::uint32_t>(mix_bits(settings.shard.hash_seed))),
       run_(settings.run) {}
 
-// Two passes, so that the cache misses of a whole burst overlap: first buckets, then records.
+// In tight passes, so that the misses of a whole burst overlap: first buckets, then records. A
+// prefetch that misses the TLB holds up what follows it, so spreading them among the requests
+// measured 40% slower.
 void Database::prepare(std::span<Request> burst) {
   const Shard& shard = context_.holdings.shard();
   for (Request& request : burst) {
-    if (const auto parsed = ClientRequest::parse(request.body)) {
+    if (const auto parsed = ClientRequest::parse(request.body))
       request.note = shard.hash(parsed->key).bits;
-      shard.prefetch_bucket({request.note});
-    }
   }
+  for (const Request& request : burst) shard.prefetch_bucket({request.note});
   if (burst.size() == 1) return;
-  for (const Request& request : burst) shard.prefetch_record({request.note});
+  std::array<Reference, Responder::max_burst> places;
+  const std::size_t count = std::min(burst.size(), places.size());
+  for (std::size_t i = 0; i < count; ++i) places[i] = shard.likely_place({burst[i].note});
+  for (std::size_t i = 0; i < count; ++i) shard.prefetch_place(places[i]);
 }
 
 void Database::execute(const Request& request, Instant now, Reply& reply) {

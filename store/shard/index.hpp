@@ -37,14 +37,18 @@ class Index {
     if (bucket_count_ > 0) pool_.prefetch(home_of(hash));
   }
 
-  void prefetch_record(KeyHash hash) const {
-    if (bucket_count_ == 0) return;
+  // The record or the overflow bucket that a search would read next, or else the start of the pool.
+  Reference likely_place(KeyHash hash) const {
+    if (bucket_count_ == 0) return {};
     const Bucket& home = bucket(home_of(hash));
-    if (const Bucket::Entries found = home.matching(tag_of(hash)); found != 0) {
-      prefetch_two_lines(home.records[std::countr_zero(found)]);
-    } else if (home.next != Reference::none) {
-      prefetch_two_lines(home.next);
-    }
+    const Bucket::Entries found = home.matching(tag_of(hash));
+    if (found != 0) return home.records[std::countr_zero(found)];
+    return home.next != Reference::none ? home.next : Reference{};
+  }
+  // Neither a record nor an overflow bucket is aligned to a cache line.
+  void prefetch_two_lines(Reference place) const {
+    pool_.prefetch(place);
+    pool_.prefetch(place + 64);
   }
 
   // None if the key is absent.
@@ -106,12 +110,6 @@ class Index {
     // Without a branch: whether a bucket has been split cannot be predicted.
     const bool unsplit = (hash.bits & mask_) >= bucket_count_;
     return home(hash.bits & (mask_ >> static_cast<unsigned>(unsplit)));
-  }
-
-  // Neither a record nor an overflow bucket is aligned to a cache line.
-  void prefetch_two_lines(Reference place) const {
-    pool_.prefetch(place);
-    pool_.prefetch(place + 64);
   }
 
   template <typename Predicate>

@@ -73,18 +73,21 @@ class Shard {
 
   // For a burst: prefetch every key's bucket, then every record, then look them up.
   void prefetch_bucket(KeyHash hash) const { index_.prefetch_bucket(hash); }
-  void prefetch_record(KeyHash hash) const { index_.prefetch_record(hash); }
+  void prefetch_record(KeyHash hash) const { prefetch_place(likely_place(hash)); }
+  // The same in two steps, which lets more misses overlap.
+  Reference likely_place(KeyHash hash) const { return index_.likely_place(hash); }
+  void prefetch_place(Reference place) const { index_.prefetch_two_lines(place); }
 
   std::optional<Record> find(Bytes key, KeyHash hash, Instant now) const {
     const std::optional<Record> found = peek(key, hash, now);
     return found && now < found->expiry() ? found : std::nullopt;
   }
   // Also finds a record that has expired or was deleted, for as long as it is kept.
-  std::optional<Record> peek(Bytes key, KeyHash hash, Instant now) const {
+  [[gnu::always_inline]] std::optional<Record> peek(Bytes key, KeyHash hash, Instant now) const {
     const Reference slot = index_.find(key, hash);
     if (slot == Reference::none) return std::nullopt;
-    const Record found(record(slot), ticks_);
-    return now < found.kept_until() ? std::optional(found) : std::nullopt;
+    if (now >= Record(record(slot), ticks_).kept_until()) return std::nullopt;
+    return std::optional<Record>(std::in_place, record(slot), ticks_);
   }
 
   // Shows `visit` a few records, tombstones too, and returns the next cursor. A scan starts and
