@@ -36,7 +36,7 @@ def used_cycles(process: Process) -> float:
 def node_and_generator(folder: Path, links: int, network: dict[str, Any],
                        **changes: dict[str, Any]) -> Iterator[tuple[Daemon, Generator]]:
     servers, clients = zip(*map(memif_pair, range(links)))
-    with running(new_daemon(folder, servers, network=network, **changes)) as daemon:
+    with running(new_daemon(folder, servers, "0:0:0:1", network=network, **changes)) as daemon:
         yield daemon, Generator(folder, clients, network)
 
 
@@ -89,7 +89,7 @@ def latency_redis(folder: Path, seconds: float) -> Figures:
 def native_rates(daemon: Daemon, load: Generator, seconds: float, name: str, *options: object,
                  kinds: tuple[str, ...] = ("get", "set")) -> Figures:
     load("store", "--duration", "1ms", *options)
-    wait_for(lambda: daemon.ask("status")["ready"], "the first round of repair")
+    wait_for(lambda: bool(daemon.ask("status")["ready"]), "the first round of repair")
     return {f"{name}_{kind}": rate_of(
         lambda: load("store", "--no-fill", "--window", WINDOW, "--writes", int(kind == "set"),
                      "--duration", f"{seconds}s", *options),
@@ -146,7 +146,7 @@ def scale_expiry(folder: Path, _: float) -> Figures:
 
     with node_and_generator(folder, 1, sealed(folder)) as (daemon, load):
         load("store", "--keys", KEYS, "--duration", "1ms")
-        wait_for(lambda: daemon.ask("status")["ready"], "the first round of repair")
+        wait_for(lambda: bool(daemon.ask("status")["ready"]), "the first round of repair")
         expiry = time.time() + 12
         load("store", "--keys", 10 * KEYS, "--first-key", KEYS, "--duration", "1ms",
              "--expire-at", round(expiry * 1000))
