@@ -23,7 +23,7 @@ std::vector<std::pair<Digest, unsigned>> count_all(RingClient& ring, const Head&
                                                    std::uint64_t version, std::vector<Digest> ids,
                                                    bool checks) {
   std::ranges::sort(ids);
-  ids.erase(std::unique(ids.begin(), ids.end()), ids.end());
+  ids.erase(std::ranges::unique(ids).begin(), ids.end());
   std::vector<std::pair<Digest, unsigned>> counts(ids.size());
   in_parallel((ids.size() + counted_at_once - 1) / counted_at_once, [&](std::size_t part) {
     const std::size_t at = part * counted_at_once;
@@ -90,8 +90,8 @@ std::vector<Digest> Archive::sample(const std::optional<Head>& head) {
     visit_manifest({owner_, *head}, [&](const std::vector<Digest>& page, bool) {
       if (ids.size() < max_sample) ids.insert(ids.end(), page.begin(), page.end());
     });
-  } catch (
-      const LostChunk&) {  // NOLINT(bugprone-empty-catch): a damaged file can still be replaced.
+  } catch (const LostChunk&) {
+    return ids;  // A damaged file can still be replaced.
   }
   return ids;
 }

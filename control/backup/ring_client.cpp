@@ -126,7 +126,7 @@ Count RingClient::put(const Head& head, Spread spread, const Label& label, Bytes
 std::vector<std::pair<Digest, unsigned>> RingClient::count(const Head& head, std::uint64_t version,
                                                            std::vector<Digest> ids, bool checks) {
   std::ranges::sort(ids);
-  ids.erase(std::unique(ids.begin(), ids.end()), ids.end());
+  ids.erase(std::ranges::unique(ids).begin(), ids.end());
   Buffer payload;
   append_head(payload, head);
   for (const Digest& id : ids) append(payload, bytes_of(Label{id, version, version}));

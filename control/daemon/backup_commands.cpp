@@ -74,7 +74,7 @@ asio::awaitable<json::object> report_ring(const RunningNode& node) {
 
 asio::awaitable<json::object> run_ring_order(const RunningNode& node, Buffer& order) {
   const WorkerJob job = [&](DaemonWorker& worker, const std::function<void()>& done) {
-    worker.node().backup()->serve_client(std::move(order), [&order, done](Buffer result) {
+    worker.node().backup()->serve_client(std::exchange(order, {}), [&order, done](Buffer result) {
       order = std::move(result);
       done();
     });

@@ -83,7 +83,7 @@ Address AddressSpace::from_hash(std::uint64_t hash) const {
 Address AddressSpace::parse(std::string_view text) const {
   const auto parts = std::ranges::count(text, ':') + 1;
   if (parts != top_.value) {
-    throw InputError("address \"{}\" has {} position(s), but gsizes [{}] need {}, as in \"{}\"",
+    throw InputError(R"(address "{}" has {} position(s), but gsizes [{}] need {}, as in "{}")",
                      text, parts, fmt::join(gsizes(), ", "), top_.value, format(Address{1}));
   }
   Address address;
@@ -95,7 +95,7 @@ Address AddressSpace::parse(std::string_view text) const {
     std::uint32_t value = 0;
     const auto [end, error] = std::from_chars(part.data(), part.data() + part.size(), value);
     if (error != std::errc{} || end != part.data() + part.size() || value >= gsize(level)) {
-      throw InputError("in address \"{}\", \"{}\" is not a number from 0 to {}", text, part,
+      throw InputError(R"(in address "{}", "{}" is not a number from 0 to {})", text, part,
                        gsize(level) - 1);
     }
     address = with_position(address, level, static_cast<Position>(value));

@@ -63,10 +63,10 @@ void EthernetPort::detach() {
 
 void EthernetPort::check(int result, std::string_view step) const {
   if (result >= 0) return;
-  const std::string complaints = take_dpdk_complaints();
+  const std::string said = take_dpdk_complaints();
   throw std::runtime_error(
       fmt::format("{}: link.dpdk: cannot {} {}: {}. {}", device().where(), step, device().name(),
-                  complaints.empty() ? rte_strerror(-result) : complaints, device().advice()));
+                  said.empty() ? rte_strerror(-result) : said, device().advice()));
 }
 
 void EthernetPort::probe() {

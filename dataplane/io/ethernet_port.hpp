@@ -19,7 +19,7 @@ namespace peerplane {
 class EthernetPort final : public Port {
  public:
   // Finds and configures the device, unless it is missing.
-  EthernetPort(Device device, unsigned workers);
+  EthernetPort(Device given, unsigned workers);
   ~EthernetPort() override;
 
   void start(const MbufPool& pool, Rcu& rcu) override;

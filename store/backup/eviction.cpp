@@ -51,6 +51,7 @@ Task Upkeep::make_room(Eviction& eviction) {
     const std::uint64_t moved_before = eviction.moved;
     auto running = static_cast<unsigned>(chunks.size());
     for (const HeldChunk& chunk : chunks) context_.tasks.spawn(move_away(chunk, eviction, running));
+    // NOLINTNEXTLINE(bugprone-infinite-loop): the moves count it down.
     while (running > 0) co_await context_.sleep(1ms);
     idle_rounds = eviction.moved == moved_before ? idle_rounds + 1 : 0;
     if (idle_rounds > 0) co_await context_.sleep(2 * context_.hello);

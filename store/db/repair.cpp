@@ -144,6 +144,7 @@ Task Repair::run_round() {
   strands_ = false;
   if (!context_.endpoint.map().participates(context_.service())) co_return co_await scan();
 
+  // NOLINTNEXTLINE(modernize-loop-convert): the cells may be forgotten while this waits.
   for (std::size_t index = 0; index < cells_.size(); ++index) {
     Cell cell{cells_[index].sample};
     if (!co_await resolve(context_, cell) || map_changed_) co_return false;

@@ -85,7 +85,7 @@ const Completion& TestNetwork::start(NodeIndex from, const Call& call, unsigned 
 const Completion& TestNetwork::finish(const Completion& completion) {
   EXPECT_TRUE(run_until([&] { return completion.results > 0; }, 11min, 200us))
       << "a call outlived its deadline";
-  return completion;
+  return completion;  // NOLINT(bugprone-return-const-ref-from-parameter): it is one of ours.
 }
 
 std::vector<Address> TestNetwork::trace(NodeIndex from, Address target) {

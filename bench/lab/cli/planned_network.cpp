@@ -16,8 +16,8 @@ std::optional<AddressSpace> parse_gsizes(std::string_view text) {
   for (std::size_t from = 0; from <= text.size();) {
     const std::size_t comma = std::min(text.find(',', from), text.size());
     const std::string_view part = trim_blanks(text.substr(from, comma - from));
-    const char* end = part.data() + part.size();
-    const auto read = std::from_chars(part.data(), end, gsizes.emplace_back());
+    const char* end = part.end();
+    const auto read = std::from_chars(part.begin(), end, gsizes.emplace_back());
     if (read.ec != std::errc{} || read.ptr != end) {
       throw InputError("{} is not a list such as 5,5,5", in_quotes(text));
     }

@@ -33,8 +33,8 @@ TEST(Scenario, NamesTheLineAndTheCause) {
   for (const auto& [text, cause] : std::initializer_list<std::pair<const char*, const char*>>{
            {"settle\nsetle", "s.txt:2: unknown step \"setle\"; did you mean settle?"},
            {"kill b", "no node that runs is named \"b\""},
-           {"kill Boston", "\"Boston\" is a label; that node's name is \"7\""},
-           {"cut a 7", "no link joins \"a\" and \"7\""},
+           {"kill Boston", R"("Boston" is a label; that node's name is "7")"},
+           {"cut a 7", R"(no link joins "a" and "7")"},
            {"cut a", "write it as in \"cut 3 4\""},
            {"heal a", "write it as in \"heal\""},
            {"loss 5", "write 0.05 or 5%"},

@@ -166,8 +166,8 @@ TEST(Routing, TheRoutesOfASplitGoAwayWhenItHeals) {
   TestNetwork network(ring_of_eight());
   network.boot_all();
   network.settle();
-  std::vector<std::vector<std::string>> whole;
-  for (NodeIndex index = 0; index < 8; ++index) whole.push_back(routes_of(network, index));
+  std::vector<std::vector<std::string>> whole(8);
+  for (NodeIndex index = 0; index < 8; ++index) whole[index] = routes_of(network, index);
 
   network.cut_both_ways(0, 1);
   network.settle();

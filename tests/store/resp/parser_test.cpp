@@ -53,7 +53,7 @@ TEST(RespParser, NamesWhatBreaksTheProtocol) {
 }
 
 TEST(RespParser, SkipsAnOversizedRequestWithoutHoldingIt) {
-  const std::string stream = "*3\r\n$3\r\nSET\r\n$9000000\r\n" + std::string(9'000'000, 'x') +
+  const std::string stream = "*3\r\n$3\r\nSET\r\n$8000000\r\n" + std::string(8'000'000, 'x') +
                              "\r\n$1\r\nv\r\n*1\r\n$4\r\nPING\r\n";
   std::size_t most_buffered = 0;
   EXPECT_THAT(parse(stream, 4096, &most_buffered), ElementsAre("too large", "PING|"));
