@@ -15,7 +15,7 @@ struct Invocation {
   // plan and up
   std::string folder;
   std::string device;
-  std::string link = "memif";
+  std::string link;
   std::vector<std::string> settings;
 
   // sim

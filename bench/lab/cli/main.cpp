@@ -95,7 +95,7 @@ void define(CLI::App& app, Invocation& invocation, Command& chosen) {
                    "For its links, in place of memif: such as net_af_xdp{port},iface=mesh{port}")
       ->needs(out);
   up->add_option("--dir", invocation.folder, "For configurations, logs and lab.json")->required();
-  up->add_option("--link", invocation.link, "memif, or udp on loopback")->capture_default_str();
+  up->add_option("--link", invocation.link, "memif, or udp on loopback")->default_val("memif");
   for (CLI::App* each : {plan, up}) {
     each->add_option("--set", invocation.settings, "For every node, such as store.memory=64MiB")
         ->allow_extra_args(false);
