@@ -3,6 +3,7 @@
 #include "control/backup/archive.hpp"
 
 #include <algorithm>
+#include <mutex>
 
 #include "control/backup/parallel.hpp"
 #include "control/backup/progress.hpp"
@@ -20,15 +21,16 @@ class LostChunk : public std::runtime_error {
 };
 
 std::vector<std::pair<Digest, unsigned>> count_all(RingClient& ring, const Head& head,
-                                                   std::uint64_t version, std::vector<Digest> ids,
-                                                   bool checks) {
+                                                   Spread spread, std::uint64_t version,
+                                                   std::vector<Digest> ids, bool checks) {
   std::ranges::sort(ids);
   ids.erase(std::ranges::unique(ids).begin(), ids.end());
   std::vector<std::pair<Digest, unsigned>> counts(ids.size());
   in_parallel((ids.size() + counted_at_once - 1) / counted_at_once, [&](std::size_t part) {
     const std::size_t at = part * counted_at_once;
     const auto some = std::span(ids).subspan(at, std::min(counted_at_once, ids.size() - at));
-    std::ranges::copy(ring.count(head, version, {some.begin(), some.end()}, checks), &counts[at]);
+    std::ranges::copy(ring.count(head, spread, version, {some.begin(), some.end()}, checks),
+                      &counts[at]);
     return true;
   });
   return counts;
@@ -83,47 +85,62 @@ void Archive::visit_manifest(const StoredFile& file, const VisitIds& visit) {
       visit);
 }
 
-std::vector<Digest> Archive::sample(const std::optional<Head>& head) {
+Archive::Sample Archive::sample(const std::optional<Head>& head) {
+  if (!head || !head->has_file()) return {};
   std::vector<Digest> ids;
-  if (!head || !head->has_file()) return ids;
   try {
     visit_manifest({owner_, *head}, [&](const std::vector<Digest>& page, bool) {
       if (ids.size() < max_sample) ids.insert(ids.end(), page.begin(), page.end());
     });
-  } catch (const LostChunk&) {
-    return ids;  // A damaged file can still be replaced.
+  } catch (const LostChunk&) {  // NOLINT(bugprone-empty-catch): a damaged file can be replaced.
   }
-  return ids;
+  return {Spread::of(*head), ids};
 }
 
-void Archive::tell_holders(const Head& head, const std::vector<Digest>& old_ids) {
-  count_all(ring_, head, 0, old_ids, false);
+void Archive::tell_holders(const Head& head, const Sample& old) {
+  count_all(ring_, head, old.spread, 0, old.ids, false);
 }
 
-void Archive::remove(std::string_view name) {
+Archive::Removal Archive::remove(std::string_view name) {
   const auto old = ring_.head_of(owner_.keys_for(name).file());
   if (!old || (old->fields().is_deleted != 0 && old->fields().attempt == old->fields().version))
     throw_unknown(name);
-  const std::vector<Digest> ids = sample(old);
+  const Sample holders = sample(old);
   HeadFields fields = old->fields();
   fields.is_deleted = 1;
   fields.version = fields.attempt = fields.sequence = stamp_after(old);
+  fields.lease_s = static_cast<std::uint32_t>(BackupOptions().lease.count());
+  fields.origin = {};
   const Head head = owner_.sign(fields, {});
-  ring_.publish(head, Spread::of(head));
-  tell_holders(head, ids);
+  const unsigned copies = ring_.publish(head, Spread::of(head));
+  tell_holders(head, holders);
+  return {copies, fields.copies};
 }
 
-Health Archive::survey(const StoredFile& file) {
+Health Archive::audit(const StoredFile& file, const Audit& how) {
   Health health{file.head.fields().copies};
-  try {
-    visit_manifest(file, [&](const std::vector<Digest>& ids, bool) {
-      for (const auto& [id, holders] :
-           count_all(ring_, file.head, file.head.fields().version, ids, false)) {
-        ++health.chunks;
-        if (holders == 0) ++health.lost;
-        health.copies = std::min(health.copies, holders);
-      }
+  std::optional<Progress> progress;
+  if (how.reads) progress.emplace(file.summary.size);
+  std::mutex mutex;
+  const auto visit = [&](const std::vector<Digest>& ids, bool is_data) {
+    const auto counts = count_all(ring_, how.told, Spread::of(file.head),
+                                  file.head.fields().version, ids, how.reads);
+    in_parallel(counts.size(), [&](std::size_t number) {
+      const auto& [id, holders] = counts[number];
+      const Count count = how.reads || holders < how.mends_below
+                              ? mend(file, how.told, id, holders)
+                              : Count{static_cast<std::uint8_t>(holders)};
+      if (progress && is_data) progress->add(chunk_size);
+      const std::scoped_lock lock(mutex);
+      ++health.chunks;
+      if (count.holders == 0) ++health.lost;
+      if (count.sent > 0 || count.holders > holders) ++health.mended;
+      health.copies = std::min<unsigned>(health.copies, count.holders);
+      return true;
     });
+  };
+  try {
+    visit_manifest(file, visit);
   } catch (const LostChunk&) {
     health.copies = 0;
     health.lost = std::max<std::uint64_t>(health.lost, 1);
@@ -131,39 +148,28 @@ Health Archive::survey(const StoredFile& file) {
   return health;
 }
 
-void Archive::mend(const StoredFile& file, const Digest& id, unsigned holders, Health& health,
-                   std::mutex& mutex) {
+Count Archive::mend(const StoredFile& file, const Head& told, const Digest& id, unsigned holders) {
   const auto fetched = ring_.get(file.keys, id);
-  Count count{static_cast<std::uint8_t>(fetched ? holders : 0)};
-  if (fetched && (fetched->met_forgery || holders < file.head.fields().copies)) {
+  if (!fetched) return {};
+  if (fetched->met_forgery || holders < file.head.fields().copies) {
     const Buffer body = file.keys.seal(id, fetched->content);
     const std::uint64_t version = file.head.fields().version;
     try {
-      count = ring_.put(file.head, Spread::of(file.head), {id, version, version, body.size()}, body,
-                        false, fetched->met_forgery);
+      return ring_.put(told, Spread::of(file.head), {id, version, version, body.size()}, body,
+                       false, fetched->met_forgery);
     } catch (const std::runtime_error&) {  // NOLINT(bugprone-empty-catch): it is reported as short.
     }
   }
-  const std::scoped_lock lock(mutex);
-  ++health.chunks;
-  if (!fetched) ++health.lost;
-  if (count.sent > 0 || count.holders > holders) ++health.mended;
-  health.copies = std::min<unsigned>(health.copies, count.holders);
+  return {static_cast<std::uint8_t>(std::max(holders, 1U))};
 }
 
-// Each holder reads its own copy back, and one copy is fetched and authenticated.
+Health Archive::survey(const StoredFile& file) {
+  return audit(file, {file.head});
+}
+
 Health Archive::verify(const StoredFile& file) {
-  Health health{file.head.fields().copies};
-  Progress progress(file.summary.size);
-  std::mutex mutex;
-  visit_manifest(file, [&](const std::vector<Digest>& ids, bool is_data) {
-    const auto counts = count_all(ring_, file.head, file.head.fields().version, ids, true);
-    in_parallel(counts.size(), [&](std::size_t number) {
-      mend(file, counts[number].first, counts[number].second, health, mutex);
-      if (is_data) progress.add(chunk_size);
-      return true;
-    });
-  });
+  Health health = audit(file, {.told = file.head, .reads = true});
+  health.copies = std::min(health.copies, ring_.publish(file.head, Spread::of(file.head)));
   return health;
 }
 

@@ -2,8 +2,6 @@
 // for what the user must correct, and std::runtime_error for what failed.
 #pragma once
 
-#include <mutex>
-
 #include "control/backup/manifest.hpp"
 #include "control/backup/ring_client.hpp"
 
@@ -40,21 +38,35 @@ class Archive {
   // "-" is standard input.
   BackupReport back_up(const std::string& input, const BackupOptions& options);
   void restore(const StoredFile& file, const std::filesystem::path& output);
-  void remove(std::string_view name);
+  struct Removal {
+    unsigned copies = 0;  // Machines that have recorded it.
+    unsigned wanted = 0;
+  };
+  Removal remove(std::string_view name);
   Health survey(const StoredFile& file);
   Health verify(const StoredFile& file);
 
  private:
   class Upload;
+  // Enough of a file's ids to reach its holders, however large it is.
+  struct Sample {
+    Spread spread;
+    std::vector<Digest> ids;
+  };
+  struct Audit {
+    const Head& told;  // The head that the holders are given.
+    unsigned mends_below = 0;
+    // Each holder reads its own copy back, and one copy is fetched and authenticated.
+    bool reads = false;
+  };
 
   Buffer fetch(const StoredFile& file, const Digest& id);
   void visit_manifest(const StoredFile& file, const VisitIds& visit);
-  // Enough of its ids to reach its holders, however large it is.
-  std::vector<Digest> sample(const std::optional<Head>& head);
+  Sample sample(const std::optional<Head>& head);
   // So that they free the space now, and not at their next sweep.
-  void tell_holders(const Head& head, const std::vector<Digest>& old_ids);
-  void mend(const StoredFile& file, const Digest& id, unsigned holders, Health& health,
-            std::mutex& mutex);
+  void tell_holders(const Head& head, const Sample& old);
+  Health audit(const StoredFile& file, const Audit& how);
+  Count mend(const StoredFile& file, const Head& told, const Digest& id, unsigned holders);
   [[noreturn]] void throw_unknown(std::string_view name);
 
   Owner owner_;

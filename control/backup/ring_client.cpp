@@ -49,6 +49,12 @@ std::vector<Head> RingClient::list(const FileId& from, std::size_t most) {
     throw std::runtime_error(
         "the list of files cannot be read: machines of the ring do not answer");
   }
+  if (result.hindrances.silent > 0 && !has_warned_.exchange(true)) {
+    fmt::print(stderr,
+               "peerplane: warning: {} machine(s) of the ring do not answer, and may know of later "
+               "backups or deletions\n",
+               result.hindrances.silent);
+  }
   std::vector<Head> heads;
   Bytes rest = result.bytes;
   while (auto head = take_head(rest)) {
@@ -120,24 +126,24 @@ Count RingClient::put(const Head& head, Spread spread, const Label& label, Bytes
   append(rest, bytes_of(label));
   append(rest, body);
   return place(Errand::place, head, spread, rest,
-               {.is_new = is_new || replaces, .checks = replaces, .count = 1});
+               {.is_new = is_new || replaces, .checks = replaces || !is_new, .count = 1});
 }
 
-std::vector<std::pair<Digest, unsigned>> RingClient::count(const Head& head, std::uint64_t version,
+std::vector<std::pair<Digest, unsigned>> RingClient::count(const Head& head, Spread spread,
+                                                           std::uint64_t version,
                                                            std::vector<Digest> ids, bool checks) {
   std::ranges::sort(ids);
   ids.erase(std::ranges::unique(ids).begin(), ids.end());
   Buffer payload;
   append_head(payload, head);
   for (const Digest& id : ids) append(payload, bytes_of(Label{id, version, version}));
-  const HeadFields& fields = head.fields();
   std::vector<Count> counts;
   const auto enough = [&](Bytes bytes) {
     counts = take_list<Count>(bytes, ids.size());
     return std::ranges::all_of(counts, [](Count count) { return count.holders > 0; });
   };
-  enough(order({Errand::place, fields.copies, 0, checks, static_cast<std::uint32_t>(ids.size()),
-                fields.origin},
+  enough(order({Errand::place, static_cast<std::uint8_t>(spread.copies), 0, checks,
+                static_cast<std::uint32_t>(ids.size()), spread.origin},
                payload, enough)
              .bytes);
   counts.resize(ids.size());

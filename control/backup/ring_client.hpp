@@ -32,8 +32,9 @@ class RingClient {
   Count put(const Head& head, Spread spread, const Label& label, Bytes body, bool is_new,
             bool replaces = false);
   // Tells the holders of these chunks of the head, and counts them. `ids` are at most max_labels.
-  std::vector<std::pair<Digest, unsigned>> count(const Head& head, std::uint64_t version,
-                                                 std::vector<Digest> ids, bool checks);
+  std::vector<std::pair<Digest, unsigned>> count(const Head& head, Spread spread,
+                                                 std::uint64_t version, std::vector<Digest> ids,
+                                                 bool checks);
 
   struct Fetched {
     Buffer content;
@@ -53,6 +54,7 @@ class RingClient {
 
   std::filesystem::path socket_;
   std::atomic<MachineId> machine_{};
+  std::atomic<bool> has_warned_ = false;
 };
 
 }  // namespace peerplane::backup

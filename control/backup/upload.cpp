@@ -1,4 +1,5 @@
-// A backup: announce the attempt, store the chunks and the manifest, and then switch the head.
+// A backup: announce the attempt, store the chunks and the manifest, count them, and then switch
+// the head.
 
 #include <fcntl.h>
 #include <sys/stat.h>
@@ -108,18 +109,53 @@ class Archive::Upload {
     return manifest.finish(size);
   }
 
-  // Returns the head, and the number of its holders.
-  std::pair<Head, unsigned> commit(const Summary& summary) {
+  // From here on no holder takes the version for abandoned. Otherwise a switch that reached only a
+  // machine that is then away would cost this version's chunks, and on its return the old one's.
+  const Head& prepare() {
     renewer_ = {};
     if (failure_) std::rethrow_exception(failure_);
+    is_prepared_ = true;
     renew();
+    return *intent_;
+  }
+
+  void abandon() {
+    is_prepared_ = false;
+    renew();
+  }
+
+  void renew() {
+    const Duration began = time_since_boot();
+    if (intent_) {
+      const auto present = ring_.head_of(keys_.file());
+      if (present && present->fields().attempt != version_ &&
+          (!old_ || present->is_later_than(*old_))) {
+        throw std::runtime_error("another backup or deletion of this name has come in between");
+      }
+    }
+    const Head head = owner_.sign(attempt_fields(), old_ ? old_->summary() : Bytes{});
+    holders_ = ring_.publish(head, spread_);
+    if (intent_ && time_since_boot() - renewed_at_ >= intent_->fields().lease_s * 900ms) {
+      throw std::runtime_error(
+          "the backup was held up for so long that its chunks may have been collected; run it "
+          "again");
+    }
+    renewed_at_ = began;
+    const std::scoped_lock lock(mutex_);
+    intent_ = head;
+  }
+
+  // Of the head, at the last renewal. No chunk can have more.
+  unsigned holders() const { return holders_; }
+
+  Head finished_head(const Summary& summary) const {
     HeadFields fields = attempt_fields();
+    fields.lease_s = static_cast<std::uint32_t>(options_.lease.count());
     fields.version = version_;
     fields.is_deleted = 0;
     fields.copies = static_cast<std::uint8_t>(spread_.copies);
     fields.origin = spread_.origin;
-    const Head head = owner_.sign(fields, StoredFile::seal_summary(keys_, summary, options_.name));
-    return {head, ring_.publish(head, spread_)};
+    return owner_.sign(fields, StoredFile::seal_summary(keys_, summary, options_.name));
   }
 
  private:
@@ -144,31 +180,12 @@ class Archive::Upload {
                       .file = keys_.file(),
                       .origin = spread_.origin};
     if (old_ && old_->fields().version != 0) fields = old_->fields();
-    fields.lease_s = static_cast<std::uint32_t>(options_.lease.count());
+    const bool is_endless = is_prepared_ || (old_ && old_->fields().lease_s == HeadFields::endless);
+    fields.lease_s =
+        is_endless ? HeadFields::endless : static_cast<std::uint32_t>(options_.lease.count());
     fields.attempt = version_;
     fields.sequence = stamp_after(intent_ ? intent_ : old_);
     return fields;
-  }
-
-  void renew() {
-    const Duration began = time_since_boot();
-    if (intent_) {
-      const auto present = ring_.head_of(keys_.file());
-      if (present && present->fields().attempt != version_ &&
-          (!old_ || present->is_later_than(*old_))) {
-        throw std::runtime_error("another backup or deletion of this name has come in between");
-      }
-    }
-    const Head head = owner_.sign(attempt_fields(), old_ ? old_->summary() : Bytes{});
-    ring_.publish(head, spread_);
-    if (intent_ && time_since_boot() - renewed_at_ >= Duration(options_.lease) * 9 / 10) {
-      throw std::runtime_error(
-          "the backup was held up for so long that its chunks may have been collected; run it "
-          "again");
-    }
-    renewed_at_ = began;
-    const std::scoped_lock lock(mutex_);
-    intent_ = head;
   }
 
   void keep_renewing(const std::stop_token& stop) {
@@ -196,6 +213,8 @@ class Archive::Upload {
   Spread spread_;
   std::uint64_t version_;
   Duration renewed_at_{};
+  unsigned holders_ = 0;
+  bool is_prepared_ = false;
   std::atomic<std::uint64_t> sent_chunks_ = 0;
   std::mutex mutex_;  // For the next two. Only one thread at a time writes them.
   std::optional<Head> intent_;
@@ -207,15 +226,20 @@ BackupReport Archive::back_up(const std::string& input, const BackupOptions& opt
   Source source(input);
   Upload upload(*this, options);
   const Summary summary = upload.store_all(source);
-  const std::vector<Digest> old_ids = sample(upload.old_head());
-  const auto [head, head_holders] = upload.commit(summary);
-  // This tells each holder that the version is finished, so that none takes it for abandoned.
-  const Health health = survey({owner_, head});
-  if (health.lost > 0)
+  const Sample old = sample(upload.old_head());
+  const Head prepared = upload.prepare();
+  const Head head = upload.finished_head(summary);
+  const Health health = audit({owner_, head}, {prepared, upload.holders()});
+  upload.renew();
+  if (health.copies < upload.holders()) {
+    upload.abandon();
     throw std::runtime_error(
-        "machines left the ring during the backup, and some chunks cannot be reached; run it "
-        "again");
-  tell_holders(head, old_ids);
+        fmt::format("machines left the ring during the backup, and a chunk is left with {} of {} "
+                    "copies; run it again",
+                    health.copies, options.copies));
+  }
+  const unsigned head_holders = ring_.publish(head, Spread::of(head));
+  tell_holders(head, old);
   return {summary.size, upload.sent_chunks(), std::min(health.copies, head_holders)};
 }
 

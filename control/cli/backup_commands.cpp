@@ -137,7 +137,11 @@ std::optional<int> run_backup_command(const Invocation& invocation) {
   if (command == "verify") return run_verify(invocation, archive);
   const std::string& name = *invocation.name;
   if (command == "delete") {
-    archive.remove(name);
+    if (const auto [copies, wanted] = archive.remove(name); copies < wanted) {
+      fmt::print(stderr,
+                 "peerplane: warning: only {} of {} machines have recorded the deletion so far\n",
+                 copies, wanted);
+    }
     return report(invocation, {{"name", json_name(name)}}, "deleted " + in_quotes(name));
   }
   const backup::StoredFile file = archive.find(name);

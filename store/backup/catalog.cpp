@@ -2,6 +2,8 @@
 
 #include "store/backup/catalog.hpp"
 
+#include <algorithm>
+
 #include "dataplane/base/hash.hpp"
 #include "dataplane/base/input_error.hpp"
 #include "store/backup/catalog_rows.hpp"
@@ -20,7 +22,8 @@ constexpr const char* pragmas = R"(
   PRAGMA cache_size = -16384;
 )";
 
-// Bodies are apart, so that a change of a label does not rewrite one.
+// Bodies are apart, so that a change of a label does not rewrite one, and so that a chunk can be
+// forgotten without touching a body on a damaged page.
 constexpr const char* schema = R"(
   CREATE TABLE machine (identity INTEGER NOT NULL, configured INTEGER NOT NULL,
     capacity INTEGER NOT NULL, used INTEGER NOT NULL DEFAULT 0, chunks INTEGER NOT NULL DEFAULT 0,
@@ -28,8 +31,8 @@ constexpr const char* schema = R"(
   CREATE TABLE files (number INTEGER PRIMARY KEY AUTOINCREMENT, id BLOB NOT NULL UNIQUE,
     head BLOB NOT NULL, checksum INTEGER NOT NULL, obsolete_before INTEGER);
   CREATE INDEX files_to_collect ON files (number) WHERE obsolete_before IS NOT NULL;
-  CREATE TABLE chunks (number INTEGER PRIMARY KEY, file INTEGER NOT NULL, id BLOB NOT NULL,
-    first INTEGER NOT NULL, last INTEGER NOT NULL, size INTEGER NOT NULL,
+  CREATE TABLE chunks (number INTEGER PRIMARY KEY AUTOINCREMENT, file INTEGER NOT NULL,
+    id BLOB NOT NULL, first INTEGER NOT NULL, last INTEGER NOT NULL, size INTEGER NOT NULL,
     checksum INTEGER NOT NULL, UNIQUE (file, id));
   CREATE INDEX chunks_by_last ON chunks (file, last);
   CREATE INDEX chunks_by_size ON chunks (size);
@@ -41,8 +44,7 @@ constexpr const char* schema = R"(
   CREATE TRIGGER chunk_added AFTER INSERT ON chunks BEGIN
     UPDATE machine SET used = used + NEW.size, chunks = chunks + 1; END;
   CREATE TRIGGER chunk_removed AFTER DELETE ON chunks BEGIN
-    UPDATE machine SET used = used - OLD.size, chunks = chunks - 1;
-    DELETE FROM bodies WHERE number = OLD.number; END;
+    UPDATE machine SET used = used - OLD.size, chunks = chunks - 1; END;
   PRAGMA user_version = 1;
 )";
 
@@ -75,17 +77,40 @@ Catalog::Catalog(const std::filesystem::path& file, std::uint64_t configured_cap
 }
 
 std::optional<std::string> Catalog::run(const std::function<void()>& jobs) {
-  try {
-    if (sql_.in_transaction()) sql_.run("ROLLBACK");
-    sql_.run("BEGIN");
-    jobs();
-    sql_.run("COMMIT");
-    publish_counters();
-    return std::nullopt;
-  } catch (const DiskError& error) {
-    counters_.failures.add();
-    return error.what();
+  // SQLite takes no more writes in a transaction that has met damage, so that takes a new one.
+  for (;;) {
+    const std::size_t known = stranded_.size();
+    try {
+      if (sql_.in_transaction()) sql_.run("ROLLBACK");
+      sql_.run("BEGIN");
+      for (const std::uint64_t number : stranded_)
+        sql_.run("DELETE FROM chunks WHERE number = ?1", number);
+      jobs();
+      sql_.run("COMMIT");
+      stranded_.clear();
+      publish_counters();
+      return std::nullopt;
+    } catch (const DiskError& error) {
+      has_damaged_pages_ |= error.is_damage;
+      if (stranded_.size() > known && stranded_.size() < max_damaged) continue;
+      counters_.failures.add();
+      return error.what();
+    }
   }
+}
+
+void Catalog::remove_chunk(std::uint64_t number) {
+  sql_.run("DELETE FROM chunks WHERE number = ?1", number);
+  try {
+    sql_.run("DELETE FROM bodies WHERE number = ?1", number);
+  } catch (const DiskError& error) {
+    if (error.is_damage) stranded_.push_back(number);
+    throw;
+  }
+}
+
+std::uint64_t Catalog::number_of(std::uint64_t file, const Digest& id) {
+  return sql_.run("SELECT number FROM chunks WHERE file = ?1 AND id = ?2", file, bytes_of(id));
 }
 
 void Catalog::publish_counters() {
@@ -142,22 +167,20 @@ Holding Catalog::take_chunk(const std::optional<HeldFile>& file, const Label& la
   if (label.size > max_body || label.first > label.last || label.last > INT64_MAX)
     return Holding::invalid;
   if (file && label.last < file->head.fields().version) return Holding::obsolete;
-  if (file && checks) {
-    // With a body too, the owner has found that what is here is not authentic.
-    const auto held = read(file->number, label.id);
-    if (held && !body.empty() && held->size() == body.size()) {
-      sql_.run("DELETE FROM chunks WHERE file = ?1 AND id = ?2", file->number, bytes_of(label.id));
-    }
-  }
-  if (file && sql_.run("SELECT 1 FROM chunks WHERE file = ?1 AND id = ?2", file->number,
-                       bytes_of(label.id)) != 0) {
+  const auto held = file && checks ? read(file->number, label.id) : std::nullopt;
+  if (const std::uint64_t number = file ? number_of(file->number, label.id) : 0; number != 0) {
     if (is_leaving_) return Holding::no_room;
     moving_.erase({file->number, label.id});
     sql_.run(
-        "UPDATE chunks SET first = min(first, ?3), last = max(last, ?4) "
-        "WHERE file = ?1 AND id = ?2 AND (first > ?3 OR last < ?4)",
-        file->number, bytes_of(label.id), label.first, label.last);
-    return Holding::held;
+        "UPDATE chunks SET first = min(first, ?2), last = max(last, ?3) "
+        "WHERE number = ?1 AND (first > ?2 OR last < ?3)",
+        number, label.first, label.last);
+    if (!held || body.empty() || held->size() != body.size()) return Holding::held;
+    // The owner has found that a copy is not authentic.
+    sql_.run("UPDATE chunks SET checksum = ?2 WHERE number = ?1", number,
+             checksum_of(body, label.id));
+    sql_.run("UPDATE bodies SET body = ?2 WHERE number = ?1", number, body);
+    return Holding::stored;
   }
   if (!has_room(label.size)) return Holding::no_room;
   if (body.empty()) return Holding::wanted;
@@ -167,7 +190,7 @@ Holding Catalog::take_chunk(const std::optional<HeldFile>& file, const Label& la
       "RETURNING number",
       file->number, bytes_of(label.id), label.first, label.last, label.size,
       checksum_of(body, label.id));
-  sql_.run("INSERT OR REPLACE INTO bodies VALUES (?1, ?2)", number, body);
+  sql_.run("INSERT INTO bodies VALUES (?1, ?2)", number, body);
   return Holding::stored;
 }
 
@@ -178,16 +201,27 @@ std::optional<Buffer> Catalog::read(std::uint64_t file, const Digest& id) {
   if (!chunk.next()) return std::nullopt;
   const std::uint64_t number = chunk.number(4);
   const HeldChunk held{file, label_in(chunk)};
-  Sqlite::Rows body = sql_.query("SELECT body FROM bodies WHERE number = ?1", number);
+  const auto note_damage = [&] {
+    if (damaged_.size() >= max_damaged || std::ranges::any_of(damaged_, [&](const HeldChunk& each) {
+          return each.file == file && each.label.id == id;
+        })) {
+      return;
+    }
+    counters_.damaged.add();
+    damaged_.push_back(held);
+  };
   try {
+    Sqlite::Rows body = sql_.query("SELECT body FROM bodies WHERE number = ?1", number);
     if (body.next() && checksum_of(body.blob(0), id) == chunk.number(5))
       return Buffer(body.blob(0).begin(), body.blob(0).end());
   } catch (const DiskError& error) {
     if (!error.is_damage) throw;
+    note_damage();
+    stranded_.push_back(number);
+    throw;
   }
-  counters_.damaged.add();
-  if (damaged_.size() < max_damaged) damaged_.push_back(held);
-  sql_.run("DELETE FROM chunks WHERE number = ?1", number);
+  note_damage();
+  remove_chunk(number);
   return std::nullopt;
 }
 

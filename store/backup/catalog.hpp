@@ -44,6 +44,7 @@ class Catalog {
   const CatalogCounters& counters() const { return counters_; }
 
   // In one transaction, which is durable when this returns. Otherwise it gives the cause.
+  // `jobs` may be run again after a rollback.
   std::optional<std::string> run(const std::function<void()>& jobs);
 
   // For other machines.
@@ -88,6 +89,8 @@ class Catalog {
   static constexpr std::size_t max_damaged = 4096;
 
   bool has_room(std::uint64_t bytes);
+  std::uint64_t number_of(std::uint64_t file, const Digest& id);  // 0 if it is not held.
+  void remove_chunk(std::uint64_t number);
   bool has_head(const HeldFile& file);
   void publish_counters();
 
@@ -97,6 +100,9 @@ class Catalog {
   bool is_leaving_ = false;
   std::set<std::pair<std::uint64_t, Digest>> moving_;
   std::vector<HeldChunk> damaged_;
+  // Chunks to forget, whose bodies are on damaged pages and have to stay.
+  std::vector<std::uint64_t> stranded_;
+  bool has_damaged_pages_ = false;
   std::uint64_t scrubbed_ = 0;  // The last chunk's number.
   CatalogCounters counters_;
 };

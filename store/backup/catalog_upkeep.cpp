@@ -41,7 +41,7 @@ std::vector<HeldChunk> Catalog::largest_chunks(std::size_t most) {
 // Otherwise two machines could each drop a chunk because the other has it.
 bool Catalog::drop_moved(std::uint64_t file, const Digest& id) {
   if (!moving_.contains({file, id})) return false;
-  sql_.run("DELETE FROM chunks WHERE file = ?1 AND id = ?2", file, bytes_of(id));
+  remove_chunk(number_of(file, id));
   return true;
 }
 
@@ -66,8 +66,11 @@ bool Catalog::collect_abandoned(const HeldFile& file) {
   while (rows.next())
     found.emplace_back(rows.number(0), file.head.has_file() && rows.number(1) <= version);
   for (const auto& [number, is_used] : found) {
-    is_used ? sql_.run("UPDATE chunks SET last = ?2 WHERE number = ?1", number, version)
-            : sql_.run("DELETE FROM chunks WHERE number = ?1", number);
+    if (is_used) {
+      sql_.run("UPDATE chunks SET last = ?2 WHERE number = ?1", number, version);
+    } else {
+      remove_chunk(number);
+    }
   }
   return !found.empty();
 }
@@ -77,15 +80,18 @@ bool Catalog::collect_obsolete() {
       sql_.run("SELECT number FROM files WHERE obsolete_before IS NOT NULL LIMIT 1");
   if (file == 0) {
     // Gives the space back to the file system.
-    if (sql_.run("PRAGMA freelist_count") == 0) return false;
+    if (has_damaged_pages_ || sql_.run("PRAGMA freelist_count") == 0) return false;
     sql_.script("PRAGMA incremental_vacuum(1024)");
     return true;
   }
-  const std::uint64_t removed = sql_.run(
-      "DELETE FROM chunks WHERE number IN (SELECT number FROM chunks WHERE file = ?1 AND "
-      "last < (SELECT obsolete_before FROM files WHERE number = ?1) LIMIT ?2) RETURNING 1",
+  std::vector<std::uint64_t> obsolete;
+  Sqlite::Rows rows = sql_.query(
+      "SELECT number FROM chunks WHERE file = ?1 AND "
+      "last < (SELECT obsolete_before FROM files WHERE number = ?1) LIMIT ?2",
       file, collected_at_once);
-  if (removed == 0) sql_.run("UPDATE files SET obsolete_before = NULL WHERE number = ?1", file);
+  while (rows.next()) obsolete.push_back(rows.number(0));
+  for (const std::uint64_t number : obsolete) remove_chunk(number);
+  if (obsolete.empty()) sql_.run("UPDATE files SET obsolete_before = NULL WHERE number = ?1", file);
   return true;
 }
 
@@ -95,9 +101,10 @@ bool Catalog::scrub() {
       "SELECT id, first, last, size, file, number FROM chunks WHERE number > ?1 ORDER BY number "
       "LIMIT 16",
       scrubbed_);
-  for (scrubbed_ = 0; rows.next(); scrubbed_ = rows.number(5))
-    chunks.push_back({rows.number(4), label_in(rows)});
+  std::uint64_t last = 0;
+  for (; rows.next(); last = rows.number(5)) chunks.push_back({rows.number(4), label_in(rows)});
   for (const HeldChunk& chunk : chunks) read(chunk.file, chunk.label.id);
+  scrubbed_ = last;
   return !chunks.empty();
 }
 

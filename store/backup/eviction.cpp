@@ -18,6 +18,7 @@ Task Upkeep::move_away(HeldChunk chunk, Eviction& eviction, unsigned& running) {
   if (file && file->number == chunk.file) {
     Placement placement = placement_of(*file, Placement::Role::evicting);
     placement.parcels.push_back({chunk.label});
+    placement.checks = true;
     co_await place_chunks(context_, ring_, placement);
     const unsigned holders = placement.parcels.front().holders;
     bool is_dropped = false;
@@ -65,8 +66,8 @@ Task Upkeep::make_room(Eviction& eviction) {
     if (is_read && !file) break;
     Parcel head;
     if (is_read) co_await sweep_head(*file, Placement::Role::evicting, head);
-    if (is_read && (head.holders > 0 || !file->head.has_file())) continue;
-    eviction.failure = "no other machine can take this one's lists of files";
+    if (is_read && (head.holders > 0 || file->head.fields().version == 0)) continue;
+    eviction.failure = "no other machine can take this one's lists of files and deletions";
     co_return false;
   }
   co_return true;

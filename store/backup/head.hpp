@@ -19,6 +19,8 @@ struct FileId {
 // Followed by the encrypted summary, and a signature of both.
 struct HeadFields {
   static constexpr std::uint8_t present_format = 1;
+  // The lease of a version that is whole, and may have been finished at a holder that is away.
+  static constexpr std::uint32_t endless = UINT32_MAX;
 
   std::uint8_t format = present_format;
   std::uint8_t copies = 0;

@@ -182,18 +182,25 @@ Task Upkeep::sweep_chunks(HeldFile file, std::uint64_t& unfinished) {
     }
     co_await place_chunks(context_, ring_, placement);
 
-    std::vector<Digest> surplus;
+    // Before a copy is dropped, the others are read back.
+    Placement surplus = placement_of(file, Placement::Role::holder);
+    surplus.checks = true;
+    // A backup that is under way may be counting on this copy.
+    const auto is_surplus = [&](const Parcel& parcel) {
+      return parcel.holders >= placement.copies && !parcel.counts_ours &&
+             parcel.label.last == version;
+    };
     for (const Parcel& parcel : placement.parcels) {
-      const bool has_enough = parcel.holders >= placement.copies;
-      if (!has_enough && placement.hindrances.any()) ++unfinished;
-      // A backup that is under way may be counting on this copy.
-      if (has_enough && !parcel.counts_ours && parcel.label.last == version)
-        surplus.push_back(parcel.label.id);
+      if (parcel.holders < placement.copies && placement.hindrances.any()) ++unfinished;
+      if (is_surplus(parcel) && !placement.later) surplus.parcels.push_back({parcel.label});
     }
-    if (placement.later) ++unfinished;
-    if (placement.later || surplus.empty()) continue;
+    co_await place_chunks(context_, ring_, surplus);
+    if (placement.later || surplus.later) ++unfinished;
+    if (surplus.later || surplus.parcels.empty()) continue;
     const DiskJob drop = [&](Catalog& catalog) {
-      for (const Digest& id : surplus) unfinished += catalog.drop_moved(file.number, id) ? 0 : 1;
+      for (const Parcel& parcel : surplus.parcels)
+        unfinished +=
+            is_surplus(parcel) && catalog.drop_moved(file.number, parcel.label.id) ? 0 : 1;
     };
     co_await context_.on_disk(drop);
   }

@@ -177,6 +177,34 @@ def test_damage_is_found_and_mended_and_a_lost_chunk_spares_the_output(mesh, own
     assert owner.output.read_bytes() == content and not list(folder.glob(".peerplane*"))
 
 
+def test_a_damaged_copy_is_not_counted_on_by_a_move_or_a_second_backup(mesh, owner, rng):
+    origin, *holders = mesh.ring(SIX[:3], backup=DISK)
+    mesh.start()
+    content = rng.randbytes(10 * CHUNK)
+    owner.back_up(origin, "file", content)
+    damage(holders[1], 10)
+    assert holders[0].json("reclaim", "0")["used_bytes"] == 0
+    assert owner.restore(origin, "file") == content
+    damage(holders[1], 10)
+    assert owner.back_up(origin, "file", content, "--copies", "1")["sent_chunks"] == 10
+    assert owner.restore(origin, "file") == content
+
+
+def test_a_backup_that_loses_chunks_on_the_way_leaves_the_old_version(mesh, owner, rng):
+    origin, *holders = mesh.ring(SIX[:4], backup=DISK)
+    mesh.start()
+    owner.back_up(origin, "file", b"old")
+    with subprocess.Popen([program("peerplane"), "--socket", origin.socket, "backup", "-", "--name",
+                           "file", "--key", owner.key, "--copies", "1"],
+                          stdin=subprocess.PIPE, stderr=subprocess.PIPE) as client:
+        client.stdin.write(rng.randbytes(30 * CHUNK))
+        client.stdin.flush()
+        wait_for(lambda: sum(chunks(holders)) == 33, "the chunks")
+        max(holders, key=lambda node: chunks([node])).kill()
+        assert b"0 of 1 copies" in client.communicate(timeout=120)[1]
+    assert client.returncode == 1 and owner.restore(origin, "file") == b"old"
+
+
 def test_an_abandoned_backup_is_collected_and_the_old_version_stays(mesh, owner, rng):
     origin, holder = mesh.line(SIX[:2], backup=DISK)
     mesh.start()

@@ -2,6 +2,8 @@
 
 #include <gtest/gtest.h>
 
+#include <fstream>
+
 #include "control/backup/manifest.hpp"
 #include "dataplane/base/input_error.hpp"
 #include "tests/support/temporary_folder.hpp"
@@ -95,6 +97,45 @@ TEST_F(HoldersCatalog, KeepsItsIdentityAndRefusesALaterFormat) {
   EXPECT_EQ(reopen(2000).counters().capacity_bytes.get(), 2000U);
   Sqlite(folder.path / "catalog").script("PRAGMA user_version = 2");
   EXPECT_THROW(reopen(2000), InputError);
+}
+
+TEST_F(HoldersCatalog, WhicheverPageOfTheBodiesIsDamagedWhatCannotBeReadIsNotHeld) {
+  constexpr std::uint8_t count = 6;
+  constexpr std::size_t page = 16384;
+  const Head first = head(1, 1);
+  const auto label = [](std::uint8_t name) { return Label{{std::byte{name}}, 1, 1, chunk_size}; };
+  const auto body = [](std::uint8_t name) {
+    return Buffer(chunk_size, std::byte{0x80} | std::byte{name});
+  };
+  catalog.set_capacity(1 << 20);
+  catalog.take_head(first, true, file);
+  const auto path = folder.path / "catalog";
+  const std::size_t start = std::filesystem::file_size(path);
+  for (std::uint8_t name = 0; name < count; ++name)
+    catalog.take_chunk(file, label(name), body(name), false);
+
+  for (std::size_t at = start; at < std::filesystem::file_size(path); at += page) {
+    const auto copy = folder.path / std::to_string(at);
+    std::filesystem::copy(path, copy);
+    std::fstream(copy).seekp(static_cast<std::streamoff>(at)) << std::string(4096, '\0');
+    Catalog damaged(copy, 1000, MachineId{7});
+    std::uint64_t whole = 0;
+    for (std::uint8_t name = 0; name < count; ++name) {
+      std::optional<Buffer> read;
+      ASSERT_EQ(damaged.run([&] { read = damaged.read(file->number, label(name).id); }),
+                std::nullopt);
+      whole += read == body(name) ? 1 : 0;
+    }
+    EXPECT_LT(whole, count) << at;
+    EXPECT_EQ(damaged.counters().chunks.get(), whole) << at;
+    EXPECT_EQ(damaged.take_damaged().size(), count - whole) << at;
+    const auto delete_all = [&] {
+      damaged.take_head(head(2, 2, true), false, file);
+      damaged.collect_obsolete();
+    };
+    EXPECT_EQ(damaged.run(delete_all), std::nullopt) << at;
+    EXPECT_EQ(damaged.counters().chunks.get(), 0U) << at;
+  }
 }
 
 TEST(Manifest, GivesBackItsIdsInOrderAtEveryDepth) {
