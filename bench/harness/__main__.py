@@ -53,10 +53,19 @@ def print_figures(suite: Suite, report: dict[str, Any]) -> None:
         print(f"  {name:24}{result['median']:9.2f} {result['unit']:6}{', '.join(notes)}".rstrip())
 
 
-def verdict(ratio: Ratio, value: float) -> str:
+def verdict(ratio: Ratio, value: float, results: dict[str, Any]) -> str:
     if ratio.least is not None:
-        return f"at least {ratio.least:<5}{'met' if value >= ratio.least else 'MISSED'}"
-    return f"at most  {ratio.most:<5}{'met' if value <= (ratio.most or 0) else 'MISSED'}"
+        target, is_met = f"at least {ratio.least:<5}", value >= ratio.least
+    else:
+        target, is_met = f"at most  {ratio.most:<5}", value <= (ratio.most or 0)
+    sides = [results[name] for name in (ratio.ours, ratio.theirs) if name]
+    notes = [f"{sides[0]['lost']} lost"] if sides[0]["lost"] else []
+    is_met = is_met and not notes
+    if any(side["generator_bound"] for side in sides):
+        notes.append("limited by the generator")
+        if all(side["server_cycles"] for side in sides):
+            notes.append(f"{sides[1]['server_cycles'] / sides[0]['server_cycles']:.2f} by cycles")
+    return target + ", ".join(["met" if is_met else "MISSED", *notes])
 
 
 def main() -> None:
@@ -86,7 +95,8 @@ def main() -> None:
     print()
     for name, report in reports.items():
         for title, value in report["ratios"].items():
-            print(f"{name:9}{title:26}{value:7.2f}   {verdict(SUITES[name].ratios[title], value)}")
+            print(f"{name:9}{title:26}{value:7.2f}  ",
+                  verdict(SUITES[name].ratios[title], value, report["results"]))
 
 
 if __name__ == "__main__":

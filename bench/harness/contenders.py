@@ -5,10 +5,9 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
-from statistics import median
 from typing import Any
 
-from .generators import (KEYS, Figure, Generator, cache_client, latency_of, rate_of,
+from .generators import (KEYS, Figure, Generator, Report, cache_client, latency_of, rate_of,
                          redis_benchmark)
 from .nodes import Daemon, make_key, memif_pair
 from .peers import (cores, memcached_command, new_daemon, on_core, peer, redis_command, running,
@@ -65,6 +64,7 @@ def forward_kernel(folder: Path, seconds: float) -> Figures:
                               {"udp": f"127.0.0.1:{way_out}"}], {})
     with peer(folder, [*on_core(cores()[1]), program("bench/peers/udp-forwarder"), str(middle),
                        str(way_out)], "ready"):
+        # More in flight would overflow the sockets' default buffers.
         return {"kernel_udp": rate_of(
             lambda: load("forward", "--echo", "--window", 128, "--duration", f"{seconds}s"))}
 
@@ -147,23 +147,23 @@ def scale_expiry(folder: Path, _: float) -> Figures:
     with node_and_generator(folder, 1, sealed(folder)) as (daemon, load):
         load("store", "--keys", KEYS, "--duration", "1ms")
         wait_for(lambda: bool(daemon.ask("status")["ready"]), "the first round of repair")
-        expiry = time.time() + 12
+        expiry = time.time() + 14
         load("store", "--keys", 10 * KEYS, "--first-key", KEYS, "--duration", "1ms",
              "--expire-at", round(expiry * 1000))
-        rates = ",".join(["1000000"] * round(4 * (expiry + 4 - time.time())))
+        rates = ",".join(["1000000"] * round(4 * (expiry + 5 - time.time())))
         with ThreadPoolExecutor(1) as pool:
             watcher = pool.submit(when_reclaimed)
             runs = load("store", "--keys", KEYS, "--no-fill", "--duration", "250ms",
                         "--rate", rates)["runs"]
             reclaimed = watcher.result()
 
-    def p999(since: float, until: float) -> Figure:
-        within = [run for run in runs if since <= run["began_unix_ms"] / 1000 <= until - 0.25]
-        if not within:
-            raise RuntimeError("the records took too long to write for the expiry to be measured")
-        return Figure(median(run["p999_us"] for run in within), "µs",
-                      sum(run["lost"] for run in within))
+    def worst_p999(quarters: list[Report]) -> Figure:
+        return Figure(max(run["p999_us"] for run in quarters), "µs",
+                      sum(run["lost"] for run in quarters))
 
-    # Reclaiming begins 250 ms after the expiry, and its end is seen up to 250 ms late.
-    return {"steady_p999": p999(0, expiry), "reclaimed_in": Figure(reclaimed - expiry, "s"),
-            "expiring_p999": p999(expiry + 0.25, max(reclaimed - 0.25, expiry + 0.8))}
+    steady = [run for run in runs if run["began_unix_ms"] / 1000 + 0.25 <= expiry]
+    expiring = [run for run in runs[len(steady):] if run["began_unix_ms"] / 1000 < reclaimed]
+    if len(steady) < len(expiring):
+        raise RuntimeError("the records took too long to write for the expiry to be measured")
+    return {"steady_p999": worst_p999(steady[-len(expiring):]),
+            "expiring_p999": worst_p999(expiring), "reclaimed_in": Figure(reclaimed - expiry, "s")}

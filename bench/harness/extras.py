@@ -1,5 +1,6 @@
 """The runs that have no target. Where there are several daemons, they share the server's core."""
 
+import filecmp
 import json
 import os
 import shutil
@@ -87,14 +88,16 @@ def backup(folder: Path, seconds: float) -> Figures:
     def plain(copies: int) -> Figure:
         began = time.monotonic()
         for number in range(copies):
-            with shutil.copyfile(source, folder / f"copy{number}").open() as copy:
+            with shutil.copyfile(source, folder / f"copy{number}of{copies}").open() as copy:
                 os.fsync(copy.fileno())
         return rate(began)
 
     def through(daemon: Daemon, *arguments: str | Path) -> Figure:
         began = time.monotonic()
-        json.loads(output_of([program("peerplane"), "--socket", daemon.socket, "--json",
-                              *arguments, "--key", make_key(folder / "owner.key")]))
+        done = json.loads(output_of([program("peerplane"), "--socket", daemon.socket, "--json",
+                                     *arguments, "--key", make_key(folder / "owner.key")]))
+        if done.get("copies", 3) != 3:
+            raise RuntimeError(f"the backup has {done['copies']} of 3 copies")
         return rate(began)
 
     mebibytes, source = round(1024 * min(seconds, 1)), folder / "file"
@@ -106,6 +109,9 @@ def backup(folder: Path, seconds: float) -> Figures:
                             dataplane={"idle": "sleep", "lcores": []})
     daemons[-1].links.append(device)
     with running(*daemons):
-        return {"backup": through(daemons[0], "backup", source), "plain_3_copies": plain(3),
-                "restore": through(daemons[3], "restore", "file", "--output", folder / "back"),
-                "plain_copy": plain(1)}
+        figures = {"backup": through(daemons[0], "backup", source), "plain_3_copies": plain(3),
+                   "restore": through(daemons[3], "restore", "file", "--output", folder / "back"),
+                   "plain_copy": plain(1)}
+    if not filecmp.cmp(source, folder / "back", shallow=False):
+        raise RuntimeError("the restored file differs")
+    return figures

@@ -83,5 +83,7 @@ def redis_benchmark(port: int, writes: bool, seconds: float) -> Report:
     used, began = own_seconds(), time.monotonic()
     rows = output_of([*on_core(cores()[0]), "redis-benchmark", "-p", str(port), "-P", "32",
                       "-c", "50", "-r", str(KEYS), "-n", str(count), "--csv", *command])
+    waiting = 1 - (own_seconds() - used) / (time.monotonic() - began)
+    cache_client("redis", port, "get", 0.002)  # It checks values, which redis-benchmark does not.
     return {"per_second": float(next(csv.DictReader(rows.splitlines()))["rps"]), "good": count,
-            "generator_waiting": 1 - (own_seconds() - used) / (time.monotonic() - began)}
+            "generator_waiting": waiting}

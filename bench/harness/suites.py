@@ -57,7 +57,7 @@ SUITES = {
          "expiring_vs_steady_p999": Ratio("expiring_p999", "steady_p999", most=2),
          "seconds_to_reclaim": Ratio("reclaimed_in", None, most=5)}, False),
     "extras": Suite(
-        "Figures without a target, all sealed", 1,
+        "No targets. All sealed; for copies and hops, sleeping daemons share one core", 1,
         [extras.three_copies, extras.large_values, extras.between_lcores, extras.by_hops,
          partial(extras.idle_mode, idle="poll"), partial(extras.idle_mode, idle="sleep"),
          extras.af_xdp], {}, False),
