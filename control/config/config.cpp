@@ -10,6 +10,8 @@
 #include "control/config/toml_reader.hpp"
 #include "control/config/toml_syntax.hpp"
 #include "control/config/units.hpp"
+#include "dataplane/wire/message.hpp"
+#include "store/db/settings.hpp"
 
 namespace peerplane {
 namespace {
@@ -18,7 +20,6 @@ namespace fs = std::filesystem;
 
 constexpr std::size_t max_file_bytes = std::size_t{1} << 20;
 constexpr std::size_t max_name_bytes = 64;
-constexpr std::size_t max_workers = 64;
 constexpr std::size_t max_peers = 1024;
 constexpr unsigned max_cpu = 1023;  // The last that a cpu_set_t holds.
 constexpr std::uint64_t min_worker_memory = std::uint64_t{1} << 20;
@@ -244,7 +245,7 @@ StoreConfig read_store(const Setting& section, std::size_t workers, const fs::pa
     }
   }
   if (const Setting copies = section["copies"]) {
-    store.copies = static_cast<unsigned>(copies.integer(1, 8));
+    store.copies = static_cast<unsigned>(copies.integer(1, max_copies));
   }
   if (const Setting time = section["coherence_time"]) {
     store.coherence_time = time.duration(1ms, 1min);

@@ -135,7 +135,7 @@ class HostCheck {
     const bool is_xdp = name.starts_with("net_af_xdp");
     if (!may(CAP_NET_RAW) || !may(CAP_NET_ADMIN) ||
         (is_xdp && !may(CAP_BPF) && !may(CAP_SYS_ADMIN))) {
-      find(true,
+      find(false,  // The unit grants them.
            "{}: {} needs CAP_NET_RAW and CAP_NET_ADMIN{}; use the systemd unit, or run as root",
            link.where, name, is_xdp ? ", and CAP_BPF" : "");
     }
@@ -247,7 +247,7 @@ class HostCheck {
               fmt::format(" on NUMA node {}", node));
     if (rlimit limit{}; has_hardware_ && !may(CAP_IPC_LOCK) &&
                         getrlimit(RLIMIT_MEMLOCK, &limit) == 0 && limit.rlim_cur < needed) {
-      find(true, "only {} of memory may be locked; use the systemd unit, or `ulimit -l unlimited`",
+      find(false, "only {} of memory may be locked; use the systemd unit, or `ulimit -l unlimited`",
            format_size(limit.rlim_cur));
     }
   }

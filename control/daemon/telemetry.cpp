@@ -37,6 +37,9 @@ int answer_telemetry(const char* command, const char* /*parameters*/, rte_tel_da
     const boost::json::value& value = field.value();
     if (value.is_string())
       rte_tel_data_add_dict_string(data, field.key_c_str(), value.get_string().c_str());
+    if (value.is_double())  // Telemetry has no fractions.
+      rte_tel_data_add_dict_string(data, field.key_c_str(),
+                                   fmt::to_string(value.get_double()).c_str());
     if (value.is_bool())
       rte_tel_data_add_dict_uint(data, field.key_c_str(), value.get_bool() ? 1 : 0);
     if (value.is_int64() || value.is_uint64())

@@ -89,8 +89,9 @@ void EthernetPort::probe() {
     if (id_ != RTE_MAX_ETHPORTS) rte_eth_iterator_cleanup(&matches);
   }
   check(id_ == RTE_MAX_ETHPORTS ? -ENODEV : 0, "find");
-  // Two spellings of one PCI address would share a port.
-  if (rte_eth_dev_info info{}; rte_eth_dev_info_get(id_, &info) == 0 && info.nb_rx_queues > 0) {
+  // Two spellings of one PCI address would share a port. Virtual devices start with their queues.
+  if (rte_eth_dev_info info{};
+      !device().is_virtual() && rte_eth_dev_info_get(id_, &info) == 0 && info.nb_rx_queues > 0) {
     id_ = RTE_MAX_ETHPORTS;
     check(-EBUSY, "use a second time");
   }

@@ -50,6 +50,10 @@ void Worker::run(WorkerApplication& application) {
       sleep(rest);
       woken = true;
       began = rte_rdtsc();
+    } else if (!busy && longest_sleep_ > Duration::zero()) {
+      // Where nodes outnumber the cores, the one that has the next frame may be waiting for this.
+      sched_yield();
+      began = rte_rdtsc();
     }
     board_.rcu.quiescent(index_);
   }

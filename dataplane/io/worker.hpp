@@ -38,7 +38,7 @@ class alignas(RTE_CACHE_LINE_SIZE) Worker {
  private:
   // After its last data a worker spins for this long. Then it sleeps for a quarter of the time that
   // it has been idle, so a lull adds little delay and real idleness costs little CPU.
-  static constexpr Duration spin_time = 50us;
+  static constexpr Duration spin_time = 250us;
   // While the ports are quiet, timers and other threads get a look this often.
   static constexpr Duration chore_period = 5us;
 

@@ -85,7 +85,4 @@ class Envelope {
   std::array<std::byte, message_offset> bytes_{};
 };
 
-inline constexpr std::size_t max_frame_size =
-    Envelope::payload_offset + max_payload_size + seal_tag_size;
-
 }  // namespace peerplane

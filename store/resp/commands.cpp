@@ -38,10 +38,8 @@ void plan_command(Arguments arguments, Client& client, Plan& plan) {
                          : std::ssize(arguments) != command->arity) {
     return refuse_arity(plan, command->name);
   }
-  if (!client.is_admitted && command->needs_password) {
-    ++client.refusals;
+  if (!client.is_admitted && command->needs_password)
     return refuse(plan, "Authentication required.", "NOAUTH");
-  }
   command->plan(arguments, client, plan);
   std::size_t longest_value = plan.value.size();
   for (std::size_t i = 0; i < plan.keys.size(); ++i) {

@@ -43,7 +43,7 @@ bool log_in(std::string_view user, std::string_view password, Client& client, Pl
   const bool is_right =
       user == "default" && (!client.rules.password || client.rules.password(password));
   client.is_admitted = client.is_admitted || is_right;
-  if (!is_right && client.rules.password) ++client.refusals;
+  if (!is_right && client.rules.password && client.is_admitted) ++client.refusals;
   if (!is_right) refuse(plan, "invalid username-password pair or user is disabled.", "WRONGPASS");
   return is_right;
 }

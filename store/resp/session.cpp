@@ -105,15 +105,15 @@ bool Session::plan_next_command() {
   }
   if (plan_.is_array) write_array(plan_.reply, plan_.keys.size());
   if (plan_.keys.empty() || plan_.is_array) reply_in_turn(std::exchange(plan_.reply, {}));
+  if (!client_.is_admitted) ++client_.refusals;
   if (client_.has_quit || client_.refusals >= max_refusals) state_ = State::closing;
   return true;
 }
 
 bool Session::may_start(std::string_view key) {
   if (idle()) return true;
-  const bool writes = !is_read_only(plan_.operation);
-  if (!writes && after_last_write_ <= oldest_) return true;
-  if (!plan_has_begun_ && !client_.rules.reorders) return false;
+  const bool only_reads = is_read_only(plan_.operation) && after_last_write_ <= oldest_;
+  if (!only_reads && !plan_has_begun_ && !client_.rules.reorders) return false;
   const std::uint64_t hash = hash_bytes(to_bytes(key), 0);
   for (std::uint64_t number = oldest_; number != newest_; ++number) {
     if (!step(number).done && step(number).key_hash == hash) return false;

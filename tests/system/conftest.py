@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 from support import Mesh
 
-SEED = int(os.environ.get("PEERPLANE_SEED", random.getrandbits(32)))
+# Through the environment, so that parallel workers have the seed that is printed.
+SEED = int(os.environ.setdefault("PEERPLANE_SEED", str(random.getrandbits(32))))
 
 
 def pytest_terminal_summary(terminalreporter):

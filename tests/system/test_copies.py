@@ -19,7 +19,9 @@ def in_batches(redis, commands):
 
 
 def fill(node, count):
-    assert set(in_batches(node.redis(), (("SET", f"k{i}", i) for i in range(count)))) == {"OK"}
+    assert set(node.redis().pipeline(
+        ("MSET", *(word for i in range(at, at + 500) for word in (f"k{i}", i)))
+        for at in range(0, count, 500))) == {"OK"}
 
 
 def assert_holds(node, count):

@@ -135,6 +135,14 @@ TEST_F(RespSession, APasswordIsAskedForAndGuessesAreLimited) {
   EXPECT_TRUE(session->closing());
 }
 
+TEST_F(RespSession, AStrangerGetsFewRepliesWhateverItSends) {
+  rules.password = [](std::string_view) { return false; };
+  std::string requests;
+  for (int i = 0; i < 1000; ++i) requests += "NONSENSE\nGET\n";
+  EXPECT_EQ(std::ranges::count(send(requests), '\n'), resp::Session::max_refusals);
+  EXPECT_TRUE(session->closing());
+}
+
 TEST_F(RespSession, WritesToDifferentKeysTakeEffectInOrder) {
   connect();
   std::vector<std::string> arrivals;
