@@ -22,7 +22,7 @@ class HostCheck {
 
   std::vector<Finding> run() {
     findings_ = check_secrets(config_);
-    check_cpus();
+    check_platform();
     check_folder("node.admin_socket", config_.node.admin_socket.parent_path());
     if (config_.backup_capacity || !config_.node.address)
       check_folder("node.state_dir", config_.node.state_dir);
@@ -82,7 +82,9 @@ class HostCheck {
     return -1;
   }
 
-  void check_cpus() {
+  void check_platform() {
+    if (!exists("sys/module"))
+      find(true, "DPDK needs /sys/module; in a container, mount the host's there, read-only");
     const std::string flags = field("proc/cpuinfo", "flags") + " ";
     const auto lacks = [&](const char* flag) {
       return flags.size() > 1 && flags.find(fmt::format(" {} ", flag)) == std::string::npos;
@@ -133,11 +135,13 @@ class HostCheck {
            link.where, in_quotes(interface));
     }
     const bool is_xdp = name.starts_with("net_af_xdp");
-    if (!may(CAP_NET_RAW) || !may(CAP_NET_ADMIN) ||
-        (is_xdp && !may(CAP_BPF) && !may(CAP_SYS_ADMIN))) {
-      find(false,  // The unit grants them.
-           "{}: {} needs CAP_NET_RAW and CAP_NET_ADMIN{}; use the systemd unit, or run as root",
-           link.where, name, is_xdp ? ", and CAP_BPF" : "");
+    if (is_xdp && !may(CAP_SYS_ADMIN)) {
+      find(false, "{}: {} needs CAP_SYS_ADMIN; add it to the systemd unit, or run as root",
+           link.where, name);
+    } else if (!may(CAP_NET_RAW) || !may(CAP_NET_ADMIN)) {
+      find(false,
+           "{}: {} needs CAP_NET_RAW and CAP_NET_ADMIN; use the systemd unit, or run as root",
+           link.where, name);
     }
   }
 

@@ -31,8 +31,8 @@ std::string Device::advice() const {
       return fmt::format("There is no interface \"{}\" in this network namespace; see `ip link`.",
                          interface);
     }
-    return is("net_af_xdp") ? "AF_XDP needs CAP_NET_RAW, CAP_NET_ADMIN and CAP_BPF, enough locked "
-                              "memory (ulimit -l), and a queue that no other socket has."
+    return is("net_af_xdp") ? "AF_XDP needs CAP_NET_RAW, CAP_NET_ADMIN and CAP_SYS_ADMIN, enough "
+                              "locked memory (ulimit -l), and a queue that no other socket has."
                             : "AF_PACKET needs CAP_NET_RAW, and CAP_NET_ADMIN to bring it up.";
   }
   if (is("net_memif")) {

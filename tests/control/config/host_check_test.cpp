@@ -18,6 +18,7 @@ class HostWithNic : public testing::Test {
     root.write("sys/devices/system/cpu/cpu2/node1", "");
     root.write("sys/devices/system/node/node1/hugepages/hugepages-2048kB/free_hugepages", "512");
     root.write("sys/kernel/iommu_groups/7/devices/0000:3b:00.0", "");
+    root.write("sys/module/vfio", "");
     root.write("dev/vfio/7", "");
     root.write(nic / "numa_node", "1");
     root.write(nic / "local_cpulist", "8-15");
@@ -74,7 +75,9 @@ TEST_F(HostWithNic, IsToldOfCpusAndFolders) {
   root.write("proc/cpuinfo", "flags\t: fpu\n");
   root.write("sys/devices/system/cpu/cpu2/online", "0");
   root.write("state", "a file");
-  for (const char* text : {"lacks SSE4.2", "CPU 2, which is not online", "node.state_dir"})
+  std::filesystem::remove_all(root.path / "sys/module");
+  for (const char* text :
+       {"/sys/module", "lacks SSE4.2", "CPU 2, which is not online", "node.state_dir"})
     EXPECT_THAT(findings(), HasSubstr(text));
 }
 
