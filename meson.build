@@ -82,6 +82,5 @@ if not meson.is_subproject()
 endif
 
 if get_option('tests')
-  subdir('docs/example')
   subdir('tests')
 endif

@@ -92,3 +92,7 @@ executable(
 if get_option('fuzzers')
   subdir('fuzz')
 endif
+
+foreach name : ['registry-daemon', 'registry-simulation']
+  executable(name, '../docs/example' / name.underscorify() + '.cpp', dependencies: peerplane_dep)
+endforeach

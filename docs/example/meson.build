@@ -1,3 +1,5 @@
+project('registry', 'cpp', default_options: ['cpp_std=c++20', 'buildtype=release'])
+
 foreach name : ['registry-daemon', 'registry-simulation']
   executable(name, name.underscorify() + '.cpp', dependencies: dependency('peerplane'))
 endforeach

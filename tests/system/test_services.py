@@ -22,8 +22,7 @@ def test_the_example_builds_against_an_installed_copy_and_runs_in_the_simulator(
           BUILD=str(Path(program("peerplaned")).parent))
     shutil.copytree(EXAMPLE, folder / "example")
     pkgconfig = next(folder.glob("root/**/peerplane.pc")).parent
-    output = shell("c++ -std=c++20 example/registry_simulation.cpp "
-                   "$(pkg-config --cflags --libs peerplane) && ./a.out",
+    output = shell("meson setup out example >&2 && ninja -C out >&2 && out/registry-simulation",
                    PKG_CONFIG_PATH=str(pkgconfig), PKG_CONFIG_SYSROOT_DIR=str(folder / "root"),
                    LD_LIBRARY_PATH=str(pkgconfig.parent))
     assert [line.split(" answers: ")[1] for line in output.splitlines()] == [
@@ -32,7 +31,7 @@ def test_the_example_builds_against_an_installed_copy_and_runs_in_the_simulator(
 
 def test_the_example_runs_in_daemons_with_a_plain_one_between_them(mesh, monkeypatch):
     first, plain, last = mesh.line(["0:0:0", "0:2:0", "2:0:0"])
-    first.program = last.program = "docs/example/registry-daemon"
+    first.program = last.program = "tests/registry-daemon"
     monkeypatch.setenv("REGISTRY_NAME", "gateway")
     mesh.start()
     wait_for(lambda: "claimed for" in first.process.output(), "its own client's result")

@@ -112,6 +112,7 @@ void define(CLI::App& app, Invocation& invocation, Command& chosen) {
 }  // namespace
 }  // namespace peerplane::lab
 
+// NOLINTNEXTLINE(bugprone-exception-escape): run_program catches what the lambdas throw.
 int main(int argc, char** argv) {
   namespace lab = peerplane::lab;
   lab::Invocation invocation;
