@@ -87,8 +87,9 @@ configure_for_development() {
 # With Clang, and with libFuzzer's counters, so that one build serves the tests and the fuzzers.
 configure_with_address_sanitizer() {
   install_build_packages
-  install_packages clang-19 libclang-rt-19-dev libgtest-dev libgmock-dev librapidcheck-dev
+  install_packages clang-19 libclang-rt-19-dev llvm-19 libgtest-dev libgmock-dev librapidcheck-dev
   CXX=clang++-19 configure build/address -Dtests=true -Dfuzzers=true -Doptimization=1 \
     -Db_sanitize=address,undefined -Db_lundef=false -Dcpp_args="-gline-tables-only \
--fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS -fsanitize-coverage=inline-8bit-counters,pc-table"
+-Wno-deprecated-declarations -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS \
+-fsanitize-coverage=inline-8bit-counters,pc-table"
 }
