@@ -13,7 +13,8 @@ namespace peerplane::backup {
 // Calls `work` with numbers from 0 up to `count`, until one call returns false. The first exception
 // stops them all, and is thrown on.
 inline void in_parallel(std::size_t count, const std::function<bool(std::size_t)>& work) {
-  constexpr std::size_t most_threads = 32;
+  // The more that wait at a holder, the more share one sync.
+  constexpr std::size_t most_threads = 96;
   std::atomic<std::size_t> next = 0;
   std::exception_ptr failure;
   std::once_flag failed;

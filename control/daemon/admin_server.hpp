@@ -33,7 +33,7 @@ class AdminServer {
  private:
   using Socket = boost::asio::local::stream_protocol::socket;
 
-  static constexpr std::size_t max_connections = 128;
+  static constexpr std::size_t max_connections = 512;  // A backup takes up to 97.
   // For a client to send its request, and again to read the reply.
   static constexpr Duration client_patience = 10s;
 

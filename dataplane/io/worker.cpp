@@ -235,7 +235,9 @@ Duration Worker::do_chores(WorkerApplication& application, bool& busy, bool woke
   busy = busy || has_worked || due <= now || taken == burst_size;
   const Duration idle = now - last_busy_;
   if (busy || idle < spin_time) return Duration::zero();
-  return std::min({idle / 4, backlogged ? longest_sleep_ / 4 : longest_sleep_, due - now});
+  // Waking is all that a quiet lab costs. A NIC's limit is set by its ring, and stays.
+  const int depth = idle > 1s && longest_sleep_ >= 1ms ? 2 : 1;
+  return std::min({idle / 4, backlogged ? longest_sleep_ / 4 : depth * longest_sleep_, due - now});
 }
 
 void Worker::sleep(Duration length) {
