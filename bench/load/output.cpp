@@ -158,7 +158,7 @@ std::string render_plot(std::span<const Result> results) {
   }
   std::string page =
       R"(<!doctype html><html lang="en"><meta charset="utf-8"><title>Peerplane: latency against load</title>
-<style>body{font:14px sans-serif;max-width:60em;margin:2em auto}td{padding:2px 10px;text-align:right}tr:first-child{font-weight:bold}</style><h1>Latency against load</h1>)";
+<style>body{font:14px sans-serif;max-width:68em;margin:2em auto}td{padding:2px 6px;text-align:right;white-space:nowrap;font-size:13px}tr:first-child{font-weight:bold}</style><h1>Latency against load</h1>)";
   page += (timed.empty() ? "<p>No call was timed.</p>" : chart_of(timed)) + "<table>";
   for (const TableRow& row : table_of(results))
     page += fmt::format("<tr><td>{}</td></tr>", fmt::join(row, "</td><td>"));
