@@ -107,12 +107,34 @@ std::string explain(const json::error_code& error, std::string_view rest) {
   return "this is not valid JSON";
 }
 
+// Boost 1.81 reads past its input when it resumes in some comments, so it is shown none.
+std::string with_comments_blanked(const Source& source, std::string_view original) {
+  std::string text(original);
+  bool in_string = false;
+  for (std::size_t at = 0; at < text.size(); ++at) {
+    if (text[at] == '"') in_string = !in_string;
+    if (in_string && text[at] == '\\') ++at;
+    const bool is_block = !in_string && text.compare(at, 2, "/*") == 0;
+    if (!is_block && (in_string || text.compare(at, 2, "//") != 0)) continue;
+    std::size_t end = text.find(is_block ? "*/" : "\n", at + 2);
+    if (is_block && end == std::string::npos) {
+      source.fail(static_cast<Line>(1 + std::ranges::count(original.substr(0, at), '\n')),
+                  "a comment is never closed");
+    }
+    end = is_block ? end + 2 : std::min(end, text.size());
+    std::replace_if(&text[at], &text[end], [](char each) { return each != '\n'; }, ' ');
+    at = end - 1;
+  }
+  return text;
+}
+
 }  // namespace
 
-Item parse_json(const Source& source, std::string_view text) {
+Item parse_json(const Source& source, std::string_view original) {
+  const std::string blanked = with_comments_blanked(source, original);
+  std::string_view text = blanked;
   json::parse_options options;
   options.max_depth = max_nesting;
-  options.allow_comments = true;
   options.allow_trailing_commas = true;
   json::basic_parser<Handler> parser(options, source);
   Handler& handler = parser.handler();
@@ -121,13 +143,11 @@ Item parse_json(const Source& source, std::string_view text) {
   while (!text.empty()) {
     const std::string_view line = text.substr(0, std::min(text.find('\n'), text.size() - 1) + 1);
     text.remove_prefix(line.size());
-    // The parser is done at the end of a line, but blank lines and comments may still follow.
-    std::size_t used =
+    // The parser is done at the end of a line, but blank lines may still follow.
+    const std::size_t used =
         parser.done() ? 0 : parser.write_some(/*more=*/true, line.data(), line.size(), error);
-    // Boost 1.81 returns a wild count if it stops in a comment that stands before a value.
-    used = std::min(used, line.size());
     const std::string_view rest = trim_blanks(line.substr(used, line.find('\n') - used));
-    if (error || !(rest.empty() || rest.starts_with("//"))) {
+    if (error || !rest.empty()) {
       source.fail(handler.line(), "{}, at {}", explain(error, rest),
                   rest.empty() ? "the end of the line" : in_quotes(rest.substr(0, 30)));
     }

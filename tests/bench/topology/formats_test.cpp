@@ -197,6 +197,9 @@ TEST(Json, LinksMayCountNodesOrAddThem) {
 
 TEST(Json, ACommentMayStandBeforeAValue) {
   EXPECT_EQ(links_in("{\"links\": /* one\ntwo */ [[1, 2]]}"), "1-2");
+  EXPECT_EQ(links_in(R"({"links": [["a//\"", "/*"]]} // c)"), "a//\"-/*");
+  EXPECT_EQ(error_in("{\"\": /* \n*/"), "f:2: the file ends in the middle of a JSON value");
+  EXPECT_EQ(error_in("{\n/* \n"), "f:2: a comment is never closed");
   EXPECT_THAT(error_in("{\"links\":/\n"), StartsWith("f:1: this is not valid JSON"));
 }
 
