@@ -37,8 +37,10 @@ spdlog = dependency('spdlog', include_type: 'system')
 threads = dependency('threads')
 add_project_arguments('-DPEERPLANE_VERSION="@0@"'.format(meson.project_version()), language: 'cpp')
 
+# A parent project's options take the place of our defaults, so each library is told.
+together = meson.is_subproject() ? ['cpp_std=c++20', 'unity=on', 'unity_size=16'] : []
 # For code that is off every fast path and slow to compile.
-lightly = get_option('optimization') in ['2', '3'] ? ['optimization=1'] : []
+lightly = together + (get_option('optimization') in ['2', '3'] ? ['optimization=1'] : [])
 
 subdir('dataplane')
 subdir('store')

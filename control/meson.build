@@ -18,6 +18,7 @@ node = declare_dependency(
     'node/node.cpp',
     'node/node_worker.cpp',
     dependencies: node_needs,
+    override_options: together,
   ),
 )
 
@@ -77,6 +78,7 @@ daemon_worker = declare_dependency(
     'daemon/disk_thread.cpp',
     'daemon/resp_server.cpp',
     dependencies: daemon_worker_needs,
+    override_options: together,
   ),
 )
 

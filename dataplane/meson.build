@@ -19,6 +19,7 @@ dataplane = declare_dependency(
     'wire/envelope.cpp',
     include_directories: root,
     dependencies: dataplane_needs,
+    override_options: together,
   ),
 )
 
@@ -32,6 +33,7 @@ seal = declare_dependency(
     'seal/cipher.cpp',
     cpp_args: ipsec_mb.found() ? ['-DPEERPLANE_HAS_IPSEC_MB'] : [],
     dependencies: seal_needs,
+    override_options: together,
   ),
 )
 
@@ -44,6 +46,7 @@ os = declare_dependency(
     'os/udp_socket.cpp',
     'os/unix_socket.cpp',
     dependencies: os_needs,
+    override_options: together,
   ),
 )
 
@@ -66,5 +69,6 @@ io = declare_dependency(
     'io/udp_port.cpp',
     'io/worker.cpp',
     dependencies: io_needs,
+    override_options: together,
   ),
 )

@@ -25,6 +25,7 @@ store = declare_dependency(
     'shard/shard_reclaim.cpp',
     'shard/stored_record.cpp',
     dependencies: dataplane,
+    override_options: together,
   ),
 )
 

@@ -9,5 +9,6 @@ load = declare_dependency(
     'rig.cpp',
     'store_workload.cpp',
     dependencies: load_needs,
+    override_options: together,
   ),
 )

@@ -8,6 +8,7 @@
 #include <boost/asio/write.hpp>
 #include <boost/beast/http/empty_body.hpp>
 #include <boost/beast/http/parser.hpp>
+#include <fmt/core.h>
 
 #include "control/daemon/metrics.hpp"
 #include "control/daemon/state_reports.hpp"

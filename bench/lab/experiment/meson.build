@@ -11,5 +11,6 @@ lab_experiment = declare_dependency(
     'results.cpp',
     'scenario.cpp',
     dependencies: lab_experiment_needs,
+    override_options: together,
   ),
 )

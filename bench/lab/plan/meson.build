@@ -15,5 +15,6 @@ lab_plan = declare_dependency(
     'stretch.cpp',
     'tree_cut.cpp',
     dependencies: lab_topology,
+    override_options: together,
   ),
 )

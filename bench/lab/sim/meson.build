@@ -5,5 +5,6 @@ lab_sim = declare_dependency(
     'event_queue.cpp',
     'simulation.cpp',
     dependencies: [node, os],
+    override_options: together,
   ),
 )

@@ -21,5 +21,6 @@ lab_topology = declare_dependency(
       boost_json,
       dependency('pugixml', include_type: 'system'),
     ],
+    override_options: together,
   ),
 )
