@@ -43,6 +43,6 @@ struct Item {
 };
 
 // Allows comments and trailing commas.
-Item parse_json(const Source& source, std::string_view text);
+Item parse_json(const Source& source, std::string_view original);
 
 }  // namespace peerplane::lab
