@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TypeVar
@@ -32,15 +33,24 @@ def wait_for(condition: Callable[[], T | None], what: str, seconds: float = 30) 
     return result
 
 
+# Names that keep this process and its like from giving one port out twice.
+PORT_CLAIMS: deque[socket.socket] = deque()
+
+
 def free_port() -> int:
     """One below the ephemeral range, so that no client takes it before its server starts."""
+    if len(PORT_CLAIMS) == 200:
+        PORT_CLAIMS.popleft().close()
+    claim = socket.socket(socket.AF_UNIX)
     while True:
         port = 10_000 + int.from_bytes(os.urandom(2), "little") % 20_000
         with socket.socket() as probe:
             try:
                 probe.bind(("127.0.0.1", port))
+                claim.bind(f"\0peerplane-port-{port}")
             except OSError:
                 continue
+        PORT_CLAIMS.append(claim)
         return port
 
 
