@@ -64,10 +64,12 @@ io = declare_dependency(
     'io/ethernet_port.cpp',
     'io/ethernet_port_watch.cpp',
     'io/mbuf.cpp',
+    'io/memif_hooks.cpp',
     'io/memif_keeper.cpp',
     'io/port.cpp',
     'io/udp_port.cpp',
     'io/worker.cpp',
+    cpp_args: '-DALLOW_EXPERIMENTAL_API',  # For rte_intr_fd_get.
     dependencies: io_needs,
     override_options: together,
   ),

@@ -25,6 +25,7 @@ suites = {
     'dataplane/call/contact_peer_test.cpp',
     'dataplane/call/large_body_test.cpp',
     'dataplane/forward/decide_test.cpp',
+    'dataplane/io/dpdk_log_test.cpp',
     'dataplane/seal/session_test.cpp',
     'dataplane/wire/envelope_test.cpp',
   ],
@@ -74,7 +75,7 @@ foreach name, sources : suites
   program = executable(
     name + '-tests',
     sources,
-    dependencies: [test_support, boost_json, cli, lab_cli],
+    dependencies: [test_support, boost_json, cli, lab_cli] + (name == 'dataplane' ? [io] : []),
     link_with: lab_api_library,
     override_options: 'optimization=0',  # Quick to compile. What they test is optimized.
   )

@@ -4,7 +4,7 @@
 #include <rte_telemetry.h>
 #include <rte_version.h>
 
-#include <future>
+#include <mutex>
 
 #include "control/daemon/state_reports.hpp"
 
@@ -15,14 +15,15 @@
 namespace peerplane {
 namespace {
 
-// DPDK's callbacks take no argument of ours, run on its own threads, and cannot be withdrawn.
+// DPDK's callbacks take no argument of ours and cannot be withdrawn. They run on its own threads,
+// even while the process exits, so nothing here has a destructor.
 std::mutex telemetry_mutex;
-std::function<std::future<boost::json::object>()> ask_for_status;
+const Telemetry* current_telemetry = nullptr;
 
 int answer_telemetry(const char* command, const char* /*parameters*/, rte_tel_data* data) {
   std::unique_lock lock(telemetry_mutex);
-  if (!ask_for_status) return -1;
-  std::future<boost::json::object> asked = ask_for_status();
+  if (current_telemetry == nullptr) return -1;
+  std::future<boost::json::object> asked = current_telemetry->ask_for_status();
   lock.unlock();
   if (asked.wait_for(1s) != std::future_status::ready) return -1;
   boost::json::object status;
@@ -50,22 +51,24 @@ int answer_telemetry(const char* command, const char* /*parameters*/, rte_tel_da
 
 }  // namespace
 
-Telemetry::Telemetry(boost::asio::io_context& io, const RunningNode& node) {
+Telemetry::Telemetry(boost::asio::io_context& io, const RunningNode& node) : io_(io), node_(node) {
   for (const char* group : {"status", "frames", "drops", "calls", "buffers", "store", "backup"}) {
     rte_telemetry_register_cmd(fmt::format("/peerplane/{}", group).c_str(), answer_telemetry,
                                "Counters, as in peerplane status.");
   }
   const std::scoped_lock lock(telemetry_mutex);
-  ask_for_status = [&] {
-    const auto promise = std::make_shared<std::promise<boost::json::object>>();
-    boost::asio::post(io, [promise, &node] { promise->set_value(report_status(node)); });
-    return promise->get_future();
-  };
+  current_telemetry = this;
 }
 
 Telemetry::~Telemetry() {
   const std::scoped_lock lock(telemetry_mutex);
-  ask_for_status = nullptr;
+  current_telemetry = nullptr;
+}
+
+std::future<boost::json::object> Telemetry::ask_for_status() const {
+  const auto promise = std::make_shared<std::promise<boost::json::object>>();
+  boost::asio::post(io_, [promise, &node = node_] { promise->set_value(report_status(node)); });
+  return promise->get_future();
 }
 
 }  // namespace peerplane

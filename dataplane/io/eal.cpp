@@ -15,7 +15,6 @@
 
 #include "dataplane/base/input_error.hpp"
 #include "dataplane/base/invariant.hpp"
-#include "dataplane/io/dpdk_log.hpp"
 #include "dataplane/os/system.hpp"
 
 namespace peerplane {
@@ -114,7 +113,6 @@ Eal::Eal(const DataplaneSettings& settings) : lcore_ids_(settings.workers()) {
   }
 
   spdlog::debug("starting DPDK: {}", fmt::join(args, " "));
-  capture_dpdk_log();
   std::vector<char*> argv(args.size() + 1);
   std::ranges::transform(args, argv.begin(), [](std::string& arg) { return arg.data(); });
   if (rte_eal_init(static_cast<int>(args.size()), argv.data()) < 0) {
@@ -141,7 +139,6 @@ Eal::Eal(const DataplaneSettings& settings) : lcore_ids_(settings.workers()) {
 // crashes one exit in a few. The ports are closed by now, and nothing of ours is kept in files.
 Eal::~Eal() {
   join();
-  release_dpdk_log();
 }
 
 int Eal::socket_of(unsigned worker) const {

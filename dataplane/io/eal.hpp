@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "dataplane/io/device.hpp"
+#include "dataplane/io/dpdk_log.hpp"
 
 namespace peerplane {
 
@@ -51,6 +52,7 @@ class Eal {
     std::atomic<bool> running{true};
   };
 
+  DpdkLog log_;
   std::vector<unsigned> lcore_ids_;
   std::vector<std::unique_ptr<Launch>> launches_;
 };

@@ -9,6 +9,7 @@
 #include <stdexcept>
 
 #include "dataplane/io/dpdk_log.hpp"
+#include "dataplane/io/memif_hooks.hpp"
 #include "dataplane/os/unix_socket.hpp"
 
 namespace peerplane {
@@ -47,6 +48,8 @@ EthernetPort::EthernetPort(Device given, unsigned workers)
 
 EthernetPort::~EthernetPort() {
   watcher_ = {};
+  // A memif port is closed only when all are.
+  if (is_memif_server(device())) turn_memif_peers_away();
   if (!memif_) detach();
 }
 

@@ -1,22 +1,19 @@
 #include "dataplane/io/memif_keeper.hpp"
 
-#include <dlfcn.h>
 #include <rte_alarm.h>
 #include <rte_ethdev.h>
-#include <rte_interrupts.h>
 
 #include <mutex>
 #include <thread>
 
 #include "dataplane/base/invariant.hpp"
+#include "dataplane/io/memif_hooks.hpp"
 #include "dataplane/os/system.hpp"
 
 namespace peerplane {
 namespace {
 
-// The readers of memif rings. Only the interrupt thread changes these.
-std::atomic<Rcu*> ring_readers{nullptr};
-unsigned keepers = 0;
+unsigned keepers = 0;  // Only the interrupt thread uses it.
 
 void set_alarm(Duration delay, rte_eal_alarm_callback callback, void* argument) {
   invariant(rte_eal_alarm_set(delay / 1us, callback, argument) == 0, "DPDK refused an alarm");
@@ -44,7 +41,7 @@ MemifKeeper::MemifKeeper(std::uint16_t port_id, bool is_client, std::atomic<bool
     : port_id_(port_id), running_(running), rcu_(rcu) {
   run_on_interrupt_thread([&] {
     ++keepers;
-    ring_readers = &rcu_;
+    set_memif_ring_readers(&rcu_);
     if (is_client) return check();
     start_error_ = rte_eth_dev_start(port_id_);
     running_ = start_error_ == 0;
@@ -56,7 +53,7 @@ MemifKeeper::~MemifKeeper() {
     rte_eal_alarm_cancel(on_alarm, this);
     if (running_) stop();
     rte_eth_dev_close(port_id_);
-    if (--keepers == 0) ring_readers = nullptr;
+    if (--keepers == 0) set_memif_ring_readers(nullptr);
   });
 }
 
@@ -88,14 +85,3 @@ void MemifKeeper::stop() {
 }
 
 }  // namespace peerplane
-
-// The driver's disconnect marks the port as not connected, unregisters its socket with this call,
-// and then unmaps the rings. It offers no hook, so we stand in for the library's function and wait
-// here until every worker has seen the mark. Without this, a neighbour's crash can crash us.
-extern "C" int rte_intr_callback_unregister(const rte_intr_handle* intr_handle,
-                                            rte_intr_callback_fn cb, void* cb_arg) {
-  if (peerplane::Rcu* readers = peerplane::ring_readers) readers->synchronize();
-  static auto* const original = reinterpret_cast<decltype(&rte_intr_callback_unregister)>(
-      dlsym(RTLD_NEXT, "rte_intr_callback_unregister"));
-  return original(intr_handle, cb, cb_arg);
-}

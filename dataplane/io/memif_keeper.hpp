@@ -3,8 +3,8 @@
 // 1. A client connects only when its port starts, so the port is restarted until it is connected.
 // 2. The driver handles its socket on DPDK's interrupt thread, without a lock against start, stop
 //    and close. Those therefore run on that thread too.
-// 3. On a disconnect it unmaps the rings without waiting for workers to leave them. A grace period
-//    is put in between; see the end of memif_keeper.cpp.
+//
+// What the driver gets wrong is mended in memif_hooks.hpp.
 #pragma once
 
 #include <atomic>

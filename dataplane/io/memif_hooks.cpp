@@ -1,0 +1,116 @@
+#include "dataplane/io/memif_hooks.hpp"
+
+#include <dlfcn.h>
+#include <rte_interrupts.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+
+#include <atomic>
+#include <optional>
+
+#include "dataplane/os/system.hpp"
+
+namespace peerplane {
+namespace {
+
+// The interrupt thread runs on while the process exits, so nothing here has a destructor.
+std::atomic<Rcu*> ring_readers{nullptr};
+std::atomic<bool> turns_peers_away{false};
+
+// One registration of the driver's.
+struct Watch {
+  const rte_intr_handle* handle;
+  rte_intr_callback_fn callback;
+  void* argument;
+  int fd;
+};
+
+// Tells a socket from a later one that has the same descriptor. 0 if it is closed.
+ino_t identity_of(int fd) {
+  struct stat status{};
+  return fstat(fd, &status) == 0 ? status.st_ino : 0;
+}
+
+struct Arrival {
+  std::optional<Watch> watch;
+  ino_t identity = 0;
+};
+// Set while the driver accepts a peer.
+thread_local Arrival* arrival = nullptr;
+
+int register_with_dpdk(const Watch& watch) {
+  static auto* const original = reinterpret_cast<decltype(&rte_intr_callback_register)>(
+      dlsym(RTLD_NEXT, "rte_intr_callback_register"));
+  return original(watch.handle, watch.callback, watch.argument);
+}
+
+// No other driver listens on this kind of socket.
+bool is_memif_listener(int fd) {
+  const auto option = [fd](int name) {
+    int value = 0;
+    socklen_t size = sizeof value;
+    return getsockopt(fd, SOL_SOCKET, name, &value, &size) == 0 ? value : 0;
+  };
+  return option(SO_ACCEPTCONN) != 0 && option(SO_TYPE) == SOCK_SEQPACKET;
+}
+
+// The new socket is watched only if the driver still has it open once it has greeted the peer.
+void on_peer_dialling(void* argument) {
+  const auto& listener = *static_cast<const Watch*>(argument);
+  if (turns_peers_away) {
+    const FileDescriptor turned_away(accept4(listener.fd, nullptr, nullptr, SOCK_CLOEXEC));
+    return;
+  }
+  Arrival peer;
+  arrival = &peer;
+  listener.callback(listener.argument);
+  arrival = nullptr;
+  if (!peer.watch || identity_of(peer.watch->fd) != peer.identity) return;
+  // Out of memory, the peer is left to dial again.
+  if (register_with_dpdk(*peer.watch) != 0) shutdown(peer.watch->fd, SHUT_RDWR);
+}
+
+int watch_socket(const Watch& watch) {
+  if (arrival != nullptr) {
+    *arrival = {watch, identity_of(watch.fd)};
+    return 0;
+  }
+  if (!is_memif_listener(watch.fd)) return register_with_dpdk(watch);
+  listen(watch.fd, SOMAXCONN);
+  // Never freed: it is watched until the process ends.
+  return register_with_dpdk({watch.handle, on_peer_dialling, new Watch(watch), watch.fd});
+}
+
+int forget_socket(Watch watch) {
+  static auto* const original = reinterpret_cast<decltype(&rte_intr_callback_unregister)>(
+      dlsym(RTLD_NEXT, "rte_intr_callback_unregister"));
+  // A disconnect marks the port as not connected, comes here, and then unmaps the rings.
+  if (Rcu* readers = ring_readers) readers->synchronize();
+  if (is_memif_listener(watch.fd)) {
+    watch.callback = on_peer_dialling;
+    watch.argument = reinterpret_cast<void*>(-1);  // NOLINT(performance-no-int-to-ptr): any.
+  }
+  return original(watch.handle, watch.callback, watch.argument);
+}
+
+}  // namespace
+
+void set_memif_ring_readers(Rcu* readers) {
+  ring_readers = readers;
+}
+
+void turn_memif_peers_away() {
+  turns_peers_away = true;
+}
+
+}  // namespace peerplane
+
+extern "C" int rte_intr_callback_register(const rte_intr_handle* intr_handle,
+                                          rte_intr_callback_fn cb, void* cb_arg) {
+  return peerplane::watch_socket({intr_handle, cb, cb_arg, rte_intr_fd_get(intr_handle)});
+}
+
+extern "C" int rte_intr_callback_unregister(const rte_intr_handle* intr_handle,
+                                            rte_intr_callback_fn cb, void* cb_arg) {
+  return peerplane::forget_socket({intr_handle, cb, cb_arg, rte_intr_fd_get(intr_handle)});
+}
