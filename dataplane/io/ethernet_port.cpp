@@ -48,9 +48,12 @@ EthernetPort::EthernetPort(Device given, unsigned workers)
 
 EthernetPort::~EthernetPort() {
   watcher_ = {};
-  // A memif port is closed only when all are.
-  if (is_memif_server(device())) turn_memif_peers_away();
-  if (!memif_) detach();
+  if (!device().is("net_memif")) {
+    detach();
+    return;
+  }
+  turn_memif_peers_away();  // A memif port is closed only when all are.
+  if (!memif_) MemifKeeper::close(id_);
 }
 
 void EthernetPort::detach() {

@@ -6,7 +6,7 @@
 #include <sys/stat.h>
 
 #include <atomic>
-#include <optional>
+#include <mutex>
 
 #include "dataplane/os/system.hpp"
 
@@ -16,6 +16,7 @@ namespace {
 // The interrupt thread runs on while the process exits, so nothing here has a destructor.
 std::atomic<Rcu*> ring_readers{nullptr};
 std::atomic<bool> turns_peers_away{false};
+std::mutex listeners_mutex;  // Repeats DPDK's own lock, which ThreadSanitizer cannot see.
 
 // One registration of the driver's.
 struct Watch {
@@ -25,18 +26,17 @@ struct Watch {
   int fd;
 };
 
-// Tells a socket from a later one that has the same descriptor. 0 if it is closed.
+// 0 if it is closed.
 ino_t identity_of(int fd) {
   struct stat status{};
   return fstat(fd, &status) == 0 ? status.st_ino : 0;
 }
 
-struct Arrival {
-  std::optional<Watch> watch;
-  ino_t identity = 0;
+struct Opening {
+  Watch watch{};
+  MemifSocket socket;
 };
-// Set while the driver accepts a peer.
-thread_local Arrival* arrival = nullptr;
+thread_local Opening* opening = nullptr;
 
 int register_with_dpdk(const Watch& watch) {
   static auto* const original = reinterpret_cast<decltype(&rte_intr_callback_register)>(
@@ -54,29 +54,25 @@ bool is_memif_listener(int fd) {
   return option(SO_ACCEPTCONN) != 0 && option(SO_TYPE) == SOCK_SEQPACKET;
 }
 
-// The new socket is watched only if the driver still has it open once it has greeted the peer.
 void on_peer_dialling(void* argument) {
-  const auto& listener = *static_cast<const Watch*>(argument);
+  std::unique_lock lock(listeners_mutex);
+  const Watch listener = *static_cast<const Watch*>(argument);
+  lock.unlock();
   if (turns_peers_away) {
     const FileDescriptor turned_away(accept4(listener.fd, nullptr, nullptr, SOCK_CLOEXEC));
-    return;
+  } else {
+    socket_opened_by([&] { listener.callback(listener.argument); });
   }
-  Arrival peer;
-  arrival = &peer;
-  listener.callback(listener.argument);
-  arrival = nullptr;
-  if (!peer.watch || identity_of(peer.watch->fd) != peer.identity) return;
-  // Out of memory, the peer is left to dial again.
-  if (register_with_dpdk(*peer.watch) != 0) shutdown(peer.watch->fd, SHUT_RDWR);
 }
 
 int watch_socket(const Watch& watch) {
-  if (arrival != nullptr) {
-    *arrival = {watch, identity_of(watch.fd)};
+  if (opening != nullptr) {
+    *opening = {watch, {watch.fd, identity_of(watch.fd)}};
     return 0;
   }
   if (!is_memif_listener(watch.fd)) return register_with_dpdk(watch);
   listen(watch.fd, SOMAXCONN);
+  const std::scoped_lock lock(listeners_mutex);
   // Never freed: it is watched until the process ends.
   return register_with_dpdk({watch.handle, on_peer_dialling, new Watch(watch), watch.fd});
 }
@@ -94,6 +90,21 @@ int forget_socket(Watch watch) {
 }
 
 }  // namespace
+
+bool MemifSocket::is_open() const {
+  return identity != 0 && identity_of(fd) == identity;
+}
+
+// The socket is watched only if the driver still has it open at the end.
+MemifSocket socket_opened_by(const std::function<void()>& driver) {
+  Opening opened;
+  opening = &opened;
+  driver();
+  opening = nullptr;
+  if (!opened.socket.is_open() || register_with_dpdk(opened.watch) == 0) return opened.socket;
+  shutdown(opened.socket.fd, SHUT_RDWR);  // Out of memory, so the client is to dial again.
+  return {};
+}
 
 void set_memif_ring_readers(Rcu* readers) {
   ring_readers = readers;

@@ -7,11 +7,29 @@
 // 3. When a server's port is closed, it frees the listener but leaves that watched too.
 // 4. Only two peers can wait for a stalled server. The next blocks in connect(), and with it all
 //    else that its interrupt thread does.
+//
+// One fault remains: a server leaks a descriptor if its peer dies between offering its memory and
+// the end of the handshake.
 #pragma once
+
+#include <sys/types.h>
+
+#include <functional>
 
 #include "dataplane/io/rcu.hpp"
 
 namespace peerplane {
+
+// A connection to a peer, which the driver owns.
+struct MemifSocket {
+  int fd = -1;
+  ino_t identity = 0;  // Tells it from a later one that has the same descriptor.
+
+  bool is_open() const;
+};
+
+// Runs a part of the driver that may connect to one peer. Only the interrupt thread calls it.
+MemifSocket socket_opened_by(const std::function<void()>& driver);
 
 // Those whom a disconnect must wait for, or null. Only the interrupt thread calls it.
 void set_memif_ring_readers(Rcu* readers);

@@ -7,7 +7,6 @@
 #include <thread>
 
 #include "dataplane/base/invariant.hpp"
-#include "dataplane/io/memif_hooks.hpp"
 #include "dataplane/os/system.hpp"
 
 namespace peerplane {
@@ -57,6 +56,10 @@ MemifKeeper::~MemifKeeper() {
   });
 }
 
+void MemifKeeper::close(std::uint16_t port_id) {
+  run_on_interrupt_thread([port_id] { rte_eth_dev_close(port_id); });
+}
+
 void MemifKeeper::on_alarm(void* keeper) {
   static_cast<MemifKeeper*>(keeper)->check();
 }
@@ -65,14 +68,15 @@ void MemifKeeper::check() {
   const Instant now = read_clock();
   rte_eth_link link{};
   if (rte_eth_link_get_nowait(port_id_, &link) == 0 && link.link_status == RTE_ETH_LINK_UP) {
-    give_up_at_ = now;
-    handshake_time_ = first_handshake_time;
-  } else if (now >= give_up_at_) {
+    dial_at_ = now;
+    pause_ = first_pause;
+  } else if (now >= dial_at_ && !socket_.is_open()) {
+    // A stalled server is waited for: more connections would fill its backlog, and then block.
     if (running_) stop();
-    if (rte_eth_dev_start(port_id_) == 0) {
-      running_ = true;
-      give_up_at_ = now + handshake_time_;
-      handshake_time_ = std::min(2 * handshake_time_, longest_handshake_time);
+    socket_ = socket_opened_by([this] { running_ = rte_eth_dev_start(port_id_) == 0; });
+    if (running_) {
+      dial_at_ = now + pause_;
+      pause_ = std::min(2 * pause_, longest_pause);
     }
   }
   set_alarm(check_period, on_alarm, this);

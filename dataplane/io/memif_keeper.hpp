@@ -9,9 +9,9 @@
 
 #include <atomic>
 #include <cstdint>
-#include <functional>
 
 #include "dataplane/base/time.hpp"
+#include "dataplane/io/memif_hooks.hpp"
 #include "dataplane/io/rcu.hpp"
 
 namespace peerplane {
@@ -26,13 +26,16 @@ class MemifKeeper {
   // Stops and closes the port.
   ~MemifKeeper();
 
+  // For a port that never had a keeper.
+  static void close(std::uint16_t port_id);
+
   int start_error() const { return start_error_; }
 
  private:
   static constexpr Duration check_period = 50ms;
-  // A server that is still starting turns the handshake down, and the driver does not tell us.
-  static constexpr Duration first_handshake_time = 200ms;
-  static constexpr Duration longest_handshake_time = 2s;
+  // A server turns a handshake down while it is starting, or for good if it has no such id.
+  static constexpr Duration first_pause = 100ms;
+  static constexpr Duration longest_pause = 2s;
 
   static void on_alarm(void* keeper);
   void check();
@@ -42,8 +45,9 @@ class MemifKeeper {
   std::atomic<bool>& running_;
   Rcu& rcu_;
   int start_error_ = 0;
-  Instant give_up_at_;
-  Duration handshake_time_ = first_handshake_time;
+  MemifSocket socket_;
+  Instant dial_at_;
+  Duration pause_ = first_pause;
 };
 
 }  // namespace peerplane

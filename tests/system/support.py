@@ -1,6 +1,7 @@
 """Meshes of real daemons, and the clients that tests use on them."""
 
 import json
+import os
 import signal
 import socket
 import subprocess
@@ -68,6 +69,10 @@ class Node(Daemon):
     def kill(self):
         self.killed = True
         self.process.stop(signal.SIGKILL)
+
+    def stall(self):
+        self.process.child.send_signal(signal.SIGSTOP)
+        os.waitpid(self.process.child.pid, os.WUNTRACED)
 
     def cli(self, *arguments, **options):
         return run("peerplane", "--socket", self.socket, *arguments, **options)

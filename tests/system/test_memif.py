@@ -4,6 +4,7 @@ import os
 import select
 import signal
 import socket
+import time
 
 import pytest
 from bench.harness.processes import wait_for
@@ -78,8 +79,7 @@ def test_both_ends_outlive_a_handshake_that_is_cut_after_any_message(mesh, folde
 
 
 def test_a_stalled_server_outlives_the_peers_that_gave_up_on_it(mesh, folder, server):
-    server.process.child.send_signal(signal.SIGSTOP)
-    os.waitpid(server.process.child.pid, os.WUNTRACED)
+    server.stall()
     assert all(knock(folder / "server.sock") for _ in range(20))
 
     # Nor is a client held up by it.
@@ -92,10 +92,22 @@ def test_a_stalled_server_outlives_the_peers_that_gave_up_on_it(mesh, folder, se
     mesh.wait_ready()
 
 
+def test_a_client_dials_once_and_waits_for_a_server_that_is_silent(mesh, folder):
+    with control_socket() as door:
+        door.bind(str(folder / "silent.sock"))
+        door.listen()
+        client = add_client(mesh, folder / "silent.sock")
+        wait_for(lambda: client.is_ready(1), "the client to give up on neighbours")
+        waiting = [door.accept()[0] for _ in client.links]
+        assert select.select([door, *waiting], [], [], 0)[0] == []
+
+
+@pytest.mark.threads
 def test_a_server_stops_cleanly_while_peers_are_dialling(folder, server):
     os.link(folder / "server.sock", folder / "kept.sock")  # The server removes its own name.
     assert knock(folder / "kept.sock")
     server.process.ask_to_stop()
-    while server.process.running():
+    deadline = time.monotonic() + 30
+    while server.process.running() and time.monotonic() < deadline:
         knock(folder / "kept.sock")
     assert server.process.wait() == 0
