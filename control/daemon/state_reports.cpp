@@ -100,7 +100,11 @@ json::array links(const RunningNode& node) {
 }  // namespace
 
 bool is_ready(const RunningNode& node) {
-  return node.driver.mesh().settled(read_clock()) &&
+  const Mesh& mesh = node.driver.mesh();
+  const auto is_current = [&](const auto& worker) {
+    return worker->has_acted_on(mesh.snapshot_version());
+  };
+  return mesh.settled(read_clock()) && std::ranges::all_of(node.dataplane.workers(), is_current) &&
          std::ranges::all_of(node.workers,
                              [](const auto& worker) { return worker->node().ready(); });
 }

@@ -228,6 +228,7 @@ Duration Worker::do_chores(WorkerApplication& application, bool& busy, bool woke
   const bool has_worked = application.poll(woken);
   had_data_ |= has_worked;
   const Instant due = endpoint_->poll();
+  acted_on_.store(map_->map.version(), std::memory_order_release);
   egress_.flush();
   const Instant now = endpoint_->now();
   const bool backlogged = egress_.expire_stalled(now);

@@ -34,6 +34,8 @@ class alignas(RTE_CACHE_LINE_SIZE) Worker {
   DropCounters& drops() { return drops_; }
   const DropCounters& drops() const { return drops_; }
   const TrafficCounters& traffic() const { return traffic_; }
+  // Whether the application's counters take this version of the map into account. For any thread.
+  bool has_acted_on(std::uint64_t map_version) const { return acted_on_.load() == map_version; }
 
  private:
   // After its last data a worker spins for this long. Then it sleeps for a quarter of the time that
@@ -79,6 +81,7 @@ class alignas(RTE_CACHE_LINE_SIZE) Worker {
   boost::container::static_vector<rte_mbuf*, burst_size> spent_;
   DropCounters drops_;
   TrafficCounters traffic_;
+  std::atomic<std::uint64_t> acted_on_{UINT64_MAX};
   Egress egress_;
 };
 
