@@ -38,15 +38,16 @@ PORT_CLAIMS: deque[socket.socket] = deque()
 
 
 def free_port() -> int:
-    """One below the ephemeral range, so that no client takes it before its server starts."""
+    """For TCP and UDP, below the lab's range and the ephemeral one, so that nothing takes it."""
     if len(PORT_CLAIMS) == 200:
         PORT_CLAIMS.popleft().close()
     claim = socket.socket(socket.AF_UNIX)
     while True:
-        port = 10_000 + int.from_bytes(os.urandom(2), "little") % 20_000
-        with socket.socket() as probe:
+        port = 2_000 + int.from_bytes(os.urandom(2), "little") % 8_000
+        with socket.socket() as tcp, socket.socket(type=socket.SOCK_DGRAM) as udp:
             try:
-                probe.bind(("127.0.0.1", port))
+                tcp.bind(("127.0.0.1", port))
+                udp.bind(("127.0.0.1", port))
                 claim.bind(f"\0peerplane-port-{port}")
             except OSError:
                 continue

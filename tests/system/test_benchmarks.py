@@ -33,7 +33,7 @@ def test_an_open_loop_sends_what_is_due_and_checks_the_answers(folder):
             load("store", "--keys", 5000, "--no-fill", "--duration", "10ms")
 
 
-def test_a_minute_at_twice_the_load_costs_no_adjacency_memory_or_buffer(mesh, folder):
+def test_a_minute_at_over_twice_the_load_costs_no_adjacency_memory_or_buffer(mesh, folder):
     nodes = mesh.line(["0:0:0:20000", "0:0:0:40000", "0:0:0:60000"],
                       network={"gsizes": [65536] * 4})
     server, client = memif_pair(9)
@@ -41,10 +41,11 @@ def test_a_minute_at_twice_the_load_costs_no_adjacency_memory_or_buffer(mesh, fo
     mesh.start()
     load = Generator(folder, [client], sealed(folder))
     writes = ("store", "--keys", 20_000, "--writes", 1)
-    twice = round(2 * load(*writes, "--window", 2000, "--duration", "1s")["per_second"])
+    # Twice what it can serve, even if another test took much of the machine as that was measured.
+    rate = round(5 * load(*writes, "--window", 2000, "--duration", "1s")["per_second"])
 
     def overload(duration):
-        result = load(*writes, "--no-fill", "--rate", twice, "--duration", duration)
+        result = load(*writes, "--no-fill", "--rate", rate, "--duration", duration)
         assert result["good"] > 0 and result["lost"] + result["refused"] > result["sent"] / 10
         print(result)
         return [node.process.resident_bytes() for node in nodes]

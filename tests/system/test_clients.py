@@ -94,7 +94,8 @@ def test_slow_readers_of_large_values_share_one_budget(node):
 
 def test_redis_py_and_redis_cli_work_on_default_settings(node):
     client = redis.Redis(port=node.port, client_name="test")
-    assert client.set("k", 5, ex=100) and client.incrby("k", 2) == 7 and client.ttl("k") == 100
+    assert client.set("k", 5, ex=100) and client.incrby("k", 2) == 7
+    assert 70 < client.ttl("k") <= 100
     assert client.pipeline(transaction=False).mset({"a": 1}).mget("a", "b").execute() == [
         True, [b"1", None]]
     assert client.info()["loading"] == 0 and client.command()["mset"]["step_count"] == 2

@@ -57,7 +57,7 @@ def test_a_record_expires_and_is_reclaimed(line):
         return sum(node.status()["store"]["expired"] for node in line)
 
     before = expired()
-    assert line[0].cli("put", "brief", "x", "--ttl", "50ms").returncode == 0
+    assert line[0].cli("put", "brief", "x", "--ttl", "2s").returncode == 0
     wait_for(lambda: expired() == before + 3, "all copies to be reclaimed")
     assert line[2].cli("get", "brief").returncode == 1
 

@@ -84,6 +84,7 @@ def test_leaving_hands_the_only_copy_over(mesh):
     wait_for(lambda: first.status()["ready"] and first.status()["records"] > 0, "its share")
     assert first.cli("participants").stdout.count(b"store") == 2
     assert last.cli("leave").returncode == 0
+    assert last.process.wait() == 0
     assert_holds(first, 3000)
     assert first.cli("join-service", "nothing").returncode == 2
 

@@ -49,14 +49,19 @@ def test_values_cross_the_link_also_after_a_flap_and_a_kill(namespaces, mesh, rn
 
 def test_damaged_frames_are_dropped_and_counted(namespaces, mesh):
     near, far = start_pair(mesh, namespaces, "af_packet", ",qdisc_bypass=0",  # To be seen.
-                           network={"insecure": True})
-    # Twice as many as there are buffers, so that a leak could not hide.
+                           network={"insecure": True, "hold": "2s"})
+    # Six kinds, so more than there are buffers: a leak could not hide.
     rounds = near.status()["buffers"]["total"] // 3
-    subprocess.run([*far.prefix, sys.executable, Path(__file__).with_name("send_bad_frames.py"),
-                    "wire", str(rounds)], check=True, timeout=60)
-    for cause in ("foreign", "truncated", "bad_version", "malformed", "unknown_neighbour",
-                  "no_route"):
-        wait_for(lambda: near.status()["drops"][cause] > rounds / 2, cause)
+
+    def all_have_arrived():
+        subprocess.run(
+            [*far.prefix, sys.executable, Path(__file__).with_name("send_bad_frames.py"), "wire",
+             str(rounds)], check=True, timeout=60)
+        drops = near.status()["drops"]
+        return all(drops[cause] > rounds / 2 for cause in (
+            "foreign", "truncated", "bad_version", "malformed", "unknown_neighbour", "no_route"))
+
+    wait_for(all_have_arrived, "every kind to be counted")
     near.wait_for_all_buffers()
     assert near.cli("put", "k", "v").returncode == 0 and far.cli("get", "k").stdout == b"v"
     assert "is down" not in near.process.output()

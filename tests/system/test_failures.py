@@ -47,7 +47,7 @@ def test_a_ring_routes_around_a_transit_node_and_takes_it_back(mesh, how, victim
     if how == "killed":
         ring[victim].kill()
     else:
-        ring[victim].process.child.send_signal(signal.SIGSTOP)
+        ring[victim].stall()
     traffic.wait_for_more()
     path = origin.json("trace", key)["path"]
     assert len(path) == 5 and path[-1] == owner.address

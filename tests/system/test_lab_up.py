@@ -13,8 +13,10 @@ pytestmark = pytest.mark.release_only
 
 
 def is_running(pid):
-    stat = Path(f"/proc/{pid}/stat")
-    return stat.exists() and ") Z " not in stat.read_text()
+    try:
+        return ") Z " not in Path(f"/proc/{pid}/stat").read_text()
+    except (FileNotFoundError, ProcessLookupError):
+        return False
 
 
 @pytest.fixture
@@ -59,9 +61,9 @@ def test_a_grid_serves_keys_and_leaves_nothing_behind(up, folder):
 
 @pytest.mark.parametrize("link", ["memif", "udp"])
 def test_a_dead_daemon_comes_back_from_its_configuration(up, folder, link):
-    _, nodes = up("line:3", "--link", link)
+    lab, nodes = up("line:3", "--link", link)
     os.kill(nodes[1]["pid"], signal.SIGKILL)
-    wait_for(lambda: not is_running(nodes[1]["pid"]), "it to die")
+    wait_for(lambda: 'node "1" was killed' in lab.output(), "it to die")
     again = Process([program("peerplaned"), "--config", nodes[1]["config"]], folder / "again.log")
 
     def sees_all():

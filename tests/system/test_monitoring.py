@@ -23,8 +23,8 @@ def fetch(port, path):
 
 def test_metrics_pass_promtool_and_telemetry_has_the_same_counters(mesh, folder):
     port = free_port()
-    near = mesh.add("0:0:0", node={"metrics": f"127.0.0.1:{port}"})
-    far = mesh.add("2:0:0")
+    near = mesh.add("0:0:0", node={"metrics": f"127.0.0.1:{port}"}, network={"hold": "2s"})
+    far = mesh.add("2:0:0", network={"hold": "2s"})
     mesh.join(near, far)
     near.links.append('net_memif"\\odd,role=client,socket=nobody')
     near.prefix = ["env", f"RUNTIME_DIRECTORY={folder}"]
@@ -52,10 +52,15 @@ def test_metrics_pass_promtool_and_telemetry_has_the_same_counters(mesh, folder)
 
 
 def test_status_can_be_watched(mesh):
-    node, _ = mesh.line(["0:0:0", "2:0:0"])
+    node, _ = mesh.line(["0:0:0", "2:0:0"], network={"hold": "2s"})
     mesh.start()
-    lines = node.cli("--json", "status", "--watch", "--duration", "1500ms").stdout.splitlines()
-    assert len(lines) == 2 and json.loads(lines[1])["per_second"]["received"] > 0
+    watch = ("--json", "status", "--watch")
+    assert json.loads(node.cli(*watch, "--duration", "1ms").stdout)["address"] == "0:0:0"
+    with subprocess.Popen([program("peerplane"), "--socket", node.socket, *watch],
+                          stdout=subprocess.PIPE) as watcher:
+        lines = [watcher.stdout.readline() for _ in range(2)]
+        watcher.send_signal(signal.SIGINT)
+    assert json.loads(lines[1])["per_second"]["received"] > 0
     assert "warn" not in node.process.output() and node.process.output().count("\n") == 2
 
 

@@ -41,7 +41,8 @@ class Relay(threading.Thread):
 
 @pytest.mark.parametrize("insecure", [False, True])
 def test_what_crosses_a_link_is_secret_and_cannot_be_reused(mesh, insecure):
-    near, far = (mesh.add(address, network={"insecure": True} if insecure else {})
+    near, far = (mesh.add(address,
+                          network={"hold": "2s", **({"insecure": True} if insecure else {})})
                  for address in ("0:0:0", "2:0:0"))
     relay = Relay(near, far)
     relay.start()
