@@ -1,5 +1,6 @@
 #include "control/daemon/metrics.hpp"
 
+#include <fmt/format.h>
 #include <rte_cycles.h>
 
 #include "control/daemon/state_reports.hpp"

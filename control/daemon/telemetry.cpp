@@ -1,6 +1,7 @@
 #include "control/daemon/telemetry.hpp"
 
 #include <boost/asio/post.hpp>
+#include <fmt/format.h>
 #include <rte_telemetry.h>
 #include <rte_version.h>
 
