@@ -26,10 +26,10 @@ struct Watch {
   int fd;
 };
 
-// 0 if it is closed.
+// 0 unless it is an open socket. The number may have passed to a file of any other thread's.
 ino_t identity_of(int fd) {
   struct stat status{};
-  return fstat(fd, &status) == 0 ? status.st_ino : 0;
+  return fstat(fd, &status) == 0 && S_ISSOCK(status.st_mode) ? status.st_ino : 0;
 }
 
 struct Opening {
