@@ -216,13 +216,12 @@ void Caller::redo(OpenCall& call) {
   begin_attempt(call);
 }
 
-Instant Caller::poll() {
+void Caller::poll() {
   for (unsigned handled = 0; handled < wakeups_per_turn; ++handled) {
     const auto slot = wakeups_.pop_due(outbox_.now());
     if (!slot) break;
     if (OpenCall& call = *slots_[*slot]; call.observer != nullptr) on_wakeup(call);
   }
-  return wakeups_.earliest();
 }
 
 void Caller::on_wakeup(OpenCall& call) {

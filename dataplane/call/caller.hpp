@@ -50,7 +50,8 @@ class Caller {
   void end_sent_calls();
 
   void receive(const Message& message);
-  Instant poll();
+  void poll();
+  Instant due() const { return wakeups_.earliest(); }
 
   const CallerCounters& counters() const { return counters_; }
 

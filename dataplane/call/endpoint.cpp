@@ -57,9 +57,11 @@ void Endpoint::assist(const Verdict& verdict, const Message& message) {
 }
 
 Instant Endpoint::poll() {
-  const Instant responder_due = responder_.poll();
-  const Instant caller_due = caller_.poll();
-  return std::min({responder_due, caller_due, services_.poll(now())});
+  responder_.poll();
+  caller_.poll();
+  const Instant services_due = services_.poll(now());
+  // Asked last, because services start calls and give replies, which sets timers.
+  return std::min({services_due, responder_.due(), caller_.due()});
 }
 
 }  // namespace peerplane

@@ -260,7 +260,7 @@ Instant Responder::forget_time(const Exchange& exchange) const {
              : exchange.forget_at;
 }
 
-Instant Responder::poll() {
+void Responder::poll() {
   for (unsigned handled = 0; handled < wakeups_per_turn; ++handled) {
     const auto index = wakeups_.pop_due(outbox_.now());
     if (!index) break;
@@ -274,7 +274,6 @@ Instant Responder::poll() {
     if (exchange.download) continue_download(exchange);
     wakeups_.wake_by(*index, forget_time(exchange));
   }
-  return wakeups_.earliest();
 }
 
 }  // namespace peerplane

@@ -32,7 +32,8 @@ class Responder {
   void receive(const Message& message);
   // Gives the reply that a service deferred. Not from within Service::execute.
   void complete(const MessageHeader& ticket, const Reply& reply);
-  Instant poll();
+  void poll();
+  Instant due() const { return wakeups_.earliest(); }
 
   const ResponderCounters& counters() const { return counters_; }
 

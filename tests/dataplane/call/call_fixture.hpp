@@ -2,6 +2,7 @@
 #pragma once
 
 #include <map>
+#include <utility>
 
 #include "tests/support/seed.hpp"
 #include "tests/support/test_network.hpp"
@@ -19,8 +20,13 @@ class CallTest : public testing::Test {
       const std::string answer = std::string(to_text(request.body)) + char('0' + ++executions % 10);
       copy_bytes(reply.answer(answer.size()).data(), to_bytes(answer));
     }
+    Instant poll(Instant /*now*/) override {
+      if (chore) std::exchange(chore, {})();
+      return never;
+    }
 
     unsigned executions = 0;
+    std::function<void()> chore;
     std::function<bool(Reply&)> instead;
   };
 

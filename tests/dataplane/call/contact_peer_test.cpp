@@ -143,6 +143,42 @@ TEST_F(ContactPeer, ACallMadeDuringStartUpWaitsForRoutes) {
   EXPECT_EQ(respondent(0, to("2:2:3")), "2:2:3");
 }
 
+TEST_F(ContactPeer, AnIdleNodeRepeatsALostCallThatAServiceMadeInTheBackground) {
+  boot();
+  lose_if([](NodeIndex, NodeIndex, const Message& message) {
+    return !message.header.has(flag::retransmitted);
+  });
+  Completion done;
+  network.act(0, [&](Node& node) {
+    Caller& calls = node.worker(0, network.now()).endpoint().caller();
+    echoes[0].chore = [&] { calls.contact_peer(to("0:0:1"), done, 0); };
+  });
+  EXPECT_TRUE(network.run_until([&] { return done.results > 0; }, 1s));
+  EXPECT_EQ(done.body, "x1");
+}
+
+TEST_F(ContactPeer, AnIdleNodeRepeatsALostAnswerThatAServiceGaveInTheBackground) {
+  boot();
+  const Instant calm = network.now() + 100ms;
+  MessageHeader ticket;
+  lose_if([&](NodeIndex from, NodeIndex, const Message& message) {
+    if (from == 0) ticket = message.header;
+    return from == 0 ? message.header.has(flag::retransmitted) : network.now() < calm;
+  });
+  const std::string answer = random_bytes(random, 5000);
+  echoes[1].instead = [&](Reply& reply) {
+    echoes[1].chore = [&] {
+      Reply later;
+      copy_bytes(later.answer(answer.size()).data(), to_bytes(answer));
+      network.node(1).worker(0, network.now()).endpoint().responder().complete(ticket, later);
+    };
+    reply.defer();
+    return true;
+  };
+  EXPECT_EQ(network.call(0, to("0:0:1")).body, answer);
+  EXPECT_LT(network.now(), calm + 1s);
+}
+
 TEST_F(ContactPeer, RefusesAtOnceWhatIsOverItsLimits) {
   limits.max_calls = 2;
   boot();
