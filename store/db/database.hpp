@@ -42,7 +42,7 @@ class Database final : public Service {
 
   // peer_requests.cpp
   void serve_peer(const Request& request, Reply& reply);
-  bool on_offer(Bytes body, Instant written_at, bool has_spilled, Buffer& answer);
+  bool on_offer(Bytes body, Instant written_at, OfferTerms terms, Buffer& answer);
   bool on_fetch(Bytes key, Buffer& answer);
   bool on_locate(Bytes body, Buffer& answer) const;
   bool on_barrier(Bytes body, Address origin, Buffer& answer);

@@ -31,7 +31,7 @@ void Database::serve_peer(const Request& request, Reply& reply) {
   const bool understood = [&] {
     switch (head.operation) {
       case PeerOperation::offer:
-        return on_offer(body, now - request.age, head.has_spilled != 0, answer);
+        return on_offer(body, now - request.age, head.terms, answer);
       case PeerOperation::fetch:
         return on_fetch(body, answer);
       case PeerOperation::locate:
@@ -52,20 +52,21 @@ void Database::serve_peer(const Request& request, Reply& reply) {
   copy_bytes(reply.answer(answer.size()).data(), answer);
 }
 
-bool Database::on_offer(Bytes body, Instant written_at, bool has_spilled, Buffer& answer) {
+bool Database::on_offer(Bytes body, Instant written_at, OfferTerms terms, Buffer& answer) {
   const CallSettings& calls = context_.endpoint.settings();
+  const bool is_meant = terms.only_run == 0 || terms.only_run == run_;
   while (!body.empty()) {
     const auto copy = Copy::take_from(body, written_at);
     if (!copy) return false;
     const Destination to = context_.keys.destination(copy->key);
-    Acceptance acceptance = Acceptance::wrong_worker;
-    if (worker_of_flow(to.flow, calls.workers) == calls.worker) {
+    Acceptance acceptance = Acceptance::misdirected;
+    if (is_meant && worker_of_flow(to.flow, calls.workers) == calls.worker) {
       context_.clock.hear(copy->version.clock, context_.now());
       bool is_news = false;
       acceptance = context_.holdings.accept(*copy, context_.holdings.shard().hash(copy->key),
                                             context_.now(), is_news);
       if (is_news) repair_.on_copy(to);
-      if (has_spilled) repair_.on_spill(to);
+      if (terms.has_spilled != 0) repair_.on_spill(to);
     }
     append(answer, bytes_of(acceptance));
   }

@@ -16,10 +16,15 @@ enum class PeerOperation : std::uint8_t {
   barrier,     // A BarrierRequest. Answered with a BarrierAnswer, and visible g-nodes of holders.
 };
 
+struct [[gnu::packed]] OfferTerms {
+  std::uint8_t has_spilled = 0;  // One of the key's nearest nodes had no room.
+  std::uint32_t only_run = 0;    // Unless 0, a node with another run takes nothing.
+};
+
 struct [[gnu::packed]] PeerRequest {
   PeerOperation operation = PeerOperation::offer;
   std::uint64_t clock = 0;
-  std::uint8_t has_spilled = 0;  // Of an offer: one of the key's nearest nodes had no room.
+  OfferTerms terms;
 };
 
 // The start of every answer.
@@ -33,7 +38,7 @@ struct [[gnu::packed]] PeerState {
   std::uint8_t is_new = 0;       // It joined less than δ ago, so some nodes may not know of it.
 };
 
-enum class Acceptance : std::uint8_t { held, superseded, no_room, wrong_worker };
+enum class Acceptance : std::uint8_t { held, superseded, no_room, misdirected };
 
 struct [[gnu::packed]] BarrierRequest {
   std::uint64_t round = 0;      // 0 asks for a round of repair; any other, whether it is done.

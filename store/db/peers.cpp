@@ -5,9 +5,9 @@
 namespace peerplane {
 
 PeerCall::PeerCall(DatabaseContext& context, PeerOperation operation, const Destination& to,
-                   Bytes request_payload, std::span<const GNode> exclusions, bool has_spilled)
+                   Bytes request_payload, std::span<const GNode> exclusions, OfferTerms terms)
     : context_(context),
-      request_{operation, context.clock.read(context.now()), has_spilled},
+      request_{operation, context.clock.read(context.now()), terms},
       call_(context.tasks, context.endpoint.caller(),
             {.to = to,
              .head = bytes_of(request_),
@@ -62,6 +62,17 @@ Task place(DatabaseContext& context, Copy copy, std::vector<Member> expected,
   while (placement.holders < context.settings.copies) {
     // A walk that has run out of exclusions has only met nodes without room.
     if (exclusions.size() + expected.size() >= max_exclusions) co_return true;
+    OfferTerms terms{.has_spilled = placement.spilled};
+    if (!placement.held_anywhere) {
+      // Two transmissions of one offer may reach two nodes, of which we hear one. So that a refusal
+      // means that nobody has the copy, we first learn who is next, and let no other take it.
+      if (!co_await wait_for_room(context, sizeof to.target)) co_return false;
+      PeerCall call(context, PeerOperation::locate, to, bytes_of(to.target), exclusions);
+      co_await call;
+      if (!call.read()) co_return call.found_nobody();
+      terms.only_run = call.state.run;
+      expected.clear();
+    }
     if (!co_await wait_for_room(context, copy.wire_size() * (expected.size() + 1))) co_return false;
     body.clear();
     copy.append_to(body, context.now());
@@ -70,16 +81,18 @@ Task place(DatabaseContext& context, Copy copy, std::vector<Member> expected,
     std::list<PeerCall> calls;
     std::vector<GNode> guess = exclusions;
     do {
-      calls.emplace_back(context, PeerOperation::offer, to, body, guess, placement.spilled);
+      calls.emplace_back(context, PeerOperation::offer, to, body, guess, terms);
       if (calls.size() <= expected.size())
         guess.push_back({expected[calls.size() - 1].address, {}});
     } while (calls.size() < expected.size());
     for (PeerCall& call : calls) co_await call;
-    placement.held_anywhere |= std::ranges::any_of(calls, &PeerCall::may_have_placed);
 
     auto next = expected.begin();
     for (PeerCall& call : calls) {
-      if (call.found_nobody()) co_return true;
+      if (call.found_nobody()) {
+        placement.held_anywhere = true;  // It may have taken the copy before it went.
+        co_return true;
+      }
       Acceptance acceptance{};
       if (!call.read() || !take(call.payload, acceptance) || acceptance > Acceptance::no_room) {
         co_return false;

@@ -33,20 +33,13 @@ struct DatabaseContext {
 class PeerCall {
  public:
   PeerCall(DatabaseContext& context, PeerOperation operation, const Destination& to, Bytes payload,
-           std::span<const GNode> exclusions = {}, bool has_spilled = false);
+           std::span<const GNode> exclusions = {}, OfferTerms terms = {});
 
   auto operator co_await() { return call_.operator co_await(); }
 
   // After it is awaited: whether there is an answer, which fills in `state` and `payload`.
   bool read();
   bool found_nobody() const { return call_.status == CallStatus::no_participants; }
-  // Of an offer of one copy.
-  bool may_have_placed() const {
-    return call_.undetermined ||
-           (!found_nobody() &&
-            (call_.body.size() <= sizeof(PeerState) ||
-             load<Acceptance>(&call_.body[sizeof(PeerState)]) != Acceptance::no_room));
-  }
   Address respondent() const { return call_.respondent; }
   Member member() const { return {respondent(), state.run, state.workers, state.leaving != 0}; }
   // For the next step of a walk.
@@ -64,7 +57,7 @@ class PeerCall {
 struct Placement {
   std::vector<Address> visited;
   unsigned holders = 0;        // Those that count.
-  bool held_anywhere = false;  // Or may be.
+  bool held_anywhere = false;  // Or may be. Set it beforehand if nobody asks, to save calls.
   bool superseded = false;
   bool spilled = false;
   bool met_leaver = false;

@@ -78,7 +78,7 @@ Task Repair::settle(std::size_t cell, const Offered& record) {
   Shard& shard = context_.holdings.shard();
   if (record.refused) {
     fresh_[cell].spilled = true;
-    Placement placement{.spilled = true};
+    Placement placement{.held_anywhere = true, .spilled = true};
     Task placed = place(context_, record.state.as_copy(record.key), {}, placement);
     // The hash node might look past a newcomer, and take our having no copy for the last word.
     if (!co_await placed || map_changed_ || placement.met_newcomer) co_return false;

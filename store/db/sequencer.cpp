@@ -197,7 +197,7 @@ Task Sequencer::commit(Turn& turn, bool is_write, Commit& result) {
     bool is_news = false;
     const Acceptance here = context_.holdings.accept(copy, turn.hash, context_.now(), is_news);
     if (is_news) repair_.on_copy(turn.to);
-    Placement placement;
+    Placement placement{.held_anywhere = !is_write || restamps > 0};
     placement.note(context_.self, here, context_.leaving());
     Task placing = place(context_, copy, repair_.expected_holders(turn.to), placement);
     const bool placed = co_await placing;
