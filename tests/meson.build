@@ -34,6 +34,7 @@ suites = {
     'store/db/copies_test.cpp',
     'store/db/history_test.cpp',
     'store/db/linearizability_test.cpp',
+    'store/db/spill_test.cpp',
     'store/db/ttl_database_test.cpp',
     'store/resp/parser_test.cpp',
     'store/resp/session_test.cpp',

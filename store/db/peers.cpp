@@ -31,14 +31,16 @@ std::vector<GNode> PeerCall::exclusions_and_respondent() const {
   return exclusions;
 }
 
-void Placement::note(Address node, Acceptance acceptance, bool leaving) {
+void Placement::note(Address node, Acceptance acceptance, bool leaving, bool is_new) {
   visited.push_back(node);
   const bool holds = acceptance != Acceptance::no_room;
-  if (holds && !leaving) ++holders;
+  // A retrieval might miss a newcomer, and must then find the copy at the next holder.
+  if (holds && !leaving && (!is_new || holders > 0)) ++holders;
   held_anywhere = held_anywhere || holds;
   superseded = superseded || acceptance == Acceptance::superseded;
   spilled = spilled || (!holds && !leaving);
   met_leaver = met_leaver || leaving;
+  met_newcomer = met_newcomer || is_new;
 }
 
 Task wait_for_room(DatabaseContext& context, std::size_t size) {
@@ -97,8 +99,8 @@ Task place(DatabaseContext& context, Copy copy, std::vector<Member> expected,
       if (!call.read() || !take(call.payload, acceptance) || acceptance > Acceptance::no_room) {
         co_return false;
       }
-      placement.note(call.respondent(), acceptance, call.state.leaving != 0);
-      placement.met_newcomer |= call.state.is_new != 0;
+      placement.note(call.respondent(), acceptance, call.state.leaving != 0,
+                     call.state.is_new != 0);
       exclusions = call.exclusions_and_respondent();
       if (next == expected.end() || next++->address != call.respondent()) break;
     }
@@ -109,44 +111,47 @@ Task place(DatabaseContext& context, Copy copy, std::vector<Member> expected,
 
 namespace {
 
-// Merges the copy in a node's answer to a fetch. Its life counts from the question, so that a slow
-// transfer cannot lengthen it.
-bool read_fetched(PeerCall& call, Instant asked_at, KeyState& state, std::uint8_t& exhaustive) {
-  if (!call.read() || !take(call.payload, exhaustive)) return false;
-  if (call.payload.empty()) return true;
+// One step of a retrieval.
+struct Fetch {
+  std::vector<GNode> exclusions;
+  std::optional<Address> respondent;
+  std::vector<GNode> next;  // The exclusions of the next step, if one is needed.
+};
+
+// Merges any copy into `state`. Its life counts from the question, so that a slow transfer cannot
+// lengthen it.
+Task fetch(DatabaseContext& context, Bytes key, Fetch& step, KeyState& state) {
+  if (!co_await wait_for_room(context, max_content_size)) co_return false;
+  const Instant asked_at = context.now();
+  PeerCall call(context, PeerOperation::fetch, context.keys.destination(key), key, step.exclusions);
+  co_await call;
+  std::uint8_t exhaustive = 0;
+  if (!call.read() || !take(call.payload, exhaustive)) co_return call.found_nobody();
+  step.respondent = call.respondent();
+  if (exhaustive == 0) step.next = call.exclusions_and_respondent();
+  if (call.payload.empty()) co_return true;
   const auto copy = Copy::take_from(call.payload, asked_at);
   if (copy) state.merge(*copy);
-  return copy.has_value();
+  co_return copy.has_value();
 }
 
 }  // namespace
 
 Task retrieve(DatabaseContext& context, Bytes key, KeyState& state) {
   context.counters.retrievals.add();
-  Destination to = context.keys.destination(key);
-  std::vector<GNode> exclusions(1, GNode{context.self, {}});
-  std::vector<Address> asked;
-  std::uint8_t exhaustive = 0;
-  while (exhaustive == 0) {
-    if (!co_await wait_for_room(context, max_content_size)) co_return false;
-    const Instant asked_at = context.now();
-    PeerCall call(context, PeerOperation::fetch, to, key, exclusions);
-    co_await call;
-    if (call.found_nobody()) break;
-    if (!read_fetched(call, asked_at, state, exhaustive)) co_return false;
-    exclusions = call.exclusions_and_respondent();
-    asked.push_back(call.respondent());
+  std::vector<Fetch> steps{{.exclusions = {GNode{context.self, {}}}}};
+  while (true) {
+    if (!co_await fetch(context, key, steps.back(), state)) co_return false;
+    if (steps.back().next.empty()) break;
+    steps.push_back({.exclusions = std::move(steps.back().next)});
   }
+  if (steps.size() == 1) co_return true;
   // Repair moves copies to nearer nodes, so one may have passed us on our way out. It cannot on our
-  // way back.
-  for (; asked.size() > 1; asked.pop_back()) {
-    to.target = asked[asked.size() - 2];
-    if (!co_await wait_for_room(context, max_content_size)) co_return false;
-    const Instant asked_at = context.now();
-    PeerCall call(context, PeerOperation::fetch, to, key);
-    co_await call;
-    if (!read_fetched(call, asked_at, state, exhaustive) || call.respondent() != to.target)
-      co_return false;
+  // way back, if each step still leads to the same node.
+  for (; !steps.empty(); steps.pop_back()) {
+    Fetch again{.exclusions = std::move(steps.back().exclusions)};
+    if (!co_await fetch(context, key, again, state)) co_return false;
+    if (again.respondent != steps.back().respondent) co_return false;
   }
   co_return true;
 }
@@ -162,7 +167,8 @@ Task resolve(DatabaseContext& context, Cell& cell) {
     co_await call;
     cell.is_short = call.found_nobody();
     if (cell.is_short) break;
-    if (!call.read()) co_return false;
+    // Until all know of a newcomer, a hash node might look past it for a copy that had moved there.
+    if (!call.read() || call.state.is_new != 0) co_return false;
     for (auto& [below, above] : std::span(cell.slack).first(cell.sample.scope.value)) {
       std::array<Position, 2> slack{};
       if (!take(call.payload, slack)) co_return false;

@@ -63,7 +63,7 @@ struct Placement {
   bool met_leaver = false;
   bool met_newcomer = false;
 
-  void note(Address node, Acceptance acceptance, bool leaving);
+  void note(Address node, Acceptance acceptance, bool leaving, bool is_new = false);
 };
 
 // Waits until the worker can make a call of this size. False if that takes too long.
@@ -76,7 +76,7 @@ Task wait_for_room(DatabaseContext& context, std::size_t size);
 Task place(DatabaseContext& context, Copy copy, std::vector<Member> expected, Placement& placement);
 // Merges the other nodes' copies into `state`, up to the first node that is exhaustive.
 Task retrieve(DatabaseContext& context, Bytes key, KeyState& state);
-// Fills in the cell around its sample.
+// Fills in the cell around its sample. It also fails while one of the members is new.
 Task resolve(DatabaseContext& context, Cell& cell);
 
 }  // namespace peerplane

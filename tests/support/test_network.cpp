@@ -107,6 +107,14 @@ StoreResult TestNetwork::store(NodeIndex from, Operation operation, std::string_
   return finish(completion).stored();
 }
 
+std::string TestNetwork::key_aimed_at(NodeIndex index, const std::string& stem) const {
+  const KeySpace keys(space(), NodeSettings{}.network_id());
+  for (int i = 0;; ++i) {
+    const std::string key = stem + std::to_string(i);
+    if (keys.destination(to_bytes(key)).target == address(index)) return key;
+  }
+}
+
 std::vector<NodeIndex> TestNetwork::reachable(NodeIndex from) const {
   std::vector<NodeIndex> found{from};
   for (std::size_t next = 0; next < found.size(); ++next) {

@@ -57,6 +57,8 @@ class TestNetwork : public lab::Simulation {
   std::vector<Address> trace(NodeIndex from, Address target);
   StoreResult store(NodeIndex from, Operation operation, std::string_view key,
                     std::string_view value = {}, Ttl ttl = {});
+  // A key whose target is the address of this node.
+  std::string key_aimed_at(NodeIndex index, const std::string& stem) const;
 
   // Among the nodes that `from` can reach.
   std::vector<NodeIndex> reachable(NodeIndex from) const;

@@ -6,14 +6,6 @@
 namespace peerplane::test {
 namespace {
 
-std::string key_aimed_at(const TestNetwork& network, NodeIndex node, const std::string& stem) {
-  const KeySpace keys(network.space(), NodeSettings{}.network_id());
-  for (int i = 0;; ++i) {
-    const std::string key = stem + std::to_string(i);
-    if (keys.destination(to_bytes(key)).target == network.address(node)) return key;
-  }
-}
-
 class Copies : public testing::Test {
  protected:
   void boot(std::initializer_list<NodeIndex> absent = {}) {
@@ -25,7 +17,7 @@ class Copies : public testing::Test {
 
   // A key whose nearest nodes are `first` and those after it, in the order of their numbers.
   std::string key_of(NodeIndex first, const std::string& stem = "key") const {
-    return key_aimed_at(network, first, stem);
+    return network.key_aimed_at(first, stem);
   }
   std::string read(NodeIndex from, std::string_view key) {
     const StoreResult result = network.store(from, Operation::read, key);
@@ -277,36 +269,6 @@ TEST_F(Copies, ADeleteClearsANonExhaustiveMarkAndThenCountsAsNotFound) {
   const std::uint64_t retrievals = total(&StoreCounters::retrievals);
   EXPECT_EQ(read(5, refused), not_found);
   EXPECT_EQ(total(&StoreCounters::retrievals), retrievals);
-}
-
-TEST(Spill, AWriteIsNotCalledRefusedIfAnotherNodeTookAnEarlierTransmission) {
-  constexpr NodeIndex roomy = 1;
-  TestNetwork network(Layout::ring({2, 2}, {"0:0", "1:0", "1:1"}),
-                      [](NodeIndex node, NodeSettings& settings) {
-                        settings.database.copies = 1;
-                        if (node != roomy) settings.max_records = 1;
-                      });
-  network.boot_all();
-  network.settle();
-  const auto write = [&](const std::string& key) {
-    return network.store(0, Operation::upsert, key, "v").outcome;
-  };
-  for (const NodeIndex full : {0, 2})
-    ASSERT_EQ(write(key_aimed_at(network, full, "a")), Outcome::ok);
-  network.settle();
-
-  // The roomy node is cut off as it takes the offer, which is then repeated to its full neighbour.
-  const std::string key = key_aimed_at(network, 0, "b");
-  bool is_cut_off = false;
-  network.hooks().filter = [&](NodeIndex from, NodeIndex to, MutableBytes payload) {
-    if (is_cut_off) return from != roomy && to != roomy;
-    is_cut_off = to == roomy && !is_control(payload) && to_text(payload).ends_with(key + "v");
-    return true;
-  };
-  EXPECT_EQ(write(key), Outcome::timeout);
-  network.hooks().filter = {};
-  network.settle();
-  EXPECT_EQ(to_text(network.store(0, Operation::read, key).value), "v");
 }
 
 TEST(MissedKeys, AMarkLastsUntilTheLatestExpiryThatItCouldHaveMissed) {
