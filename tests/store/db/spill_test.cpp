@@ -94,7 +94,7 @@ TEST_F(Spill, ACopyIsNotMovedToANewcomerBeforeItsHashNodeKnowsOfIt) {
     return to != 1 || !is_control(payload);
   };
   set_participation(0, true);
-  network.run_for(150ms);
+  network.run_until([&] { return counters(2).records.get() == 0; }, 190ms, 1ms);
   EXPECT_EQ(read(1), "v");
 
   network.hooks().filter = {};
