@@ -55,7 +55,6 @@ struct CallResult {
   Bytes body;
   // Those given and those found, to go on from. Valid as long as `body`.
   std::span<const GNode> exclusions;
-  bool undetermined = false;  // A node other than the respondent may have executed it.
 };
 
 class CallObserver {

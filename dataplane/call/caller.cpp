@@ -237,7 +237,6 @@ void Caller::on_wakeup(OpenCall& call) {
 }
 
 void Caller::finish(OpenCall& call, CallResult result) {
-  result.undetermined = call.undetermined;
   result.exclusions = call.exclusions.gnodes();
   if (result.status == CallStatus::timeout) counters_.timeouts.add();
   if (!call.internal) counters_.count_latency(outbox_.now() - call.began);

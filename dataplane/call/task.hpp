@@ -136,7 +136,6 @@ class PendingCall final : private CallObserver {
   Address respondent;
   Buffer body;
   std::vector<GNode> exclusions;
-  bool undetermined = false;
 
  private:
   void on_result(std::uint64_t /*tag*/, const CallResult& result) override {
@@ -144,7 +143,6 @@ class PendingCall final : private CallObserver {
     respondent = result.respondent;
     body.assign(result.body.begin(), result.body.end());
     exclusions.assign(result.exclusions.begin(), result.exclusions.end());
-    undetermined = result.undetermined;
     done_ = true;
     if (waiting_) runner_.wake(waiting_);
   }

@@ -31,6 +31,7 @@ void Database::serve_peer(const Request& request, Reply& reply) {
   const bool understood = [&] {
     switch (head.operation) {
       case PeerOperation::offer:
+        if (head.leaving != 0) repair_.on_offer_from_leaver();
         return on_offer(body, now - request.age, head.terms, answer);
       case PeerOperation::fetch:
         return on_fetch(body, answer);

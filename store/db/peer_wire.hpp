@@ -24,13 +24,14 @@ struct [[gnu::packed]] OfferTerms {
 struct [[gnu::packed]] PeerRequest {
   PeerOperation operation = PeerOperation::offer;
   std::uint64_t clock = 0;
+  std::uint8_t leaving = 0;  // The sender is.
   OfferTerms terms;
 };
 
 // The start of every answer.
 struct [[gnu::packed]] PeerState {
   std::uint64_t clock = 0;
-  std::uint32_t run = 0;  // Changes when the node restarts, or joins again.
+  std::uint32_t run = 0;  // Changes when the node restarts.
   std::uint8_t workers = 1;
   std::uint8_t leaving = 0;      // It still has its copies, but they do not count.
   std::uint8_t exhaustive = 0;   // For every key: it has joined in full, and has refused nothing.

@@ -7,7 +7,7 @@ namespace peerplane {
 PeerCall::PeerCall(DatabaseContext& context, PeerOperation operation, const Destination& to,
                    Bytes request_payload, std::span<const GNode> exclusions, OfferTerms terms)
     : context_(context),
-      request_{operation, context.clock.read(context.now()), terms},
+      request_{operation, context.clock.read(context.now()), context.leaving(), terms},
       call_(context.tasks, context.endpoint.caller(),
             {.to = to,
              .head = bytes_of(request_),
@@ -52,16 +52,17 @@ Task wait_for_room(DatabaseContext& context, std::size_t size) {
   co_return true;
 }
 
-Task place(DatabaseContext& context, Copy copy, std::vector<Member> expected,
-           Placement& placement) {
+Task place(DatabaseContext& context, Copy copy, std::vector<Member> likely, Placement& placement) {
   const Destination to = context.keys.destination(copy.key);
   std::vector<GNode> exclusions;
-  for (const Address node : placement.visited) {
-    exclusions.push_back({node, {}});
-    std::erase_if(expected, [&](const Member& member) { return member.address == node; });
-  }
+  for (const Address node : placement.visited) exclusions.push_back({node, {}});
   Buffer body;
   while (placement.holders < context.settings.copies) {
+    std::vector<Member> expected;
+    if (placement.held_anywhere) expected.swap(likely);
+    std::erase_if(expected, [&](const Member& member) {
+      return std::ranges::count(placement.visited, member.address) > 0;
+    });
     // A walk that has run out of exclusions has only met nodes without room.
     if (exclusions.size() + expected.size() >= max_exclusions) co_return true;
     OfferTerms terms{.has_spilled = placement.spilled};
@@ -73,7 +74,6 @@ Task place(DatabaseContext& context, Copy copy, std::vector<Member> expected,
       co_await call;
       if (!call.read()) co_return call.found_nobody();
       terms.only_run = call.state.run;
-      expected.clear();
     }
     if (!co_await wait_for_room(context, copy.wire_size() * (expected.size() + 1))) co_return false;
     body.clear();
@@ -104,7 +104,6 @@ Task place(DatabaseContext& context, Copy copy, std::vector<Member> expected,
       exclusions = call.exclusions_and_respondent();
       if (next == expected.end() || next++->address != call.respondent()) break;
     }
-    expected.clear();
   }
   co_return true;
 }

@@ -72,8 +72,8 @@ Task wait_for_room(DatabaseContext& context, std::size_t size);
 // Each of these fails if a node does not answer in time.
 
 // Offers the copy until enough nodes hold it or all have been asked, passing over those already in
-// `placement`. The `expected` ones are asked at the same time.
-Task place(DatabaseContext& context, Copy copy, std::vector<Member> expected, Placement& placement);
+// `placement`. Once some node holds it, the `likely` ones are asked at the same time.
+Task place(DatabaseContext& context, Copy copy, std::vector<Member> likely, Placement& placement);
 // Merges the other nodes' copies into `state`, up to the first node that is exhaustive.
 Task retrieve(DatabaseContext& context, Bytes key, KeyState& state);
 // Fills in the cell around its sample. It also fails while one of the members is new.

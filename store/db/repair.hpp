@@ -35,6 +35,9 @@ class Repair {
   void on_spill(const Destination& key);
   // A write went to these nodes, or with null did not get to all.
   void on_placement(const Destination& key, const Placement* placement);
+  // The leaver counts on our copy, so we must not drop it because the leaver had said that it has
+  // one.
+  void on_offer_from_leaver() { may_drop_ = false; }
   // This node may lack records that it was given.
   void distrust(Address node);
   void forget_all();
@@ -84,6 +87,7 @@ class Repair {
   std::uint64_t fingerprint_ = 0;
   bool map_changed_ = false;  // Since the round began.
   bool uncovered_ = false;    // Some record may lie in no known cell.
+  bool may_drop_ = false;     // What is on the page under way.
   bool scanning_ = false;
   std::uint64_t scanned_to_ = 0;
   bool stranded_ = false;

@@ -24,6 +24,7 @@ Task Repair::send_all(Pages& pages) {
 
 Task Repair::send(std::size_t cell, Page page) {
   const Holdings& holdings = context_.holdings;
+  may_drop_ = true;
   std::vector<Offered> records;
   for (const Buffer& key : page.keys) {
     Offered record{key, {}, context_.keys.destination(key).flow};
@@ -87,6 +88,11 @@ Task Repair::settle(std::size_t cell, const Offered& record) {
         std::ranges::count(placement.visited, context_.self) > 0) {
       co_return true;
     }
+  }
+  if (!may_drop_) {
+    fresh_[cell].in_step = false;
+    request_round();
+    co_return true;
   }
   const KeyHash hash = shard.hash(record.key);
   const auto held = shard.peek(record.key, hash, context_.now());

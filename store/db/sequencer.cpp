@@ -210,12 +210,17 @@ Task Sequencer::commit(Turn& turn, bool is_write, Commit& result) {
       turn.state.version.clock = context_.clock.read(context_.now());
       continue;
     }
-    if (is_write && !placement.held_anywhere)
-      result = placement.met_leaver ? Commit::try_again : Commit::no_room;
+    if (!placement.held_anywhere) {
+      // A node that has taken the key over may find room for it.
+      const bool is_final = !placement.met_leaver && territory_.losses() == turn.losses;
+      result = is_final ? Commit::no_room : Commit::try_again;
+    }
     // A node that takes the key over gets our own copy first, unless we have none or are leaving.
     const bool is_safe = placement.holders > 0 &&
                          (is_still_ours || (here == Acceptance::held && !context_.leaving()));
     if (!is_write || is_safe) result = Commit::done;
+    // The next read might miss the newcomer.
+    if (!is_write && placement.holders == 0 && placement.met_newcomer) result = Commit::try_again;
     co_return true;
   }
   co_return false;

@@ -1,4 +1,4 @@
-// Races around a record with one copy, which its hash node has no room for.
+// Races around a record with one copy, among nodes that have room for one record.
 
 #include "tests/support/test_network.hpp"
 
@@ -29,6 +29,18 @@ class Spill : public testing::Test {
     network.act(index, [&](Node& node) {
       node.set_participation(store_service, takes_part, network.now());
     });
+  }
+  void start(NodeIndex from, Operation operation, Completion& done) {
+    const Bytes value = operation == Operation::read ? Bytes{} : to_bytes("v");
+    network.act(from, [&](Node& node) {
+      node.worker(0, network.now()).store().start({operation, to_bytes(key), value}, done, 0);
+    });
+  }
+  bool hand_over(NodeIndex index) {
+    network.act(index,
+                [&](Node& node) { node.worker(0, network.now()).database()->set_leaving(true); });
+    return network.run_until(
+        [&] { return counters(index).hand_over.get() == std::uint64_t(HandOver::done); }, 1s);
   }
   const StoreCounters& counters(NodeIndex index) { return network.node(index).store_counters(0); }
 
@@ -69,13 +81,9 @@ TEST_F(Spill, AReadFindsWhatTheLastNodeHandedBackAsItLeft) {
     return to != 2 || is_control(payload) || !to_text(payload).ends_with(key);
   };
   Completion done;
-  network.act(0, [&](Node& node) {
-    node.worker(0, network.now()).store().start({Operation::read, to_bytes(key)}, done, 0);
-  });
+  start(0, Operation::read, done);
   network.run_for(20ms);
-  network.act(2, [&](Node& node) { node.worker(0, network.now()).database()->set_leaving(true); });
-  ASSERT_TRUE(network.run_until(
-      [&] { return counters(2).hand_over.get() == std::uint64_t(HandOver::done); }, 1s));
+  ASSERT_TRUE(hand_over(2));
   ASSERT_EQ(done.results, 0U);
   set_participation(2, false);
   network.hooks().filter = {};
@@ -116,6 +124,42 @@ TEST_F(Spill, AWriteIsNotLeftWithANewcomerAlone) {
   network.settle();
   EXPECT_EQ(counters(2).records.get(), 0U);
   EXPECT_EQ(read(0), "v");
+}
+
+TEST_F(Spill, AReadDoesNotShowWhatOnlyANewcomerHolds) {
+  fill(0);
+  fill(2);
+  set_participation(1, false);
+  network.settle();
+  const Instant joined_at = network.now();
+  set_participation(1, true);
+  network.run_for(20ms);
+  ASSERT_EQ(write(key), Outcome::timeout);
+  EXPECT_EQ(read(0), "v");
+  EXPECT_GE(network.now(), joined_at + 2 * NodeSettings{}.hello);
+}
+
+TEST_F(Spill, ANodeKeepsTheCopyThatALeaverCountsOn) {
+  fill(0);  // It is then known as a holder, so the map holds still when it takes the record.
+  set_participation(0, false);
+  ASSERT_EQ(write(key), Outcome::ok);
+  network.settle();
+
+  // Node 1 hands the record to node 0, and hears that it arrived only after it has come back.
+  network.hooks().filter = [&](NodeIndex from, NodeIndex, MutableBytes payload) {
+    if (from != 0 || is_control(payload)) return true;
+    const Message message = checked_message(&payload[sizeof(LinkHeader)]);
+    return message.header.type != MessageType::answer ||
+           message.body.size() != sizeof(PeerState) + sizeof(Acceptance);
+  };
+  set_participation(0, true);
+  ASSERT_TRUE(network.run_until([&] { return counters(0).records.get() == 1; }, 1s));
+  ASSERT_TRUE(hand_over(0));
+  network.hooks().filter = {};
+  network.run_for(100ms);
+  set_participation(0, false);
+  network.settle();
+  EXPECT_EQ(read(2), "v");
 }
 
 }  // namespace
