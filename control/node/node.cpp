@@ -87,6 +87,14 @@ Instant Node::poll(Instant now) {
   return now;
 }
 
+void Node::set_participation(ServiceId service, bool takes_part, Instant now) {
+  // A worker may never have seen a map in which the node had left.
+  for (unsigned index = 0; takes_part && index < worker_count_; ++index) {
+    if (Database* database = worker(index, now).database(service)) database->set_leaving(false);
+  }
+  mesh_.set_participation(service, takes_part, now);
+}
+
 bool Node::ready(Instant now) const {
   return mesh_.settled(now) && shown_version_ == mesh_.snapshot_version() &&
          std::ranges::all_of(workers_, [](const auto& each) { return each->ready(); });

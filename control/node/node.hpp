@@ -29,9 +29,7 @@ class Node final : private MessageSink {
   // Call it no later than it last asked, and after any other use.
   Instant poll(Instant now);
 
-  void set_participation(ServiceId service, bool takes_part, Instant now) {
-    mesh_.set_participation(service, takes_part, now);
-  }
+  void set_participation(ServiceId service, bool takes_part, Instant now);
   // As `peerplane status` has it.
   bool ready(Instant now) const;
   // For a node that was given memory.

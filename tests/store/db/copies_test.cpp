@@ -246,17 +246,18 @@ TEST_F(Copies, ANodeWhoseLinksComeUpLateRejoinsBeforeItAnswers) {
 TEST_F(Copies, ANodeThatLeftBeforeItEverServedTakesCopiesWhenItReturns) {
   common.database.copies = 6;
   boot({0});
-  network.boot(0);
-  const auto take_part = [&](bool joins) {
+  for (const bool returns_at_once : {false, true}) {
+    network.boot(0);
     network.act(0,
-                [&](Node& node) { node.set_participation(store_service, joins, network.now()); });
+                [&](Node& node) { node.worker(0, network.now()).database()->set_leaving(true); });
+    network.act(0,
+                [&](Node& node) { node.set_participation(store_service, false, network.now()); });
+    if (!returns_at_once) network.settle();
+    network.act(0, [&](Node& node) { node.set_participation(store_service, true, network.now()); });
     network.settle();
-  };
-  network.act(0, [&](Node& node) { node.worker(0, network.now()).database()->set_leaving(true); });
-  take_part(false);
-  take_part(true);
-  write("key", "v");
-  EXPECT_EQ(total(&StoreCounters::records), 6U);
+    write("key", "v");
+    EXPECT_EQ(total(&StoreCounters::records), 6U) << returns_at_once;
+  }
 }
 
 TEST_F(Copies, ADeleteClearsANonExhaustiveMarkAndThenCountsAsNotFound) {
