@@ -55,6 +55,7 @@ Task wait_for_room(DatabaseContext& context, std::size_t size) {
 Task place(DatabaseContext& context, Copy copy, std::vector<Member> likely, Placement& placement) {
   const Destination to = context.keys.destination(copy.key);
   std::vector<GNode> exclusions;
+  exclusions.reserve(placement.visited.size());
   for (const Address node : placement.visited) exclusions.push_back({node, {}});
   Buffer body;
   while (placement.holders < context.settings.copies) {
