@@ -8,12 +8,26 @@ test_support = declare_dependency(
   dependencies: test_needs,
   link_with: static_library(
     'test-support',
-    'support/history.cpp',
     'support/main.cpp',
     'support/test_network.cpp',
     dependencies: [lab_sim, test_needs],
     override_options: lightly,
   ),
+)
+
+# Optimized, since it runs by the thousand.
+checker = static_library(
+  'store-checker',
+  'checker/clients.cpp',
+  'checker/cluster.cpp',
+  'checker/episodes.cpp',
+  'checker/features.cpp',
+  'checker/history.cpp',
+  'checker/last_write.cpp',
+  'checker/placement.cpp',
+  'checker/trial.cpp',
+  dependencies: [lab_sim, test_needs],
+  override_options: lightly,
 )
 
 suites = {
@@ -31,6 +45,7 @@ suites = {
   ],
   'store': [
     'store/backup/catalog_test.cpp',
+    'store/db/churn_test.cpp',
     'store/db/copies_test.cpp',
     'store/db/history_test.cpp',
     'store/db/linearizability_test.cpp',
@@ -77,7 +92,7 @@ foreach name, sources : suites
     name + '-tests',
     sources,
     dependencies: [test_support, boost_json, cli, lab_cli] + (name == 'dataplane' ? [io] : []),
-    link_with: lab_api_library,
+    link_with: [checker, lab_api_library],
     override_options: 'optimization=0',  # Quick to compile. What they test is optimized.
   )
   test(name, program, protocol: 'gtest', timeout: 900)
@@ -85,8 +100,8 @@ endforeach
 
 executable(
   'check-history',
-  'system/check_history.cpp',
-  'support/history.cpp',
+  'checker/check_history.cpp',
+  link_with: checker,
   dependencies: store,
   override_options: lightly,
 )

@@ -109,7 +109,8 @@ int run(Invocation& invocation) {
   options.window = invocation.window.value_or(invocation.forward ? 512 : 1);
   options.fills = !invocation.skips_fill;
   if (!invocation.probed.empty()) options.probed = config.network.space.parse(invocation.probed);
-  if (invocation.expiry_ms) options.expiry = Instant(*invocation.expiry_ms * 1ms);
+  if (invocation.expiry_ms)
+    options.expiry = read_clock() + (UnixTime(*invocation.expiry_ms * 1ms) - read_wall_clock());
   if (options.echo && !config.network.key_files.empty())
     throw InputError("--echo needs insecure = true");
   if (isatty(STDERR_FILENO) != 0) options.on_progress = print_live_line;

@@ -54,7 +54,7 @@ std::vector<TableRow> table_of(std::span<const Result> results) {
 boost::json::object fields_of(const Result& result) {
   boost::json::object object{{"per_second", result.per_second()},
                              {"offered", result.offered},
-                             {"began_unix_ms", result.began.time_since_epoch() / 1ms},
+                             {"began_unix_ms", unix_time_of(result.began).time_since_epoch() / 1ms},
                              {"seconds", result.seconds},
                              {"frame_bytes", result.frame_size},
                              {"sent", result.sent},

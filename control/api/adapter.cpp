@@ -88,6 +88,7 @@ ServiceSpec spec_of(const api::Service& service, const NodeSettings& node) {
                    .participate = service.participate};
   if (const auto* ttl = std::get_if<api::TtlDatabase>(&service.database)) {
     spec.logic = logic_of(service.handler, ttl->max_ttl);
+    spec.max_ttl = ttl->max_ttl;
     spec.memory_per_worker = ttl->memory / node.workers;
     if (spec.memory_per_worker < Shard::min_memory || spec.memory_per_worker > Shard::max_memory) {
       throw InputError("its memory must be from 256 KiB to 32 GiB for each of {} worker(s)",
@@ -110,6 +111,7 @@ api::Status status_of(Outcome outcome) {
     case Outcome::out_of_memory:
       return api::Status::out_of_memory;
     case Outcome::no_participants:
+    case Outcome::address_conflict:
       return api::Status::no_participants;
     case Outcome::overloaded:
       return api::Status::overloaded;

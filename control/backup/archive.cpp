@@ -39,7 +39,7 @@ std::vector<std::pair<Digest, unsigned>> count_all(RingClient& ring, const Head&
 }  // namespace
 
 std::uint64_t stamp_after(const std::optional<Head>& head) {
-  const auto now = static_cast<std::uint64_t>(read_clock().time_since_epoch().count());
+  const auto now = static_cast<std::uint64_t>(read_wall_clock().time_since_epoch().count());
   return head ? std::max({now, head->fields().attempt + 1, head->fields().sequence + 1}) : now;
 }
 

@@ -247,6 +247,9 @@ StoreConfig read_store(const Setting& section, std::size_t workers, const fs::pa
   if (const Setting copies = section["copies"]) {
     store.copies = static_cast<unsigned>(copies.integer(1, max_copies));
   }
+  if (const Setting nodes = section["min_nodes"]) {
+    store.min_nodes = static_cast<unsigned>(nodes.integer(1, UINT16_MAX));
+  }
   if (const Setting time = section["coherence_time"]) {
     store.coherence_time = time.duration(1ms, 1min);
   }

@@ -84,6 +84,7 @@ struct StoreConfig {
   std::uint64_t memory = std::uint64_t{1} << 30;
   std::optional<std::uint64_t> max_records;
   unsigned copies = 3;
+  unsigned min_nodes = 1;
   std::optional<Duration> coherence_time;
   Duration default_ttl = 1h;
   Duration max_ttl = 7 * 24h;

@@ -28,10 +28,10 @@ const std::array sections = {
     Section{"node", {"address", "state_dir", "admin_socket", "metrics"}},
     Section{"dataplane", {"lcores", "idle", "hugepages", "eal_args"}},
     Section{"link", {"dpdk", "udp", "peers"}, /*repeats=*/true},
-    Section{
-        "store",
-        {"participate", "resp", "reorder_pipelines", "password_file", "tls_certificate", "tls_key",
-         "memory", "max_records", "copies", "coherence_time", "default_ttl", "max_ttl"}},
+    Section{"store",
+            {"participate", "resp", "reorder_pipelines", "password_file", "tls_certificate",
+             "tls_key", "memory", "max_records", "copies", "min_nodes", "coherence_time",
+             "default_ttl", "max_ttl"}},
     Section{"backup", {"capacity"}},
 };
 

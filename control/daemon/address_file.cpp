@@ -3,7 +3,6 @@
 #include <boost/json/parse.hpp>
 #include <boost/json/serialize.hpp>
 #include <boost/json/value_from.hpp>
-#include <fcntl.h>
 #include <unistd.h>
 
 #include "control/config/text_file.hpp"
@@ -51,17 +50,7 @@ void AddressFile::write(const Tenure& tenure) const {
                                   {"address", space_.format(tenure.address)},
                                   {"salt", tenure.salt},
                                   {"alone", tenure.alone}};
-  const std::string text = boost::json::serialize(state) + '\n';
-  const std::string draft = path_.string() + ".new";
-  const FileDescriptor folder(
-      open(path_.parent_path().c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
-  const FileDescriptor file(open(draft.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0644));
-  errno = file ? ENOSPC : errno;  // A short write sets none.
-  if (!file || ::write(file.get(), text.data(), text.size()) != std::ssize(text) ||
-      fsync(file.get()) != 0 || rename(draft.c_str(), path_.c_str()) != 0 ||
-      fsync(folder.get()) != 0) {
-    throw_errno(fmt::format("cannot write {}", path_.string()));
-  }
+  replace_file(path_, boost::json::serialize(state) + '\n');
 }
 
 }  // namespace peerplane

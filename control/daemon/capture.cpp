@@ -57,7 +57,8 @@ void Capture::stop() {
 void Capture::add(const CapturedFrame& captured) {
   if (blocks_.size() > max_waiting_bytes) return void(++overflowed_);
   const ControlFrame& frame = captured.frame;
-  const auto time = static_cast<std::uint64_t>(captured.at.time_since_epoch().count());
+  const auto time =
+      static_cast<std::uint64_t>(unix_time_of(captured.at).time_since_epoch().count());
   const auto size = static_cast<std::uint32_t>(Envelope::payload_offset + frame.size);
   Buffer body;
   append(body,

@@ -20,6 +20,8 @@
 #include "control/daemon/resp_listener.hpp"
 #include "control/daemon/service_manager.hpp"
 #include "control/daemon/settings.hpp"
+#include "control/daemon/state_keeper.hpp"
+#include "control/daemon/state_log.hpp"
 #include "control/daemon/state_reports.hpp"
 #include "control/daemon/telemetry.hpp"
 #include "control/daemon/user_client.hpp"
@@ -129,27 +131,34 @@ void run_node(const Launch& launch, const OnStart& on_start) {
     settings.backup = {.machine = disk->machine(), .disk = disk.get()};
   }
   Dataplane dataplane(dataplane_settings(config));
+  const StateFile state_file(config.node.state_dir, config.network.space);
+  const Instant started_at = read_clock();
+  settings.saved = state_file.read(started_at);
+  SharedClock clock(settings.first_clock_reading(started_at), started_at);
   std::vector<std::unique_ptr<DaemonWorker>> workers;
   const std::uint64_t seed = random_seed();
   workers.reserve(settings.workers);
   for (unsigned index = 0; index < settings.workers; ++index) {
     dataplane.run_on(index, [&] {
-      workers.push_back(std::make_unique<DaemonWorker>(
-          settings, dataplane, index, config.store.memory / settings.workers, disk.get(), seed));
+      workers.push_back(std::make_unique<DaemonWorker>(settings, dataplane, clock, index,
+                                                       config.store.memory / settings.workers,
+                                                       disk.get(), seed));
     });
   }
   std::optional<RespListener> resp;
   if (config.store.resp) resp.emplace(io, launch.door, workers);
-  MeshDriver driver(io, dataplane, settings.mesh(), launch.gate, launch.address_file,
-                    *workers.front());
+  MeshDriver driver(io, dataplane, settings.mesh(), launch.gate, launch.address_file, clock,
+                    workers);
+  StateKeeper state_keeper(io, state_file, driver.mesh());
   Dialler dialler(io, config.links, dataplane, driver);
 
   Capture capture(io, dataplane, driver);
-  const RunningNode node{settings,   dataplane,           driver,       workers,           capture,
-                         disk.get(), config.store.memory, read_clock(), [&] { io.stop(); }};
+  const RunningNode node{settings,   dataplane,           driver,     workers,           capture,
+                         disk.get(), config.store.memory, started_at, [&] { io.stop(); }};
   std::optional<HttpServer> http;
   if (config.node.metrics) http.emplace(io, *config.node.metrics, node);
   const Telemetry telemetry(io, node);
+  boost::asio::co_spawn(io, log_state_changes(node), boost::asio::detached);
   boost::asio::co_spawn(io, signal_readiness(node), boost::asio::detached);
   signals.async_wait([&](const boost::system::error_code&, int) {
     notify_service_manager("STOPPING=1");

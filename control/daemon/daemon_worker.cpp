@@ -4,14 +4,15 @@
 
 namespace peerplane {
 
-DaemonWorker::DaemonWorker(const NodeSettings& settings, Dataplane& dataplane, unsigned index,
-                           std::size_t store_memory, DiskThread* disk, std::uint64_t seed)
+DaemonWorker::DaemonWorker(const NodeSettings& settings, Dataplane& dataplane, SharedClock& clock,
+                           unsigned index, std::size_t store_memory, DiskThread* disk,
+                           std::uint64_t seed)
     : dataplane_(dataplane),
       index_(index),
       disk_(index == 0 ? disk : nullptr),
       memory_(store_memory, /*huge=*/true),
       node_(settings, index, dataplane.workers()[index]->sink(),
-            dataplane.workers()[index]->drops(), memory_.bytes(), seed, read_clock()),
+            dataplane.workers()[index]->drops(), clock, memory_.bytes(), seed, read_clock()),
       resp_(node_.store(), index) {}
 
 bool DaemonWorker::send(const Errand& errand) {

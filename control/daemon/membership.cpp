@@ -59,6 +59,15 @@ asio::awaitable<void> set_leaving(const Departure& departure, bool leaving) {
   }
 }
 
+// A node that vanished before the others had heard that it holds nothing would count as missing.
+asio::awaitable<void> announce_departure(const RunningNode& node) {
+  const Mesh& mesh = node.driver.mesh();
+  const Instant deadline = read_clock() + 1s;
+  while (!mesh.has_told_all() && read_clock() < deadline) co_await pause_for(5ms);
+  // The neighbours need a moment to pass it on.
+  if (std::ranges::any_of(mesh.neighbours(), &Neighbour::up)) co_await pause_for(50ms);
+}
+
 asio::awaitable<void> depart(Departure& departure) {
   const RunningNode& node = departure.node;
   std::erase_if(departure.services,
@@ -84,6 +93,7 @@ asio::awaitable<void> depart(Departure& departure) {
                                        : "no other node can take this node's records");
   }
   for (const ServiceId service : departure.services) node.driver.set_participation(service, false);
+  co_await announce_departure(node);
 }
 
 }  // namespace

@@ -5,16 +5,19 @@
 
 #include <utility>
 
+#include "control/config/units.hpp"
+
 namespace peerplane {
 
 MeshDriver::MeshDriver(boost::asio::io_context& io, Dataplane& dataplane,
                        const MeshSettings& settings, GateSettings gate,
-                       const AddressFile& address_file, DaemonWorker& sponsor)
+                       const AddressFile& address_file, SharedClock& clock,
+                       std::span<const std::unique_ptr<DaemonWorker>> workers)
     : dataplane_(dataplane),
       address_file_(address_file),
-      sponsor_(sponsor),
+      workers_(workers),
       gate_(std::move(gate), *this, drops_, read_clock()),
-      mesh_(settings, *this, drops_, random_seed(), read_clock()),
+      mesh_(settings, *this, drops_, clock, random_seed(), read_clock()),
       link_was_up_(settings.links),
       doorbell_(io, dataplane.control_doorbell().fd()),
       timer_(io) {
@@ -37,8 +40,10 @@ void MeshDriver::await_frames() {
 
 void MeshDriver::turn() {
   // What has come is read before any timer is judged, in case this thread was the slow one.
-  const Instant now = read_clock();
+  Instant now = read_clock();
   dataplane_.receive_control([&](const ControlFrame& frame) {
+    // Against a time from before it came, a hello's clock would seem to be ahead.
+    now = read_clock();
     if (const auto sender = gate_.admit(frame.station, frame.payload(), now))
       mesh_.receive(frame.link, *sender, frame.payload(), now);
   });
@@ -46,7 +51,10 @@ void MeshDriver::turn() {
     gate_.on_stranger(frame.link, frame.station, frame.payload(), now);
   });
   dataplane_.receive_notes([&](const MeshNote& note) { mesh_.note(note, now); });
-  if (now >= next_inspection_) inspect_links(now);
+  if (now >= next_inspection_) {
+    inspect_links(now);
+    inspect_records();
+  }
   const Instant due = std::min({gate_.poll(now), mesh_.poll(now), next_inspection_});
 
   if (published_version_ != mesh_.snapshot_version() + gate_.version()) publish();
@@ -54,7 +62,7 @@ void MeshDriver::turn() {
       outgoing_, [&](const ControlFrame& frame) { return dataplane_.send_control(frame); });
   outgoing_.erase(outgoing_.begin(), unsent);
   for (const Application& application : mesh_.take_applications()) {
-    if (!sponsor_.send([application](DaemonWorker& worker) {
+    if (!workers_.front()->send([application](DaemonWorker& worker) {
           worker.node().coordinator().sponsor(application);
         })) {
       mesh_.note({.kind = MeshNote::Kind::undecided, .applicant = application.applicant}, now);
@@ -97,6 +105,26 @@ void MeshDriver::inspect_links(Instant now) {
       gate_.note_traffic(adjacency.link, adjacency.station, now);
     }
   }
+}
+
+bool MeshDriver::workers_are_current() const {
+  return std::ranges::all_of(dataplane_.workers(), [&](const auto& worker) {
+    return worker->has_acted_on(mesh_.snapshot_version());
+  });
+}
+
+void MeshDriver::inspect_records() {
+  RecordsState records{.are_in_place = workers_are_current()};
+  for (const auto& worker : workers_) std::as_const(*worker).node().describe_records(records);
+  mesh_.note_records(records);
+}
+
+void MeshDriver::report_clock_change(Duration step) {
+  if (std::chrono::abs(step) < 1s) return;
+  spdlog::warn(
+      "this node's clock was {} {} the network's, which it now follows; check the wall clocks",
+      format_duration(std::chrono::round<std::chrono::seconds>(std::chrono::abs(step))),
+      step > 0s ? "behind" : "ahead of");
 }
 
 void MeshDriver::report_stranger(LinkId link, const LinkAddress& station, std::string_view why) {

@@ -17,7 +17,8 @@ class MeshDriver final : private MeshHost, private GateHost {
  public:
   // Publishes the first map.
   MeshDriver(boost::asio::io_context& io, Dataplane& dataplane, const MeshSettings& settings,
-             GateSettings gate, const AddressFile& address_file, DaemonWorker& sponsor);
+             GateSettings gate, const AddressFile& address_file, SharedClock& clock,
+             std::span<const std::unique_ptr<DaemonWorker>> workers);
   ~MeshDriver() { doorbell_.release(); }
 
   void set_participation(ServiceId service, bool takes_part) {
@@ -36,6 +37,8 @@ class MeshDriver final : private MeshHost, private GateHost {
     publish();
   }
 
+  // Every worker has acted on the newest map.
+  bool workers_are_current() const;
   const Gatekeeper& gate() const { return gate_; }
   const Mesh& mesh() const { return mesh_; }
   const DropCounters& drops() const { return drops_; }
@@ -49,6 +52,7 @@ class MeshDriver final : private MeshHost, private GateHost {
   void send(LinkId link, const LinkAddress& to, Bytes payload) override;
   void report(const NeighbourEvent& event) override;
   void remember(const Tenure& tenure) override;
+  void report_clock_change(Duration step) override;
   void transmit(LinkId link, const LinkAddress& to, Bytes payload) override;
   void report_stranger(LinkId link, const LinkAddress& station, std::string_view why) override;
 
@@ -56,10 +60,11 @@ class MeshDriver final : private MeshHost, private GateHost {
   void turn();
   void publish();
   void inspect_links(Instant now);
+  void inspect_records();
 
   Dataplane& dataplane_;
   const AddressFile& address_file_;
-  DaemonWorker& sponsor_;
+  std::span<const std::unique_ptr<DaemonWorker>> workers_;
   DropCounters drops_;
   Gatekeeper gate_;
   Mesh mesh_;

@@ -5,6 +5,7 @@
 #include "control/gate/gatekeeper.hpp"
 #include "control/node/node_settings.hpp"
 #include "dataplane/io/eal.hpp"
+#include "dataplane/os/system.hpp"
 
 namespace peerplane {
 
@@ -21,10 +22,12 @@ inline NodeSettings node_settings(const Config& config) {
       .calls = {.call_deadline = config.network.call_deadline, .preallocate = true},
       .backup = backup::BackupSettings(),
       .stores = config.store.participate,
+      .min_nodes = config.store.min_nodes,
       .max_records = config.store.max_records.value_or(SIZE_MAX),
       .ttl = {std::chrono::ceil<Ttl>(config.store.default_ttl),
               std::chrono::ceil<Ttl>(config.store.max_ttl)},
-      .database = {.copies = config.store.copies, .coherence_time = config.store.coherence_time}};
+      .database = {.copies = config.store.copies, .coherence_time = config.store.coherence_time},
+      .wall_clock = [](Instant /*now*/) { return read_wall_clock(); }};
 }
 
 // Reads the keys. Throws InputError.

@@ -76,6 +76,7 @@ json::object store(const RunningNode& node) {
     const StoreCounters* counters = worker->node().counters();
     add(totals, "records", counters->records.get());
     add(totals, "tombstones", counters->tombstones.get());
+    add(totals, "forgotten_deletes", counters->forgotten_deletes.get());
     add(totals, "retrievals", counters->retrievals.get());
     add(totals, "repair_copies", counters->repair_copies.get());
     add(totals, "repair_backlog", counters->repair_backlog.get());
@@ -86,6 +87,19 @@ json::object store(const RunningNode& node) {
     add(totals, "clients", worker->resp().connections());
   }
   return totals;
+}
+
+json::array missing(const RunningNode& node) {
+  json::array list;
+  for (const MissingGNode& each : node.driver.mesh().routes().missing()) {
+    if (node.driver.mesh().serving()) list.emplace_back(node.settings.space.format(each.gnode));
+  }
+  return list;
+}
+
+// How far the hybrid clock is ahead of the wall clock.
+double clock_offset_s(const Mesh& mesh, Instant now) {
+  return seconds(Duration(mesh.clock().at(now) - read_wall_clock().time_since_epoch().count()));
 }
 
 json::array links(const RunningNode& node) {
@@ -101,10 +115,7 @@ json::array links(const RunningNode& node) {
 
 bool is_ready(const RunningNode& node) {
   const Mesh& mesh = node.driver.mesh();
-  const auto is_current = [&](const auto& worker) {
-    return worker->has_acted_on(mesh.snapshot_version());
-  };
-  return mesh.settled(read_clock()) && std::ranges::all_of(node.dataplane.workers(), is_current) &&
+  return mesh.settled(read_clock()) && mesh.can_serve() && node.driver.workers_are_current() &&
          std::ranges::all_of(node.workers,
                              [](const auto& worker) { return worker->node().ready(); });
 }
@@ -121,6 +132,12 @@ json::object report_status(const RunningNode& node) {
        mesh.has_address() ? json::value(node.settings.space.format(map.self())) : json::value()},
       {"ready", is_ready(node)},
       {"nodes", mesh.routes().network_size()},
+      {"storing_nodes", mesh.monitor().storing_nodes()},
+      {"too_few_nodes", map.state().quorum == Quorum::lost},
+      {"address_conflict", mesh.monitor().address_state() == NetworkMonitor::AddressState::shared},
+      {"may_be_partitioned", map.state().may_be_partitioned},
+      {"missing", missing(node)},
+      {"clock_offset_s", clock_offset_s(mesh, now)},
       {"records", records},
       {"key_share", map.participates(store_service) ? map.visible(store_service).key_share() : 0.0},
       {"neighbours", std::ranges::count_if(mesh.neighbours(), &Neighbour::up)},

@@ -2,9 +2,11 @@
 #pragma once
 
 #include <algorithm>
+#include <bit>
 #include <cstdint>
 
 #include "dataplane/address/address.hpp"
+#include "dataplane/forward/network_state.hpp"
 #include "dataplane/wire/message.hpp"
 
 namespace peerplane {
@@ -30,6 +32,16 @@ struct Hello {
   Token token() const { return {slot, nonce}; }
 };
 static_assert(sizeof(Hello) == 48);
+
+// Follows the gsizes of a hello, unless its sender is of the first revision. See clock_sync.hpp.
+struct ClockReport {
+  std::uint64_t reading = 0;
+  std::uint64_t group = 0;
+  std::uint32_t weight = 0;
+  std::uint8_t is_starting = 0;
+  std::array<std::uint8_t, 3> reserved{};
+};
+static_assert(sizeof(ClockReport) == 24);
 
 // From a node that needs an address.
 struct Seek {
@@ -70,12 +82,35 @@ struct RoutesHeader {
 
 // What the connected part of a g-node says of itself.
 struct Summary {
-  // The least hash of a member's address. Two parts of a split g-node thus differ in it.
+  // The least of the numbers that its members drew at their start. Two parts of a split g-node thus
+  // differ in it, and so do two nodes with one address.
   std::uint32_t identity = 0;
   std::uint32_t nodes = 0;
   std::uint32_t generation = 0;  // The sum of a number that each member draws anew at each change.
 
   friend bool operator==(Summary, Summary) = default;
+};
+
+// More of the same. A node of the first revision passes it on as zeros.
+struct Census {
+  static constexpr std::uint8_t has_records =
+      1;  // Or takes part in a service that may give it any.
+  static constexpr std::uint8_t misses_nodes = 2;  // A member has lost a g-node that has records.
+  static constexpr std::uint8_t owes_repair =
+      4;  // Records may still be where a partition left them.
+
+  std::uint16_t storing = 0;            // Members that take part in the store, up to 65,535.
+  Revision revision = Revision::first;  // The lowest of any member.
+  std::uint8_t marks = 0;               // Those of any member.
+
+  bool has(std::uint8_t any) const { return (marks & any) != 0; }
+  void add(Census part) {
+    storing = static_cast<std::uint16_t>(std::min(storing + part.storing, UINT16_MAX));
+    revision = std::min(revision, part.revision);
+    marks |= part.marks;
+  }
+
+  friend bool operator==(Census, Census) = default;
 };
 
 // The level of the smallest g-node that holds the whole path, then its length. A path that stays
@@ -124,8 +159,10 @@ struct RouteUpdate {
   Level level;
   RouteKind kind = RouteKind::reach;
   std::uint16_t flags = 0;
-  ServiceId service{};
-  std::uint16_t reserved = 0;
+  std::uint32_t detail = 0;  // The service of a participation, or the census of a reach.
+
+  ServiceId service() const { return static_cast<ServiceId>(detail & UINT16_MAX); }
+  Census census() const { return std::bit_cast<Census>(detail); }
 };
 static_assert(sizeof(RouteUpdate) == 32);
 

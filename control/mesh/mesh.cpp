@@ -6,22 +6,36 @@
 
 namespace peerplane {
 
-Mesh::Mesh(MeshSettings settings, MeshHost& host, DropCounters& drops, std::uint64_t seed,
-           Instant now)
-    : settings_(std::move(settings)), host_(host), drops_(drops), random_(~seed) {
+Mesh::Mesh(MeshSettings settings, MeshHost& host, DropCounters& drops, SharedClock& clock,
+           std::uint64_t seed, Instant now)
+    : settings_(std::move(settings)),
+      host_(host),
+      drops_(drops),
+      random_(~seed),
+      clock_(clock),
+      clock_sync_(settings_, clock, now) {
   if (settings_.tenure) settings_.self = settings_.tenure->address;
   start(seed, now);
+  for (const auto& [gnode, missing_for] : std::exchange(settings_.known_gnodes, {}))
+    routes_->note_missing({gnode, now - missing_for}, now);
   if (!has_address()) must_move(Seek::Wish::widest_gap, now, now);
 }
 
 void Mesh::start(std::uint64_t seed, Instant now) {
   NeighbourTable::Listener& listener = *this;
   neighbours_.emplace(settings_, host_, listener, drops_, seed, now);
-  routes_.emplace(settings_, static_cast<Generation>(random_.next()), now);
+  // It is drawn anew for each run, since whatever is on disk may have been copied to another node.
+  const std::uint64_t identity = settings_.mutation == Mutation::twins_unnoticed
+                                     ? mix_bits(~settings_.self.bits)
+                                     : random_.next();
+  routes_.emplace(settings_, static_cast<std::uint32_t>(identity),
+                  static_cast<Generation>(random_.next()), now);
+  monitor_.emplace(settings_);
   channels_.clear();
   started_at_ = next_announcement_ = now;
   announcements_ = 0;
   serving_ = settings_.links == 0 && has_address();
+  poll_monitor(now);
 }
 
 void Mesh::receive(LinkId link, const LinkAddress& station, Bytes payload, Instant now) {
@@ -62,6 +76,16 @@ void Mesh::on_routes(NeighbourSlot slot, Bytes message, Instant now) {
       return neighbours_->remove(slot, "its routes do not fit in the table", now);
     }
   }
+}
+
+void Mesh::on_clock_report(Bytes rest, Instant now) {
+  ClockReport report;
+  if (settings_.revision < Revision::shared_clock || !take(rest, report)) return;
+  const std::optional<Duration> step = clock_sync_.hear(report, now);
+  if (!step || std::chrono::abs(*step) < settings_.hello) return;
+  // Writes are misjudged for as long as neighbours are this far apart.
+  neighbours_->hurry(now);
+  host_.report_clock_change(*step);
 }
 
 void Mesh::set_participation(ServiceId service, bool takes_part, Instant now) {
@@ -109,16 +133,29 @@ void Mesh::on_down(NeighbourSlot slot, Instant now) {
 Instant Mesh::poll(Instant now) {
   const Instant address_due = settings_.automatic ? poll_address(now) : never;
   if (!has_address()) return address_due;
+  if (serving_ && now >= clock_sync_.weigh_at()) clock_sync_.weigh(routes_->network_size(), now);
   const Instant neighbours_due = std::min(neighbours_->poll(now), poll_announcements(now));
   Instant due = routes_->poll(now);
   if (const NeighbourSlot slot = routes_->take_overdue(); slot != no_neighbour) {
     neighbours_->remove(slot, "it does not answer a query", now);
     due = now;
   }
+  const Instant startup_due = poll_startup(now);
+  due = std::min({due, poll_monitor(now), routes_->poll(now)});
   const std::uint64_t version = own_version_;
   due = std::min(due, poll_channels(now));
   if (version != own_version_) due = now;  // A neighbour was removed, so routes have new timers.
-  return std::min({due, address_due, neighbours_due, poll_startup(now)});
+  return std::min({due, address_due, neighbours_due, startup_due});
+}
+
+Instant Mesh::poll_monitor(Instant now) {
+  const NetworkState before = monitor_->state();
+  const Instant due = monitor_->poll(*routes_, serving_, now);
+  if (monitor_->state() != before) ++own_version_;
+  // To the others, that is leaving or joining every service.
+  if (monitor_->state().has_twin != before.has_twin)
+    routes_->set_generation(static_cast<Generation>(random_.next()), now);
+  return due;
 }
 
 // The first few changes after a calm leave at once. While changes keep coming, they and their
@@ -173,20 +210,27 @@ Instant Mesh::poll_startup(Instant now) {
                                  : std::min(routes_->members_changed_at() + settings_.settle_time(),
                                             started_at_ + settings_.patience());
   if (now < start_at) return start_at;
+  // Clients wait, and are not refused, while the other node may be only an earlier run of this one.
+  if (monitor_->address_state() == NetworkMonitor::AddressState::contested)
+    return now + settings_.summary_delay();
   serving_ = true;
   ++own_version_;
   return never;
 }
 
-bool Mesh::settled(Instant now) const {
-  if (applicant_) return false;
-  if (settings_.links == 0) return true;
+bool Mesh::has_told_all() const {
   for (NeighbourSlot slot = 0; slot < std::ssize(channels_); ++slot) {
     if (neighbours()[slot].up && (!channels_[slot].idle() || routes_->has_updates(slot))) {
       return false;
     }
   }
-  return serving_ && routes_->stable() &&
+  return routes_->has_revised_summaries();
+}
+
+bool Mesh::settled(Instant now) const {
+  if (applicant_) return false;
+  if (settings_.links == 0) return true;
+  return serving_ && has_told_all() && routes_->stable() &&
          now >= routes_->members_changed_at() + settings_.settle_time();
 }
 
@@ -194,8 +238,11 @@ MapSnapshot Mesh::snapshot() const {
   MapContents contents{.participants = routes_->participants(coordinator_service),
                        .own_services = settings_.services,
                        .serving = serving_,
+                       .state = monitor_->state(),
                        .network_size = routes_->network_size(),
                        .version = snapshot_version()};
+  // Twins still need the coordinator, to be given an address of their own.
+  if (contents.state.has_twin) contents.own_services.clear();
   contents.own_services.push_back(coordinator_service);
   for (const RouteInfo& route : routes_->routes()) contents.entries.push_back(route.entry);
   for (const Neighbour& neighbour : neighbours()) {

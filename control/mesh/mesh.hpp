@@ -8,7 +8,9 @@
 
 #include <memory>
 
+#include "control/mesh/clock_sync.hpp"
 #include "control/mesh/neighbour_table.hpp"
+#include "control/mesh/network_monitor.hpp"
 #include "control/mesh/route_channel.hpp"
 #include "control/mesh/route_table.hpp"
 #include "control/mesh/sponsorships.hpp"
@@ -18,7 +20,8 @@ namespace peerplane {
 class Mesh final : private NeighbourTable::Listener {
  public:
   // `seed` must differ from that of this node's previous run.
-  Mesh(MeshSettings settings, MeshHost& host, DropCounters& drops, std::uint64_t seed, Instant now);
+  Mesh(MeshSettings settings, MeshHost& host, DropCounters& drops, SharedClock& clock,
+       std::uint64_t seed, Instant now);
   Mesh(const Mesh&) = delete;
   Mesh& operator=(const Mesh&) = delete;
 
@@ -31,6 +34,8 @@ class Mesh final : private NeighbourTable::Listener {
   void link_down(LinkId link, Instant now) { neighbours_->remove_link(link, now); }
   void set_participation(ServiceId service, bool takes_part, Instant now);
   void note(const MeshNote& note, Instant now);
+  // The driver says this at least once in each hello.
+  void note_records(RecordsState records) { monitor_->note_records(records); }
   Instant poll(Instant now);
   // The driver hands these to a worker, after each poll().
   std::vector<Application> take_applications() { return sponsorships_.take_new(); }
@@ -41,18 +46,29 @@ class Mesh final : private NeighbourTable::Listener {
 
   // Serving, with no change of the map under way or recent.
   bool settled(Instant now) const;
+  // It has an address of its own, and reaches as many nodes as it needs.
+  bool can_serve() const {
+    return !monitor_->state().has_twin && monitor_->state().quorum == Quorum::met;
+  }
+  // The neighbours have acknowledged all that this node has to tell them.
+  bool has_told_all() const;
   // Until it has, settings().self means nothing.
   bool has_address() const { return !settings_.automatic || settings_.tenure; }
   bool serving() const { return serving_; }
   const MeshSettings& settings() const { return settings_; }
   std::span<const Neighbour> neighbours() const { return neighbours_->slots(); }
   const RouteTable& routes() const { return *routes_; }
+  const NetworkMonitor& monitor() const { return *monitor_; }
+  const SharedClock& clock() const { return clock_; }
 
  private:
   // mesh.cpp
   void start(std::uint64_t seed, Instant now);
   void on_up(NeighbourSlot slot, Instant now) override;
   void on_down(NeighbourSlot slot, Instant now) override;
+  ClockReport clock_report(Instant now) override { return clock_sync_.report(now); }
+  void on_clock_report(Bytes rest, Instant now);
+  Instant poll_monitor(Instant now);
   void on_routes(NeighbourSlot slot, Bytes message, Instant now);
   Instant poll_channels(Instant now);
   void flush(NeighbourSlot slot, Instant now);
@@ -72,9 +88,12 @@ class Mesh final : private NeighbourTable::Listener {
   MeshHost& host_;
   DropCounters& drops_;
   Random random_;
-  // These two are always there, and are made anew for each address.
+  const SharedClock& clock_;
+  ClockSync clock_sync_;
+  // These three are always there, and are made anew for each address.
   std::optional<NeighbourTable> neighbours_;
   std::optional<RouteTable> routes_;
+  std::optional<NetworkMonitor> monitor_;
   std::unique_ptr<Applicant> applicant_;
   Instant must_move_until_;
   Instant lets_go_at_;

@@ -12,6 +12,7 @@ void Mesh::on_hello(LinkId link, const LinkAddress& station, Token token, Bytes 
                     Instant now) {
   const auto hello = neighbours_->read_hello(link, station, message);
   if (!hello) return;
+  on_clock_report(message.subspan(sizeof(Hello) + hello->levels * sizeof(std::uint32_t)), now);
   const bool they_come_first = hello->boot_id < neighbours_->boot_id();
   if (settings_.alone()) {
     // It founded a network only because its links were slow, or was set up on a desk.
@@ -24,14 +25,17 @@ void Mesh::on_hello(LinkId link, const LinkAddress& station, Token token, Bytes 
     must_move(Seek::Wish::any_position, now, now);
   }
   if (applicant_) applicant_->on_hello(link, station, *hello, now);
-  if (has_address() && !settings_.alone()) neighbours_->on_hello(link, station, token, *hello, now);
+  if (!has_address() || settings_.alone()) return;
+  if (hello->address == settings_.self) monitor_->note_twin(now);
+  neighbours_->on_hello(link, station, token, *hello, now);
 }
 
 void Mesh::on_seek(LinkId link, const LinkAddress& station, Bytes message, Instant now) {
   Seek seek;
   if (!take(message, seek)) return drops_.count(Drop::truncated);
   if (seek.wish > Seek::Wish::any_position) return drops_.count(Drop::malformed);
-  if (seek.wish == Seek::Wish::none && has_address()) return neighbours_->introduce(link, station);
+  if (seek.wish == Seek::Wish::none && has_address())
+    return neighbours_->introduce(link, station, now);
   if (seek.network != settings_.fingerprint()) return drops_.count(Drop::refused_neighbour);
   if (!has_address()) {
     if (seek.wish == Seek::Wish::none) applicant_->on_seek(link, station, seek, now);
@@ -61,7 +65,8 @@ void Mesh::must_move(Seek::Wish wish, Instant begins_at, Instant now) {
 }
 
 Instant Mesh::poll_address(Instant now) {
-  if (settings_.tenure && routes_->is_split({settings_.self, {}})) {
+  if (settings_.tenure && routes_->is_split({settings_.self, {}}) &&
+      monitor_->address_state() == NetworkMonitor::AddressState::shared) {
     // Both nodes with this address hear of it. After a pause of its own one of them moves, and the
     // other then need not.
     must_move(Seek::Wish::any_position, now + Duration(random_.below(2 * settings_.hold.count())),

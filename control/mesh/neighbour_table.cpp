@@ -69,7 +69,7 @@ void NeighbourTable::on_hello(LinkId link, const LinkAddress& station, Token our
   if (hears_us || !neighbour.up) neighbour.expires_at = now + neighbour.hold;
   next_expiry_ = std::min(next_expiry_, neighbour.expires_at);
 
-  if (is_new || new_token || comes_up) greet(slot);
+  if (is_new || new_token || comes_up) greet(slot, now);
   if (comes_up) {
     neighbour.up = true;
     neighbour.up_since = now;
@@ -160,32 +160,34 @@ Instant NeighbourTable::poll(Instant now) {
     }
   }
   if (now >= next_hello_) {
-    send_hellos();
+    send_hellos(now);
     // Up to a tenth early, so that nodes that started together drift apart.
     next_hello_ = now + settings_.hello - Duration(random_.below(settings_.hello.count() / 10));
   }
   return std::min(next_hello_, next_expiry_);
 }
 
-void NeighbourTable::send_hellos() {
+void NeighbourTable::send_hellos(Instant now) {
   const bool search_everywhere = rounds_++ % discovery_period == 0;
   std::vector<bool> has_neighbour(settings_.links);
   for (NeighbourSlot slot = 0; slot < std::ssize(neighbours_); ++slot) {
     const Neighbour& neighbour = neighbours_[slot];
-    if (neighbour.in_use()) greet(slot);
+    if (neighbour.in_use()) greet(slot, now);
     if (neighbour.up) has_neighbour[neighbour.adjacency.link] = true;
   }
   for (LinkId link = 0; link < settings_.links; ++link) {
-    if (search_everywhere || !has_neighbour[link]) send_hello(link, all_stations, {}, {});
+    if (search_everywhere || !has_neighbour[link]) send_hello(link, all_stations, {}, {}, now);
   }
 }
 
-void NeighbourTable::greet(NeighbourSlot slot) {
+void NeighbourTable::greet(NeighbourSlot slot, Instant now) {
   const Adjacency& adjacency = neighbours_[slot].adjacency;
-  send_hello(adjacency.link, adjacency.station, {slot, adjacency.nonce}, adjacency.their_token);
+  send_hello(adjacency.link, adjacency.station, {slot, adjacency.nonce}, adjacency.their_token,
+             now);
 }
 
-void NeighbourTable::send_hello(LinkId link, const LinkAddress& to, Token ours, Token theirs) {
+void NeighbourTable::send_hello(LinkId link, const LinkAddress& to, Token ours, Token theirs,
+                                Instant now) {
   const AddressSpace& space = settings_.space;
   const auto hold = std::chrono::ceil<std::chrono::milliseconds>(settings_.hold);
   const Hello hello{.levels = space.top().value,
@@ -204,6 +206,8 @@ void NeighbourTable::send_hello(LinkId link, const LinkAddress& to, Token ours, 
   for (Level level = space.top(); level > Level{}; level = level.below()) {
     end = copy_bytes(end, bytes_of(space.gsize(level.below())));
   }
+  if (settings_.revision >= Revision::shared_clock)
+    end = copy_bytes(end, bytes_of(listener_.clock_report(now)));
   host_.send(link, to, {payload.data(), end});
 }
 

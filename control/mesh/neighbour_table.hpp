@@ -33,6 +33,8 @@ class NeighbourTable {
    public:
     virtual void on_up(NeighbourSlot slot, Instant now) = 0;
     virtual void on_down(NeighbourSlot slot, Instant now) = 0;
+    // For a hello that is being sent.
+    virtual ClockReport clock_report(Instant now) = 0;
 
    protected:
     ~Listener() = default;
@@ -46,7 +48,11 @@ class NeighbourTable {
   void on_hello(LinkId link, const LinkAddress& station, Token our_token, const Hello& hello,
                 Instant now);
   // A hello out of turn, for a station that is not a neighbour.
-  void introduce(LinkId link, const LinkAddress& station) { send_hello(link, station, {}, {}); }
+  void introduce(LinkId link, const LinkAddress& station, Instant now) {
+    send_hello(link, station, {}, {}, now);
+  }
+  // The next round of hellos is not to wait for its time.
+  void hurry(Instant now) { next_hello_ = now; }
   std::uint64_t boot_id() const { return boot_id_; }
   // Whether the token is that of a neighbour that is up. If so, it has shown a sign of life.
   bool accept(LinkId link, Token token, Instant now);
@@ -66,9 +72,9 @@ class NeighbourTable {
   void refuse(LinkId link, const LinkAddress& station, const Hello& hello, std::string_view why);
   NeighbourSlot find(LinkId link, const LinkAddress& station, Token hint) const;
   NeighbourSlot add(LinkId link, const LinkAddress& station, const Hello& hello);
-  void send_hellos();
-  void send_hello(LinkId link, const LinkAddress& to, Token ours, Token theirs);
-  void greet(NeighbourSlot slot);
+  void send_hellos(Instant now);
+  void send_hello(LinkId link, const LinkAddress& to, Token ours, Token theirs, Instant now);
+  void greet(NeighbourSlot slot, Instant now);
   void report(NeighbourEvent::Kind kind, const Adjacency& adjacency, std::string_view reason);
 
   const MeshSettings& settings_;

@@ -89,6 +89,8 @@ std::vector<Participant> RouteTable::participants(ServiceId universal) const {
     if (!route.in_map) continue;
     const Generation generation = generation_of(route);
     list.push_back({route.gnode, universal, generation});
+    // Two nodes with one address serve nothing else.
+    if (route.gnode.level == Level{} && is_split(route.gnode)) continue;
     for (const Participation& each : route.services) {
       if (!each.denied || each.denied_in != generation)
         list.push_back({route.gnode, each.service, generation});

@@ -10,13 +10,13 @@ namespace peerplane {
 
 void RouteTable::select(Route& route, Instant now, NeighbourSlot queried_by) {
   if (route.frozen()) return;
-  if (route.originated) return adopt(route, Metric({}, 0), route.summary, {}, now);
+  if (route.originated) return adopt(route, Metric({}, 0), route.summary, route.census, {}, now);
 
   const Gateways gateways = choose_gateways(route);
   if (gateways.best != no_neighbour && route.reports[gateways.best].metric < route.feasible) {
     const Report& best = route.reports[gateways.best];
-    return adopt(route, best.metric.extended(peers_[gateways.best].span), best.summary, gateways,
-                 now);
+    return adopt(route, best.metric.extended(peers_[gateways.best].span), best.summary, best.census,
+                 gateways, now);
   }
   if (route.metric.reachable()) return retract_and_query(route, queried_by, now);
   reviews_.wake_by(id_of(route), now + settings_.hello);
@@ -49,10 +49,10 @@ Gateways RouteTable::choose_gateways(const Route& route) const {
   return gateways;
 }
 
-void RouteTable::adopt(Route& route, Metric metric, Summary summary, Gateways gateways,
-                       Instant now) {
+void RouteTable::adopt(Route& route, Metric metric, Summary summary, Census census,
+                       Gateways gateways, Instant now) {
   const Metric before = route.metric;
-  const bool is_news = metric != before || summary != route.summary;
+  const bool is_news = metric != before || summary != route.summary || census != route.census;
   // A neighbour that does not route through us has no use for our count or generation. Should it
   // come to, it will query us first.
   const bool only_count = metric == before && summary.identity == route.summary.identity;
@@ -60,12 +60,15 @@ void RouteTable::adopt(Route& route, Metric metric, Summary summary, Gateways ga
   if (is_map_route) {
     const bool is_new_generation = summary.generation != route.summary.generation;
     if (gateways != route.gateways || is_new_generation) ++version_;
-    if (metric.span() != before.span() || summary != route.summary) {
+    if (metric.span() != before.span() || summary != route.summary || census != route.census) {
       note_span_change(std::min(metric.span(), before.span()), now);
     }
     if (route.in_map && metric.reachable() != before.reachable()) {
       metric.reachable() ? --lingering_ : ++lingering_;
     }
+    if (census != route.census) ++census_version_;
+    if (metric.reachable() && !before.reachable() && missing_.remove(route.gnode))
+      note_missing_changed(now);
     if (!route.in_map) members_changed_at_ = now;
     route.in_map = true;
   }
@@ -73,6 +76,7 @@ void RouteTable::adopt(Route& route, Metric metric, Summary summary, Gateways ga
   route.metric = metric;
   route.feasible = std::min(route.feasible, metric);
   route.summary = summary;
+  route.census = census;
   route.gateways = gateways;
   if (is_news) announce(route, only_count);
   if (route.kind == RouteKind::split && metric.reachable() != before.reachable()) {
@@ -81,7 +85,7 @@ void RouteTable::adopt(Route& route, Metric metric, Summary summary, Gateways ga
 }
 
 void RouteTable::retract_and_query(Route& route, NeighbourSlot parent, Instant now) {
-  adopt(route, Metric(), route.summary, {}, now);
+  adopt(route, Metric(), route.summary, route.census, {}, now);
   route.lost_at = now;
   reviews_.wake_by(id_of(route), now + settings_.hello);
   for (NeighbourSlot slot = 0; slot < std::ssize(route.reports); ++slot) {

@@ -46,6 +46,8 @@ Instant RouteTable::poll_summaries(Instant now) {
 void RouteTable::revise_summaries(Level below, Instant now) {
   std::array<Summary, AddressSpace::max_levels + 1> by_span;
   by_span.fill({UINT32_MAX, 0});
+  std::array<Census, AddressSpace::max_levels + 1> census_by_span;
+  census_by_span.fill({.revision = Revision::latest});
   const auto merge = [](Summary& into, Summary part) {
     into.identity = std::min(into.identity, part.identity);
     into.nodes = std::min(into.nodes, UINT32_MAX - part.nodes) + part.nodes;
@@ -56,16 +58,20 @@ void RouteTable::revise_summaries(Level below, Instant now) {
     // The members of a split g-node are counted through its children.
     merge(by_span[route.metric.span().value],
           is_split(route.gnode) ? Summary{route.summary.identity} : route.summary);
+    census_by_span[route.metric.span().value].add(share_of(route));
   }
+  // Should the rest of our g-node vanish too, it must not look as if it had held nothing.
+  for (const MissingGNode& each : missing())
+    census_by_span[each.gnode.level.above().value].marks |= Census::has_records;
 
-  const std::uint32_t salt = settings_.tenure ? settings_.tenure->salt : 0;
-  Summary summary{static_cast<std::uint32_t>(mix_bits(~settings_.self.bits)) ^ salt, 1,
-                  generation_};
+  Summary summary{identity_, 1, generation_};
+  Census census = own_census_;
   for (Level level; level < below; level = level.above()) {
     merge(summary, by_span[level.value]);
+    census.add(census_by_span[level.value]);
     Route& own = routes_[level.value];
     own.originated = true;
-    adopt(own, Metric({}, 0), summary, {}, now);
+    adopt(own, Metric({}, 0), summary, census, {}, now);
   }
 }
 
@@ -123,6 +129,8 @@ void RouteTable::check_for_split(RouteId id, Instant now) {
 // Which routes go to which neighbours has changed.
 void RouteTable::on_split_changed(bool is_split_now, Instant now) {
   is_split_now ? ++splits_ : --splits_;
+  // More routes follow, and they may show that a node that is starting has a twin.
+  if (is_split_now) members_changed_at_ = now;
   note_span_change({}, now);
   ++version_;
   for (Route& route : routes_) {

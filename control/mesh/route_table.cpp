@@ -7,8 +7,9 @@
 
 namespace peerplane {
 
-RouteTable::RouteTable(const MeshSettings& settings, Generation generation, Instant now)
-    : settings_(settings), generation_(generation), members_changed_at_(now) {
+RouteTable::RouteTable(const MeshSettings& settings, std::uint32_t identity, Generation generation,
+                       Instant now)
+    : settings_(settings), identity_(identity), generation_(generation), members_changed_at_(now) {
   for (Level level; level < settings.space.top(); level = level.above()) {
     Route* own = find_or_add(settings.space.gnode(settings.self, level), RouteKind::reach);
     invariant(own != nullptr, "max_routes leaves no room for a node's own g-nodes");
@@ -82,7 +83,7 @@ bool RouteTable::apply(NeighbourSlot slot, const RouteUpdate& update, Instant no
                              update.kind == RouteKind::split ? RouteKind::split : RouteKind::reach);
   if (route == nullptr) return false;
   if (update.kind == RouteKind::participation) {
-    note_participation(*route, update.service, now);
+    note_participation(*route, update.service(), now);
     return true;
   }
   if (route->reports.empty()) route->learned_at = now;
@@ -92,6 +93,7 @@ bool RouteTable::apply(NeighbourSlot slot, const RouteUpdate& update, Instant no
                                report.summary.identity != update.summary.identity;
   report.metric = update.metric;
   report.summary = update.summary;
+  report.census = update.census();
   if (is_new_identity) note_identity_change(*route, now);
   const auto has = [&](std::uint16_t flag) { return (update.flags & flag) != 0; };
   if (has(RouteUpdate::reply) && report.awaited && !report.query_due) {
@@ -152,7 +154,7 @@ std::span<RouteUpdate> RouteTable::take_updates(NeighbourSlot slot, std::span<Ro
         room[count++] = {.prefix = route.gnode.prefix,
                          .level = route.gnode.level,
                          .kind = RouteKind::participation,
-                         .service = each.service};
+                         .detail = static_cast<std::uint16_t>(each.service)};
       }
     }
     const auto flags = static_cast<std::uint16_t>(
@@ -165,7 +167,8 @@ std::span<RouteUpdate> RouteTable::take_updates(NeighbourSlot slot, std::span<Ro
                        offering ? route.metric : Metric{},
                        route.gnode.level,
                        route.kind,
-                       flags};
+                       flags,
+                       offering ? std::bit_cast<std::uint32_t>(route.census) : 0};
     }
     report.offered = offering;
     report.told = report.told || offering;
@@ -184,6 +187,7 @@ Instant RouteTable::poll(Instant now) {
     check_for_split(*id, now);
     review(routes_[*id], now);
   }
+  if (missing_.expire(now)) note_missing_changed(now);
   return std::min(reviews_.earliest(), poll_summaries(now));
 }
 
@@ -191,6 +195,12 @@ Instant RouteTable::poll(Instant now) {
 void RouteTable::review(Route& route, Instant now) {
   if (route.metric.reachable()) return;
   const auto look_again = [&] { reviews_.wake_by(id_of(route), now + settings_.hello); };
+  // This is well before the other side of a partition can have taken over any of our keys.
+  if (now < route.lost_at + settings_.hello) {
+    reviews_.wake_by(id_of(route), route.lost_at + settings_.hello);
+  } else if (is_sibling_with_records(route)) {
+    note_missing({route.gnode, now}, now);
+  }
   if (route.frozen()) {
     if (now >= route.lost_at + settings_.patience()) {
       const auto late = std::ranges::find_if(route.reports, [&](Report report) {

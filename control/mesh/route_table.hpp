@@ -14,6 +14,7 @@
 #include <vector>
 
 #include "control/mesh/control_wire.hpp"
+#include "control/mesh/missing_gnodes.hpp"
 #include "control/mesh/settings.hpp"
 #include "dataplane/base/random.hpp"
 #include "dataplane/base/wakeup_heap.hpp"
@@ -33,7 +34,9 @@ class RouteTable {
   // Of one g-node. Any more are not passed on.
   static constexpr std::size_t max_services = 32;
 
-  RouteTable(const MeshSettings& settings, Generation generation, Instant now);
+  // `identity` differs from that of any other node, and of this one's earlier runs.
+  RouteTable(const MeshSettings& settings, std::uint32_t identity, Generation generation,
+             Instant now);
 
   // This node has joined or left a service.
   void set_generation(Generation generation, Instant now);
@@ -66,10 +69,22 @@ class RouteTable {
   // When a g-node last entered or left the map.
   Instant members_changed_at() const { return members_changed_at_; }
   // No route is being sought, or is about to be dropped.
-  bool stable() const { return lingering_ == 0 && summaries_stale_since_ == never; }
+  bool stable() const { return lingering_ == 0; }
+  bool has_revised_summaries() const { return summaries_stale_since_ == never; }
   std::uint64_t network_size() const;
   // Of a single node, this means that two have its address.
   bool is_split(GNode gnode) const;
+
+  void set_own_census(Census census, Instant now);
+  // Of all the nodes that this one reaches, itself too.
+  Census census() const;
+  // Rises whenever census() or missing() may have changed.
+  std::uint64_t census_version() const { return census_version_ + version_; }
+  // It stays missing until there is a route to it.
+  void note_missing(MissingGNode missing, Instant now);
+  std::span<const MissingGNode> missing() const { return missing_.list(); }
+  // Those that would be missing if they vanished now.
+  std::vector<GNode> siblings_with_records() const;
 
  private:
   using RouteId = std::uint32_t;
@@ -78,6 +93,7 @@ class RouteTable {
   struct Report {
     Metric metric;  // Theirs.
     Summary summary;
+    Census census;
     bool queued : 1 = false;
     bool offered : 1 = false;  // The last thing we told them was a route.
     bool told : 1 = false;     // They may still be using one of ours.
@@ -110,6 +126,7 @@ class RouteTable {
     Metric metric;
     Metric feasible;  // The least metric told to anyone since the last round of queries.
     Summary summary;
+    Census census;
     Instant learned_at;
     Instant lost_at;
     Instant identities_changed_at;
@@ -154,7 +171,8 @@ class RouteTable {
   // route_selection.cpp: the loop-free choice of gateways.
   void select(Route& route, Instant now, NeighbourSlot queried_by = no_neighbour);
   Gateways choose_gateways(const Route& route) const;
-  void adopt(Route& route, Metric metric, Summary summary, Gateways gateways, Instant now);
+  void adopt(Route& route, Metric metric, Summary summary, Census census, Gateways gateways,
+             Instant now);
   void retract_and_query(Route& route, NeighbourSlot parent, Instant now);
   void on_all_replies(Route& route, Instant now);
   void release(Route& route, Instant now);
@@ -173,13 +191,23 @@ class RouteTable {
   void check_for_split(RouteId id, Instant now);
   void on_split_changed(bool is_split_now, Instant now);
 
+  // route_census.cpp
+  Census census_of(const Route& route) const;
+  Census share_of(const Route& route) const;
+  bool is_sibling_with_records(const Route& route) const;
+  void note_missing_changed(Instant now);
+
   const MeshSettings& settings_;
   std::vector<Route> routes_;  // The first are this node's own g-nodes, by level.
   std::vector<RouteId> free_ids_;
   boost::unordered_flat_map<Key, RouteId, KeyHasher> ids_;
   std::vector<Peer> peers_;
   WakeupHeap reviews_;
+  std::uint32_t identity_;
   Generation generation_;
+  Census own_census_;
+  MissingGNodes missing_;
+  std::uint64_t census_version_ = 0;
   std::size_t splits_ = 0;
   std::size_t lingering_ = 0;
   Instant any_identity_changed_at_;

@@ -6,8 +6,10 @@
 #include <vector>
 
 #include "dataplane/address/address_space.hpp"
+#include "dataplane/base/mutation.hpp"
 #include "dataplane/base/random.hpp"
 #include "dataplane/base/time.hpp"
+#include "dataplane/forward/network_state.hpp"
 #include "dataplane/wire/message.hpp"
 
 namespace peerplane {
@@ -15,8 +17,14 @@ namespace peerplane {
 // A node's hold on an address that it was not configured with. It outlasts restarts.
 struct Tenure {
   Address address;
-  std::uint32_t salt = 0;  // Tells it from another node that has the same address.
+  std::uint32_t salt = 0;  // Only release 0.1.0 reads it, to tell two nodes with one address apart.
   bool alone = false;      // It founded the network, and nobody has joined.
+};
+
+// A g-node with records that a node saw in its last run.
+struct KnownGNode {
+  GNode gnode;
+  Duration missing_for{};
 };
 
 struct MeshSettings {
@@ -28,10 +36,15 @@ struct MeshSettings {
   LinkId links = 0;
   std::vector<ServiceId> services;  // Those in which this node participates.
 
+  unsigned min_nodes = 1;
+  std::vector<KnownGNode> known_gnodes;  // As seen from `self`.
+
   Duration hello = 100ms;
   Duration hold = 500ms;  // Neighbours drop this node after so much silence.
 
   std::size_t max_routes = 32'768;
+  Revision revision = Revision::latest;  // Tests lower it, to stand in for an older node.
+  Mutation mutation = Mutation::none;
 
   bool alone() const { return tenure && tenure->alone; }
   // Equal for nodes that may peer.
@@ -73,6 +86,8 @@ class MeshHost {
   virtual void report(const NeighbourEvent& event) = 0;
   // To be given back as MeshSettings::tenure after a restart.
   virtual void remember(const Tenure& /*tenure*/) {}
+  // The node has taken a neighbour's hybrid clock, which was this far ahead of its own.
+  virtual void report_clock_change(Duration /*step*/) {}
 
  protected:
   ~MeshHost() = default;

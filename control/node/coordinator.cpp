@@ -104,7 +104,8 @@ Coordinator::Coordinator(const WorkerParts& parts) : parts_(parts) {
 
 Coordinator::Active::Active(const WorkerParts& parts)
     : hosted(parts, coordinator_spec(parts.settings), parts.endpoint.now()),
-      client(parts.endpoint, parts.clock, parts.settings.keys(coordinator_service), {}) {}
+      client(parts.endpoint, parts.clock, parts.settings.keys(coordinator_service), {},
+             parts.settings.wall_clock, Mutation::none) {}
 
 Coordinator::Active& Coordinator::active() {
   if (!active_) active_ = std::make_unique<Active>(parts_);

@@ -49,6 +49,7 @@ class HostedDatabase {
     DatabaseSettings settings = parts.database_settings();
     settings.logic = spec.logic;
     settings.copies = spec.copies.value_or(settings.copies);
+    settings.max_ttl = spec.max_ttl.value_or(settings.max_ttl);
     settings.shard.max_records = SIZE_MAX;
     return settings;
   }

@@ -9,12 +9,14 @@ Node::Node(NodeSettings settings, MeshHost& host, MutableBytes memory, std::uint
     : worker_count_(settings.workers),
       host_(host),
       settings_(std::move(settings)),
-      mesh_(settings_.mesh(), host, drops_, seed, now) {
+      clock_(settings_.first_clock_reading(now), now),
+      mesh_(settings_.mesh(), host, drops_, clock_, seed, now) {
   const std::size_t share = memory.size() / worker_count_ / 64 * 64;
   MessageSink& sink = *this;
   for (unsigned index = 0; index < worker_count_; ++index) {
-    workers_.push_back(std::make_unique<NodeWorker>(
-        settings_, index, sink, drops_, memory.subspan(index * share, share), mix_bits(seed), now));
+    workers_.push_back(std::make_unique<NodeWorker>(settings_, index, sink, drops_, clock_,
+                                                    memory.subspan(index * share, share),
+                                                    mix_bits(seed), now));
   }
 }
 
@@ -70,6 +72,7 @@ void Node::act_on(const Verdict& verdict, const std::byte* bytes, Instant now) {
 }
 
 Instant Node::poll(Instant now) {
+  mesh_.note_records(records());
   const Instant mesh_due = mesh_.poll(now);
   if (map_version_ != mesh_.snapshot_version()) map_.reset();
   for (const Application& application : mesh_.take_applications()) {
@@ -96,8 +99,14 @@ void Node::set_participation(ServiceId service, bool takes_part, Instant now) {
 }
 
 bool Node::ready(Instant now) const {
-  return mesh_.settled(now) && shown_version_ == mesh_.snapshot_version() &&
+  return mesh_.settled(now) && mesh_.can_serve() && shown_version_ == mesh_.snapshot_version() &&
          std::ranges::all_of(workers_, [](const auto& each) { return each->ready(); });
+}
+
+RecordsState Node::records() const {
+  RecordsState records{.are_in_place = shown_version_ == mesh_.snapshot_version()};
+  for (const auto& each : workers_) each->describe_records(records);
+  return records;
 }
 
 Instant Node::poll_workers(Instant now) {

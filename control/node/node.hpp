@@ -36,12 +36,16 @@ class Node final : private MessageSink {
   const StoreCounters& store_counters(unsigned worker) const {
     return *workers_[worker]->counters();
   }
+  const Shard& shard(unsigned worker) const { return workers_[worker]->database()->shard(); }
   const backup::BackupService* backup() const { return workers_.front()->backup(); }
   unsigned workers() const { return worker_count_; }
 
   // Ready for a call to be started on it.
   NodeWorker& worker(unsigned index, Instant now);
   const MapSnapshot& map();
+  SavedState saved_state(Instant now) const {
+    return SavedState::of(mesh_, settings_.wall_clock(now), now);
+  }
   const Mesh& mesh() const { return mesh_; }
   const DropCounters& drops() const { return drops_; }
 
@@ -51,12 +55,14 @@ class Node final : private MessageSink {
   void to_mesh(const MeshNote& note) override { notes_.push_back(note); }
   void act_on(const Verdict& verdict, const std::byte* bytes, Instant now);
   Instant poll_workers(Instant now);
+  RecordsState records() const;
 
   std::optional<MapSnapshot> map_;  // Built when it is next needed.
   unsigned worker_count_;
   MeshHost& host_;
   NodeSettings settings_;
   DropCounters drops_;
+  SharedClock clock_;
   Mesh mesh_;
   std::uint64_t map_version_ = 0;
   std::vector<std::unique_ptr<NodeWorker>> workers_;

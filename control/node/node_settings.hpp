@@ -4,6 +4,7 @@
 #include <string>
 
 #include "control/mesh/settings.hpp"
+#include "control/node/saved_state.hpp"
 #include "dataplane/base/hash.hpp"
 #include "dataplane/call/settings.hpp"
 #include "store/backup/context.hpp"
@@ -19,6 +20,7 @@ struct ServiceSpec {
   RecordLogic logic;
   std::size_t memory_per_worker = 0;  // With none, it has no database.
   std::optional<unsigned> copies;     // Unset: as many as the store.
+  std::optional<Ttl> max_ttl;         // Unset: that of the store.
   bool participate = true;
 };
 
@@ -27,6 +29,7 @@ struct NodeSettings {
   Address address;
   bool automatic = false;        // It finds an address for itself.
   std::optional<Tenure> tenure;  // The one that it last found.
+  std::optional<SavedState> saved;
   std::string network_name = "peerplane";
   LinkId links = 0;
   unsigned workers = 1;
@@ -39,10 +42,20 @@ struct NodeSettings {
   std::vector<ServiceId> other_services;         // The owner adds these to each worker's endpoint.
   std::optional<backup::BackupSettings> backup;  // Unset: the node cannot even be a client.
   bool stores = true;
+  unsigned min_nodes = 1;
   std::size_t max_records = SIZE_MAX;  // Of all workers together.
   TtlLimits ttl;
-  DatabaseSettings database;  // Its max_ttl, hello, run, shard and has_links are filled in.
-  Duration clock_offset{};    // Of this node's wall clock, for simulations.
+  DatabaseSettings
+      database;  // Its max_ttl, hello, run, shard, has_links and mutation are filled in.
+  WallClock wall_clock = [](Instant now) { return UnixTime(now.time_since_epoch()); };
+  // For tests.
+  Revision revision = Revision::latest;
+  Mutation mutation = Mutation::none;
+
+  std::uint64_t first_clock_reading(Instant now) const {
+    return starting_clock(mutation == Mutation::clock_not_saved ? std::nullopt : saved,
+                          wall_clock(now));
+  }
 
   // Seeds h_p, and tells networks apart.
   std::uint64_t network_id() const { return hash_bytes(to_bytes(network_name), 0); }
@@ -57,6 +70,8 @@ struct NodeSettings {
     for (const ServiceSpec& spec : services) {
       if (spec.participate) joined.push_back(spec.id);
     }
+    const bool has_not_moved = saved && (automatic ? tenure && tenure->address == saved->address
+                                                   : address == saved->address);
     return {.space = space,
             .self = address,
             .automatic = automatic,
@@ -64,8 +79,12 @@ struct NodeSettings {
             .network_id = network_id(),
             .links = links,
             .services = joined,
+            .min_nodes = min_nodes,
+            .known_gnodes = has_not_moved ? saved->gnodes : std::vector<KnownGNode>(),
             .hello = hello,
-            .hold = hold};
+            .hold = hold,
+            .revision = revision,
+            .mutation = mutation};
   }
 
   // `seed` is the node's.
@@ -73,6 +92,7 @@ struct NodeSettings {
     DatabaseSettings settings = database;
     settings.max_ttl = ttl.max_ttl;
     settings.hello = hello;
+    settings.mutation = mutation;
     settings.has_links = links > 0;
     settings.run = static_cast<std::uint32_t>(seed);
     settings.shard = {max_records / workers + (worker < max_records % workers ? 1 : 0),

@@ -5,10 +5,11 @@
 namespace peerplane {
 
 NodeWorker::NodeWorker(const NodeSettings& settings, unsigned index, MessageSink& sink,
-                       DropCounters& drops, MutableBytes memory, std::uint64_t seed, Instant now)
+                       DropCounters& drops, SharedClock& clock, MutableBytes memory,
+                       std::uint64_t seed, Instant now)
     : settings_(settings),
       endpoint_(settings.calls_of(index), sink, drops, static_cast<std::uint32_t>(seed >> 32)),
-      clock_(settings.clock_offset),
+      clock_(clock),
       store_client_(client(store_service)),
       coordinator_({settings, endpoint_, clock_, seed}) {
   const WorkerParts parts{settings, endpoint_, clock_, seed};
@@ -43,6 +44,14 @@ Database* NodeWorker::database(ServiceId service) {
 const StoreCounters* NodeWorker::counters(ServiceId service) const {
   const auto found = std::ranges::find(databases_, service, &HostedDatabase::id);
   return found == databases_.end() ? nullptr : &found->database().counters();
+}
+
+void NodeWorker::describe_records(RecordsState& records) const {
+  for (const HostedDatabase& hosted : databases_) {
+    const StoreCounters& counters = hosted.database().counters();
+    records.has_any |= counters.records.get() + counters.tombstones.get() > 0;
+    records.are_in_place &= counters.ready.get() != 0;
+  }
 }
 
 bool NodeWorker::ready() const {

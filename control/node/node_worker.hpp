@@ -17,7 +17,7 @@ class NodeWorker {
   // `settings` outlives this. `memory` is for the store; without any, the node can never store.
   // `seed` is the same for all the node's workers, and must differ from that of its previous run.
   NodeWorker(const NodeSettings& settings, unsigned index, MessageSink& sink, DropCounters& drops,
-             MutableBytes memory, std::uint64_t seed, Instant now);
+             SharedClock& clock, MutableBytes memory, std::uint64_t seed, Instant now);
 
   ~NodeWorker();
 
@@ -26,7 +26,8 @@ class NodeWorker {
   TtlClient& store() { return store_client_; }
   // For any service, whether this node knows it or not.
   TtlClient client(ServiceId service) {
-    return {endpoint_, clock_, settings_.keys(service), settings_.ttl};
+    return {endpoint_,         clock_, settings_.keys(service), settings_.ttl, settings_.wall_clock,
+            settings_.mutation};
   }
   Coordinator& coordinator() { return coordinator_; }
   // Null except on the first worker.
@@ -34,10 +35,12 @@ class NodeWorker {
 
   // Null if the service has none here.
   Database* database(ServiceId service = store_service);
-  // Any thread may use these two.
+  // Any thread may use these three.
   const StoreCounters* counters(ServiceId service = store_service) const;
   // Every database holds all that it should, and the ring has settled.
   bool ready() const;
+  // Adds what this worker has.
+  void describe_records(RecordsState& records) const;
 
  private:
   const NodeSettings& settings_;

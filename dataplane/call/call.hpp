@@ -47,6 +47,8 @@ enum class CallStatus : std::uint8_t {
   timeout,     // Whether it took effect is unknown.
   overloaded,  // Never sent: this worker has too many calls open.
   too_large,   // Never sent: the request or its exclusion list is over the limit.
+  // Never sent: another node has this one's address, and might get the answer.
+  address_conflict,
 };
 
 struct CallResult {

@@ -137,6 +137,10 @@ void Caller::transmit(OpenCall& call) {
     call.retransmit_at = now + startup_retry;
     return schedule(call, call.retransmit_at);
   }
+  if (outbox_.map().state().has_twin && !outbox_.map().participates(call.to.service)) {
+    const bool was_sent = call.aim || call.id.attempt > 1;
+    return finish(call, {was_sent ? CallStatus::timeout : CallStatus::address_conflict});
+  }
   const std::optional<GNode> aim = nearest(call);
   if (call.aim && aim != call.aim) call.undetermined = true;
   if (!aim) {

@@ -6,6 +6,7 @@ MapSnapshot::MapSnapshot(const AddressSpace& space, Address self, MapContents co
     : routes_(contents.entries),
       adjacencies_(std::move(contents.adjacencies)),
       serving_(contents.serving),
+      state_(contents.state),
       nobody_(space, self, {}),
       services_(std::move(contents.own_services)),
       version_(contents.version),

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "dataplane/address/visible_map.hpp"
+#include "dataplane/forward/network_state.hpp"
 #include "dataplane/forward/route_index.hpp"
 #include "dataplane/wire/message.hpp"
 
@@ -40,6 +41,7 @@ struct MapContents {
   std::vector<ServiceId> own_services;
   std::array<Generation, AddressSpace::max_levels> own_generations{};  // By level.
   bool serving = true;
+  NetworkState state;
   std::uint64_t network_size = 1;
   std::uint64_t version = 0;  // Differs from that of any earlier snapshot of this run.
 };
@@ -52,6 +54,7 @@ class MapSnapshot {
   Address self() const { return nobody_.self(); }
   std::uint64_t version() const { return version_; }
   std::uint64_t network_size() const { return network_size_; }
+  NetworkState state() const { return state_; }
   Generation own_generation(Level level) const { return own_generations_[level.value]; }
   std::span<const Participant> participants() const { return participants_; }
   // The map on which H_t is computed for this service. This node is on it in any case.
@@ -94,6 +97,7 @@ class MapSnapshot {
   std::vector<Adjacency> adjacencies_;
   bool has_exceptions_ = false;  // Routes to the inside of a split g-node that is not ours.
   bool serving_;
+  NetworkState state_;
   VisibleMap nobody_;
   std::vector<std::pair<ServiceId, VisibleMap>> visible_;
   std::vector<ServiceId> services_;

@@ -1,20 +1,34 @@
 #include "dataplane/os/system.hpp"
 
+#include <fcntl.h>
 #include <fmt/core.h>
 #include <sys/eventfd.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include <ctime>
 #include <string>
 #include <system_error>
 
 namespace peerplane {
 
+namespace {
+
+Duration read_kernel_clock(clockid_t clock) {
+  timespec time{};
+  clock_gettime(clock, &time);
+  return std::chrono::seconds(time.tv_sec) + Duration(time.tv_nsec);
+}
+
+}  // namespace
+
+// A year is added so that Instant(), which stands for "long ago", is so just after a boot too.
 Instant read_clock() {
-  using std::chrono::steady_clock;
-  static const Duration offset =
-      std::chrono::system_clock::now().time_since_epoch() - steady_clock::now().time_since_epoch();
-  return Instant(steady_clock::now().time_since_epoch() + offset);
+  return Instant(read_kernel_clock(CLOCK_BOOTTIME) + 365 * 24h);
+}
+
+UnixTime read_wall_clock() {
+  return UnixTime(read_kernel_clock(CLOCK_REALTIME));
 }
 
 std::uint64_t random_seed() {
@@ -25,6 +39,18 @@ std::uint64_t random_seed() {
 
 void throw_errno(std::string_view what) {
   throw std::system_error(errno, std::generic_category(), std::string(what));
+}
+
+void replace_file(const std::filesystem::path& path, std::string_view text) {
+  const std::string draft = path.string() + ".new";
+  const FileDescriptor folder(open(path.parent_path().c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+  const FileDescriptor file(open(draft.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0644));
+  errno = file ? ENOSPC : errno;  // A short write sets none.
+  if (!file || write(file.get(), text.data(), text.size()) != std::ssize(text) ||
+      fsync(file.get()) != 0 || rename(draft.c_str(), path.c_str()) != 0 ||
+      fsync(folder.get()) != 0) {
+    throw_errno(fmt::format("cannot write {}", path.string()));
+  }
 }
 
 FileDescriptor::~FileDescriptor() {

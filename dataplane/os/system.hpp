@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <filesystem>
 #include <string_view>
 #include <utility>
 
@@ -11,14 +12,22 @@
 
 namespace peerplane {
 
-// Monotonic, the same on all threads, and equal to Unix time when the process started.
+// The same in all threads and processes, until the machine is booted again.
 Instant read_clock();
+UnixTime read_wall_clock();
+// What the wall clock, as it is set now, showed at that instant.
+inline UnixTime unix_time_of(Instant when) {
+  return read_wall_clock() - (read_clock() - when);
+}
 
 // From the kernel, so that no two runs of a node have the same.
 std::uint64_t random_seed();
 
 // Throws std::system_error for errno.
 [[noreturn]] void throw_errno(std::string_view what);
+
+// All or nothing, and on disk when it returns. Throws std::system_error.
+void replace_file(const std::filesystem::path& path, std::string_view text);
 
 class FileDescriptor {
  public:

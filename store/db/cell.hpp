@@ -26,26 +26,53 @@ struct Cell {
   // Up to the last that is to hold a copy. Those that are leaving come on top of the count.
   std::vector<Member> members;
   bool is_short = false;  // There are not enough participants.
-  bool in_step = true;    // The members were given all that this node holds here.
-  bool spilled = false;   // Some copies here lie beyond the members, for lack of room.
-  bool in_use = false;
+  bool spilled = false;   // Some copies here may lie beyond the members, for lack of room.
+
+  bool has(Address node) const { return std::ranges::count(members, node, &Member::address) > 0; }
 
   bool contains(const AddressSpace& space, const Destination& key) const {
-    bool within = key.scope == sample.scope;
-    for (Level level; within && level < key.scope; level = level.above()) {
-      const std::uint32_t gsize = space.gsize(level);
-      const std::uint32_t step =
-          space.position(key.target, level) - space.position(sample.target, level);
-      const std::uint32_t up = std::min(step, step + gsize);
-      within = up <= slack[level.value].second || gsize - up <= slack[level.value].first;
-    }
-    return within;
+    return at_every_level(key.scope, [&](Level level) {
+      return distance_to(space, level, space.position(key.target, level)) < width(level);
+    });
   }
-  bool has(Address node) const { return std::ranges::count(members, node, &Member::address) > 0; }
+  bool covers(const AddressSpace& space, const Cell& other) const {
+    return at_every_level(other.sample.scope, [&](Level level) {
+      return width(level) >= space.gsize(level) ||
+             distance_to(space, level, other.start(space, level)) + other.width(level) <=
+                 width(level);
+    });
+  }
+  bool overlaps(const AddressSpace& space, const Cell& other) const {
+    return at_every_level(other.sample.scope, [&](Level level) {
+      return distance_to(space, level, other.start(space, level)) < width(level) ||
+             other.distance_to(space, level, start(space, level)) < other.width(level);
+    });
+  }
+
+ private:
+  template <typename Predicate>
+  bool at_every_level(Level scope, Predicate holds) const {
+    bool all = scope == sample.scope;
+    for (Level level; all && level < scope; level = level.above()) all = holds(level);
+    return all;
+  }
+  // At each level the box is a run of positions, which may wrap round.
+  std::uint32_t start(const AddressSpace& space, Level level) const {
+    const std::uint32_t step = space.position(sample.target, level) - slack[level.value].first;
+    return std::min(step, step + space.gsize(level));
+  }
+  std::uint32_t width(Level level) const {
+    return 1U + slack[level.value].first + slack[level.value].second;
+  }
+  std::uint32_t distance_to(const AddressSpace& space, Level level, std::uint32_t position) const {
+    const std::uint32_t step = position - start(space, level);
+    return std::min(step, step + space.gsize(level));
+  }
 };
 
 // Null if none of them holds the key.
-inline Cell* find_cell(std::span<Cell> cells, const AddressSpace& space, const Destination& key) {
+inline const Cell* find_cell(std::span<const Cell> cells, const AddressSpace& space,
+                             const Destination& key) {
   const auto found =
       std::ranges::find_if(cells, [&](const Cell& cell) { return cell.contains(space, key); });
   return found == cells.end() ? nullptr : &*found;

@@ -32,7 +32,7 @@ void Database::prepare(std::span<Request> burst) {
   for (std::size_t i = 0; i < count; ++i) shard.prefetch_place(places[i]);
 }
 
-void Database::execute(const Request& request, Instant now, Reply& reply) {
+void Database::execute(const Request& request, Instant /*now*/, Reply& reply) {
   follow_map();
   const auto parsed = ClientRequest::parse(request.body);
   if (!parsed) return serve_peer(request, reply);
@@ -46,14 +46,15 @@ void Database::execute(const Request& request, Instant now, Reply& reply) {
     write_answer(reply, *outcome);
     return;
   }
-  if (!is_read_only(operation)) context_.clock.hear(parsed->head.stamp, now);
+  if (!is_read_only(operation)) context_.hear(parsed->head.stamp);
   sequencer_.execute(request, *parsed, {request.note}, reply);
 }
 
 // Long enough for news to cross the network and come back. A mesh's diameter grows about as the
 // root of its size.
 Duration Database::coherence_time() const {
-  if (!context_.settings.has_links) return {};
+  if (!context_.settings.has_links || context_.settings.mutation == Mutation::no_coherence_wait)
+    return {};
   const Duration hello = context_.settings.hello;
   const auto root = static_cast<int>(std::sqrt(context_.endpoint.map().network_size()));
   const Duration round_trip = std::min(context_.endpoint.caller().longest_round_trip(), hello);
@@ -71,7 +72,9 @@ void Database::on_new_map() {
                        context_.settings.has_links && takes_part_;
   if (!map.participates(context_.service())) context_.holdings.on_left();
   const bool moved = std::exchange(context_.self, map.self()) != map.self() && takes_part_;
-  if (takes_part != takes_part_ || stalled || moved) {
+  const bool rejoins = std::exchange(must_rejoin_, false) && takes_part_;
+  follow_partitions();
+  if (takes_part != takes_part_ || stalled || moved || rejoins) {
     const bool was_absent = life_++ > 0;
     takes_part_ = takes_part;
     territory_.give_up();
@@ -85,7 +88,23 @@ void Database::on_new_map() {
   if (territory_.follow(map.visible(context_.service()), context_.now(), wait)) {
     context_.holdings.forget_retrievals();
   }
+  // Nodes of the first revision drop copies without notice, so the ledger may be wrong.
+  const Revision revision = map.state().revision;
+  if (std::exchange(revision_, revision) == Revision::first && revision != Revision::first)
+    repair_.forget_all();
   repair_.on_new_map();
+}
+
+// The other side of a partition may hold an earlier write to any key, with a life of up to max_ttl.
+// A later deletion or expiry outranks it only if its tombstone is still there when the sides meet.
+void Database::follow_partitions() {
+  std::uint64_t from = UINT64_MAX;
+  if (context_.endpoint.map().state().may_be_partitioned &&
+      context_.settings.mutation != Mutation::no_retention) {
+    const std::uint64_t clock = context_.clock.read(context_.now());
+    from = clock - std::min<std::uint64_t>(clock, Duration(context_.settings.max_ttl).count());
+  }
+  context_.holdings.shard().retain_from(from);
 }
 
 Task Database::join(std::uint64_t life, bool was_absent) {
@@ -101,7 +120,10 @@ Task Database::join(std::uint64_t life, bool was_absent) {
 }
 
 void Database::set_leaving(bool leaving) {
+  // While it was leaving it took no writes, and the other holders may not know that.
+  if (!leaving && context_.leaving()) must_rejoin_ = true;
   context_.holdings.set_leaving(leaving);
+  follow_map();
   hand_over_round_ = repair_.request_round();
   update_counters();
 }
@@ -110,10 +132,14 @@ Instant Database::poll(Instant now) {
   follow_map();
   const Instant tasks_due = context_.tasks.poll(now);
   Shard& shard = context_.holdings.shard();
-  if (now >= shard.next_reclaim()) shard.reclaim(now, reclaim_budget);
+  if (now >= shard.next_reclaim()) {
+    follow_partitions();
+    shard.reclaim(now, reclaim_budget);
+  }
 
   // A joiner asks only the nodes that have said that they hold something.
   const bool owes_announcement = shard.records() + shard.tombstones() > 0 &&
+                                 !context_.endpoint.map().state().has_twin &&
                                  !context_.endpoint.map().participates(context_.holders_service());
   if (owes_announcement && now >= next_announcement_) {
     context_.endpoint.announce(context_.holders_service());
@@ -129,6 +155,7 @@ void Database::update_counters() {
   StoreCounters& counters = context_.counters;
   counters.records.set(shard.records());
   counters.tombstones.set(shard.tombstones());
+  counters.forgotten_deletes.set(shard.forgotten());
   counters.used_bytes.set(shard.used_bytes());
   counters.expired.set(shard.expired());
   const bool is_in_place = context_.holdings.joined() && territory_.grows_at() == never;

@@ -1,4 +1,4 @@
-// One worker's part of the TTL database, as a service. docs/database.md explains the protocol.
+// One worker's part of the TTL database, as a service. docs/replication.md explains the protocol.
 #pragma once
 
 #include "store/db/sequencer.hpp"
@@ -32,17 +32,19 @@ class Database final : public Service {
 
   // database.cpp: joining and leaving.
   void follow_map() {
-    if (context_.endpoint.map().version() != map_version_ || stalled_) on_new_map();
+    if (context_.endpoint.map().version() != map_version_ || stalled_ || must_rejoin_) on_new_map();
     territory_.advance(context_.now());
   }
   void on_new_map();
+  void follow_partitions();
   Duration coherence_time() const;
   Task join(std::uint64_t life, bool was_absent);
   void update_counters();
 
   // peer_requests.cpp
   void serve_peer(const Request& request, Reply& reply);
-  bool on_offer(Bytes body, Instant written_at, OfferTerms terms, Buffer& answer);
+  bool on_offer(const Request& request, const PeerRequest& head, Bytes body, Buffer& answer,
+                std::uint64_t& clock);
   bool on_fetch(Bytes key, Buffer& answer);
   bool on_locate(Bytes body, Buffer& answer) const;
   bool on_barrier(Bytes body, Address origin, Buffer& answer);
@@ -53,6 +55,8 @@ class Database final : public Service {
   Sequencer sequencer_;
   bool takes_part_ = false;
   bool stalled_ = false;
+  bool must_rejoin_ = false;  // It may have missed writes, though its map is sound.
+  Revision revision_ = Revision::latest;
   bool was_isolated_ = false;
   std::uint64_t map_version_ = UINT64_MAX;
   std::uint64_t life_ = 0;  // Rises with each join, stall and departure.

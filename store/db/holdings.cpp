@@ -9,6 +9,7 @@ bool Holdings::read(Bytes key, KeyHash hash, Instant now, KeyState& state) const
   if (held->version() > state.version) {
     state.version = held->version();
     state.expiry = held->expiry();
+    state.tag = held->tag();
     state.value.resize(held->value_size());
     held->copy_value(state.value);
   }
@@ -21,12 +22,15 @@ Acceptance Holdings::accept(const Copy& copy, KeyHash hash, Instant now, bool& i
   if (held && held->version() == copy.version) return Acceptance::held;
   if (held && held->version() > copy.version && compares_versions_) return Acceptance::superseded;
 
-  const Instant kept_until = std::max(copy.kept_until, held ? held->kept_until() : Instant());
-  if (kept_until <= now) return Acceptance::held;
+  Instant kept_until = std::max(copy.kept_until, held ? held->kept_until() : Instant());
+  if (kept_until <= now) {
+    if (!shard_.retains(copy.version)) return Acceptance::held;
+    kept_until = now + shard_.retention_lease();
+  }
   const bool may_have_missed = !held || held->marks().doubted;
   const Marks marks{.doubted = may_have_missed && missed_.latest(hash, now) > copy.version.clock};
-  if (!leaving_ &&
-      shard_.put(copy.key, hash, copy.value, copy.expiry, copy.version, now, kept_until, marks)) {
+  if (!leaving_ && shard_.put(copy.key, hash, copy.value, copy.expiry, copy.version, now,
+                              kept_until, marks, copy.tag)) {
     if (!marks.doubted) missed_.remove(hash);
     is_news = true;
     return Acceptance::held;

@@ -16,7 +16,7 @@ class Holdings {
       : shard_(memory, settings.shard, now),
         missed_(settings.max_listed_keys),
         retrieved_(settings.max_listed_keys),
-        compares_versions_(settings.compares_versions) {}
+        compares_versions_(settings.mutation != Mutation::no_versions) {}
 
   Shard& shard() { return shard_; }
   const Shard& shard() const { return shard_; }
@@ -42,6 +42,10 @@ class Holdings {
     return retrieved_.contains(hash);
   }
 
+  Version version_of(Bytes key, KeyHash hash, Instant now) const {
+    const auto held = shard_.peek(key, hash, now);
+    return held ? held->version() : Version{};
+  }
   // Merges what is held into `state`, and returns whether that was confirmed.
   bool read(Bytes key, KeyHash hash, Instant now, KeyState& state) const;
   // Keeps the copy if it is the latest and there is room. `is_news` says that it was not held.

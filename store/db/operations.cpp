@@ -15,21 +15,18 @@ std::optional<Outcome> ClientRequest::fault(Ttl max_ttl) const {
   if (head.operation == Operation::increment && value.size() != sizeof(std::int64_t)) {
     return Outcome::bad_request;
   }
-  if (head.ttl_ms == 0) return Outcome::bad_request;
-  if (head.ttl_ms > static_cast<std::uint64_t>(max_ttl.count())) return Outcome::ttl_too_long;
+  if (head.life.ttl() == Ttl::zero()) return Outcome::bad_request;
+  if (head.life.ttl() > max_ttl) return Outcome::ttl_too_long;
   return std::nullopt;
 }
 
-MutableBytes write_answer(Reply& reply, Outcome outcome, Duration remaining,
-                          std::size_t value_size) {
+MutableBytes write_answer(Reply& reply, Outcome outcome, Life remaining, std::size_t value_size) {
   const MutableBytes body = reply.answer(sizeof(StoreAnswer) + value_size);
-  store(
-      body.data(),
-      StoreAnswer{outcome, static_cast<std::uint64_t>(std::chrono::ceil<Ttl>(remaining).count())});
+  store(body.data(), StoreAnswer{outcome, remaining});
   return body.subspan(sizeof(StoreAnswer));
 }
 
-void write_size(Reply& reply, Duration remaining, std::size_t value_size) {
+void write_size(Reply& reply, Life remaining, std::size_t value_size) {
   const auto size = static_cast<std::uint32_t>(value_size);
   store(write_answer(reply, Outcome::ok, remaining, sizeof size).data(), size);
 }
@@ -57,56 +54,81 @@ Outcome add_to(Buffer& value, bool is_live, const ClientRequest& request) {
   return Outcome::ok;
 }
 
+// How much later than the record's present expiry the request would have it expire.
+Duration extension(const ClientRequest& request, const KeyState& state, Instant expiry) {
+  if (!request.has(option::absolute)) return expiry - state.expiry;
+  return request.head.life.tag().refine_distance(state.tag,
+                                                 std::chrono::round<Ttl>(expiry - state.expiry));
+}
+
 // Why the write is to do nothing, or `ok`.
-Outcome obstacle_to(const StoreRequest& head, bool is_live, Instant old_expiry, Instant expiry) {
-  const bool needs_record = head.operation == Operation::update ||
-                            head.operation == Operation::refresh ||
-                            head.operation == Operation::remove;
+Outcome obstacle_to(const ClientRequest& request, bool is_live, Duration extension) {
+  const Operation operation = request.head.operation;
+  const bool needs_record = operation == Operation::update || operation == Operation::refresh ||
+                            operation == Operation::remove;
   if (!is_live) return needs_record ? Outcome::not_found : Outcome::ok;
-  const bool is_unwanted = head.operation == Operation::insert ||
-                           ((head.options & option::only_if_longer) != 0 && expiry <= old_expiry) ||
-                           ((head.options & option::only_if_shorter) != 0 && expiry >= old_expiry);
+  const bool is_unwanted = operation == Operation::insert ||
+                           (request.has(option::only_if_longer) && extension <= 0ns) ||
+                           (request.has(option::only_if_shorter) && extension >= 0ns);
   return is_unwanted ? Outcome::not_free : Outcome::ok;
 }
 
 }  // namespace
 
-bool apply(const ClientRequest& request, KeyState& state, Instant now, Reply& reply) {
+bool apply(const ClientRequest& request, KeyState& state, const Circumstances& when, Reply& reply) {
   const Operation operation = request.head.operation;
-  const auto has = [&](std::uint8_t option) { return (request.head.options & option) != 0; };
+  const Instant now = when.now;
   const bool is_live = now < state.expiry;
+  const auto life = [&] { return request.life_of(std::max(state.expiry - now, 0ns), state.tag); };
   const auto answer = [&](Outcome outcome, bool with_value) {
     const Bytes value = with_value ? state.value : Bytes{};
-    copy_bytes(write_answer(reply, outcome, std::max(state.expiry - now, 0ns), value.size()).data(),
-               value);
+    copy_bytes(write_answer(reply, outcome, life(), value.size()).data(), value);
   };
-  if (is_read_only(operation) || has(option::reads_first)) {
-    is_live&& operation == Operation::inspect
-        ? write_size(reply, state.expiry - now, state.value.size())
-        : answer(is_live ? Outcome::ok : Outcome::not_found, is_live);
+  if (is_read_only(operation) || request.has(option::reads_first)) {
+    if (is_live && operation == Operation::inspect) {
+      write_size(reply, life(), state.value.size());
+    } else {
+      answer(is_live ? Outcome::ok : Outcome::not_found, is_live);
+    }
     if (is_read_only(operation)) return false;
   }
 
   const bool adds = operation == Operation::increment || operation == Operation::increment_real;
-  const bool removes = operation == Operation::remove || has(option::expires_now);
-  Instant expiry = removes ? Instant() : now + Ttl(std::uint64_t{request.head.ttl_ms});
-  if (is_live && !removes && (adds || has(option::keeps_ttl))) expiry = state.expiry;
-  Outcome outcome = obstacle_to(request.head, is_live, state.expiry, expiry);
+  Instant expiry =
+      (request.has(option::absolute) ? when.call_began : now) + request.head.life.ttl();
+  const bool removes =
+      operation == Operation::remove || request.has(option::expires_now) || expiry <= now;
+  if (removes) expiry = {};
+  const bool keeps_expiry = is_live && !removes && (adds || request.has(option::keeps_ttl));
+  Outcome outcome = obstacle_to(request, is_live, extension(request, state, expiry));
   if (outcome == Outcome::ok && adds) outcome = add_to(state.value, is_live, request);
-  const bool changes = outcome == Outcome::ok && (is_live || !removes);
+
+  // Removing an absent key changes nothing, unless the key may exist across a partition.
+  const bool is_removal = operation == Operation::remove ||
+                          (operation == Operation::refresh && request.has(option::expires_now) &&
+                           !request.has(option::only_if_longer));
+  const bool changes = removes && !is_live
+                           ? when.may_be_partitioned && (is_removal || outcome == Outcome::ok)
+                           : outcome == Outcome::ok;
   if (changes) {
     if (removes) {
       state.value.clear();
     } else if (!adds && operation != Operation::refresh) {
       state.value.assign(request.value.begin(), request.value.end());
     }
-    state.expiry = expiry;
-    state.kept_until = std::max(state.kept_until, expiry);
+    if (!keeps_expiry) {
+      state.expiry = expiry;
+      state.tag = request.head.life.tag();
+    }
+    // Holders that have yet to hear of the partition keep the tombstone until they have.
+    const Instant least = when.may_be_partitioned && removes ? now + 1s : state.expiry;
+    state.kept_until = std::max(state.kept_until, least);
   }
-  if (!has(option::reads_first))
+  if (!request.has(option::reads_first)) {
     answer(outcome, outcome == Outcome::ok
                         ? adds
-                        : outcome == Outcome::not_free && has(option::wants_obstacle));
+                        : outcome == Outcome::not_free && request.has(option::wants_obstacle));
+  }
   return changes;
 }
 

@@ -22,16 +22,27 @@ struct ClientRequest {
 
   // What is wrong with it, whatever the key holds.
   std::optional<Outcome> fault(Ttl max_ttl) const;
+  bool has(std::uint8_t option) const { return (head.options & option) != 0; }
+  // What the answer is to say of a record's life.
+  Life life_of(Duration remaining, ExpiryTag tag) const {
+    return Life(std::chrono::ceil<Ttl>(remaining), has(option::wants_tag) ? tag : ExpiryTag());
+  }
 };
 
 // Returns room for the value.
-MutableBytes write_answer(Reply& reply, Outcome outcome, Duration remaining = {},
+MutableBytes write_answer(Reply& reply, Outcome outcome, Life remaining = {},
                           std::size_t value_size = 0);
 
 // The answer to `inspect`.
-void write_size(Reply& reply, Duration remaining, std::size_t value_size);
+void write_size(Reply& reply, Life remaining, std::size_t value_size);
+
+struct Circumstances {
+  Instant now;
+  Instant call_began;
+  bool may_be_partitioned = false;
+};
 
 // For a request without a fault. Returns whether it changed `state`, whose version it leaves alone.
-bool apply(const ClientRequest& request, KeyState& state, Instant now, Reply& reply);
+bool apply(const ClientRequest& request, KeyState& state, const Circumstances& when, Reply& reply);
 
 }  // namespace peerplane

@@ -13,7 +13,7 @@ void Database::serve_peer(const Request& request, Reply& reply) {
     write_answer(reply, Outcome::bad_request);
     return;
   }
-  context_.clock.hear(head.clock, now);
+  context_.hear(head.clock);
 
   // A node that is taking keys over hears nothing from us until our own map has it, and so until we
   // have stopped serving them.
@@ -28,11 +28,11 @@ void Database::serve_peer(const Request& request, Reply& reply) {
 
   Buffer& answer = peer_answer_;
   answer.resize(sizeof(PeerState));
+  std::uint64_t clock = context_.clock.read(now);
   const bool understood = [&] {
     switch (head.operation) {
       case PeerOperation::offer:
-        if (head.leaving != 0) repair_.on_offer_from_leaver();
-        return on_offer(body, now - request.age, head.terms, answer);
+        return on_offer(request, head, body, answer, clock);
       case PeerOperation::fetch:
         return on_fetch(body, answer);
       case PeerOperation::locate:
@@ -46,28 +46,34 @@ void Database::serve_peer(const Request& request, Reply& reply) {
     write_answer(reply, Outcome::bad_request);
     return;
   }
-  store(answer.data(), PeerState{context_.clock.read(now), run_,
-                                 static_cast<std::uint8_t>(context_.endpoint.settings().workers),
-                                 context_.leaving(), context_.holdings.is_exhaustive_for_all(now),
-                                 context_.holdings.has_refused(now), !territory_.serves_any()});
+  store(answer.data(),
+        PeerState{clock, run_, static_cast<std::uint8_t>(context_.endpoint.settings().workers),
+                  context_.leaving(), context_.holdings.is_exhaustive_for_all(now),
+                  context_.holdings.has_refused(now), !territory_.serves_any()});
   copy_bytes(reply.answer(answer.size()).data(), answer);
 }
 
-bool Database::on_offer(Bytes body, Instant written_at, OfferTerms terms, Buffer& answer) {
+// Raises `clock` to that of any version that supersedes one of the copies.
+bool Database::on_offer(const Request& request, const PeerRequest& head, Bytes body, Buffer& answer,
+                        std::uint64_t& clock) {
   const CallSettings& calls = context_.endpoint.settings();
-  const bool is_meant = terms.only_run == 0 || terms.only_run == run_;
+  const Shard& shard = context_.holdings.shard();
+  const bool is_meant = head.terms.only_run == 0 || head.terms.only_run == run_;
+  const Instant written_at = context_.began_at(head.clock, request.age);
   while (!body.empty()) {
     const auto copy = Copy::take_from(body, written_at);
     if (!copy) return false;
     const Destination to = context_.keys.destination(copy->key);
     Acceptance acceptance = Acceptance::misdirected;
     if (is_meant && worker_of_flow(to.flow, calls.workers) == calls.worker) {
-      context_.clock.hear(copy->version.clock, context_.now());
+      context_.hear(copy->version.clock);
+      const KeyHash hash = shard.hash(copy->key);
       bool is_news = false;
-      acceptance = context_.holdings.accept(*copy, context_.holdings.shard().hash(copy->key),
-                                            context_.now(), is_news);
-      if (is_news) repair_.on_copy(to);
-      if (terms.has_spilled != 0) repair_.on_spill(to);
+      acceptance = context_.holdings.accept(*copy, hash, context_.now(), is_news);
+      repair_.on_offer(to, hash, request.origin, head, is_news);
+      if (acceptance == Acceptance::superseded)
+        clock =
+            std::max(clock, context_.holdings.version_of(copy->key, hash, context_.now()).clock);
     }
     append(answer, bytes_of(acceptance));
   }
@@ -82,7 +88,7 @@ bool Database::on_fetch(Bytes key, Buffer& answer) {
   answer.push_back(std::byte{exhaustive});
   KeyState state;
   holdings.read(key, hash, now, state);
-  if (state.exists()) state.as_copy(key).append_to(answer, now);
+  if (state.exists()) context_.append_copy(answer, state.as_copy(key));
   return true;
 }
 

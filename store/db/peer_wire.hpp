@@ -21,15 +21,22 @@ struct [[gnu::packed]] OfferTerms {
   std::uint32_t only_run = 0;    // Unless 0, a node with another run takes nothing.
 };
 
+enum class SenderState : std::uint8_t {
+  staying,
+  leaving,
+  dropping,  // It will drop the copies that it offers, once all their holders have them.
+};
+
 struct [[gnu::packed]] PeerRequest {
   PeerOperation operation = PeerOperation::offer;
   std::uint64_t clock = 0;
-  std::uint8_t leaving = 0;  // The sender is.
+  SenderState sender = SenderState::staying;
   OfferTerms terms;
 };
 
 // The start of every answer.
 struct [[gnu::packed]] PeerState {
+  // The hybrid clock, or that of a version that superseded an offered one, if that is later.
   std::uint64_t clock = 0;
   std::uint32_t run = 0;  // Changes when the node restarts.
   std::uint8_t workers = 1;
@@ -59,15 +66,17 @@ struct Copy {
   Instant expiry;
   // No older version outlives this, so until then a tombstone is needed to outrank them.
   Instant kept_until;
+  ExpiryTag tag;
 
   std::size_t wire_size() const { return sizeof(Wire) + key.size() + value.size(); }
 
   void append_to(Buffer& body, Instant now) const {
     const auto left = [&](Instant end) { return std::uint64_t(std::max(end - now, 0ns).count()); };
     const Bytes sent = now < expiry ? value : Bytes{};
-    append(body, bytes_of(Wire{version.clock, version.writer, left(expiry), left(kept_until),
-                               static_cast<std::uint32_t>(sent.size()),
-                               static_cast<std::uint16_t>(key.size())}));
+    append(body,
+           bytes_of(Wire{version.clock, version.writer, left(expiry), left(kept_until),
+                         static_cast<std::uint32_t>(sent.size() | tag.bits() << value_size_bits),
+                         static_cast<std::uint16_t>(key.size())}));
     append(body, key);
     append(body, sent);
   }
@@ -76,27 +85,33 @@ struct Copy {
   static std::optional<Copy> take_from(Bytes& body, Instant written_at) {
     constexpr std::uint64_t longest_ns = std::uint64_t{1} << 60;
     Wire wire;
-    if (!take(body, wire) || wire.key_size > max_stored_key_size ||
-        wire.value_size > max_value_size || wire.key_size + wire.value_size > body.size() ||
-        wire.life_ns > wire.kept_ns || wire.kept_ns > longest_ns) {
+    if (!take(body, wire)) return std::nullopt;
+    const std::size_t value_size = wire.value_size_and_tag & ((1U << value_size_bits) - 1);
+    if (wire.key_size > max_stored_key_size || value_size > max_value_size ||
+        wire.key_size + value_size > body.size() || wire.life_ns > wire.kept_ns ||
+        wire.kept_ns > longest_ns) {
       return std::nullopt;
     }
     const Copy copy{body.first(wire.key_size),
-                    body.subspan(wire.key_size, wire.value_size),
+                    body.subspan(wire.key_size, value_size),
                     {wire.clock, wire.writer},
                     written_at + Duration(std::uint64_t{wire.life_ns}),
-                    written_at + Duration(std::uint64_t{wire.kept_ns})};
-    body = body.subspan(wire.key_size + wire.value_size);
+                    written_at + Duration(std::uint64_t{wire.kept_ns}),
+                    ExpiryTag::from_bits(wire.value_size_and_tag >> value_size_bits)};
+    body = body.subspan(wire.key_size + value_size);
     return copy;
   }
 
  private:
+  static constexpr unsigned value_size_bits = 32 - ExpiryTag::size_in_bits;
+  static_assert(max_value_size < 1U << value_size_bits);
+
   struct [[gnu::packed]] Wire {
     std::uint64_t clock = 0;
     std::uint32_t writer = 0;
     std::uint64_t life_ns = 0;
     std::uint64_t kept_ns = 0;
-    std::uint32_t value_size = 0;
+    std::uint32_t value_size_and_tag = 0;
     std::uint16_t key_size = 0;
   };
 };
@@ -107,9 +122,10 @@ struct KeyState {
   Version version;
   Instant expiry;
   Instant kept_until;
+  ExpiryTag tag;
 
   bool exists() const { return version.clock != 0; }
-  Copy as_copy(Bytes key) const { return {key, value, version, expiry, kept_until}; }
+  Copy as_copy(Bytes key) const { return {key, value, version, expiry, kept_until, tag}; }
 
   void merge(const Copy& copy) {
     kept_until = std::max(kept_until, copy.kept_until);
@@ -117,6 +133,7 @@ struct KeyState {
     value.assign(copy.value.begin(), copy.value.end());
     version = copy.version;
     expiry = copy.expiry;
+    tag = copy.tag;
   }
 };
 

@@ -4,15 +4,25 @@
 
 namespace peerplane {
 
-PeerCall::PeerCall(DatabaseContext& context, PeerOperation operation, const Destination& to,
-                   Bytes request_payload, std::span<const GNode> exclusions, OfferTerms terms)
+Instant DatabaseContext::written_at(std::uint64_t reading, Instant earliest, Instant latest,
+                                    Instant fallback) const {
+  if (!all_know(Revision::shared_clock) || settings.mutation == Mutation::transit_not_counted)
+    return fallback;
+  const Instant shown = clock.instant_of(reading, now());
+  const Instant clamped = std::clamp(shown, earliest, latest);
+  return std::chrono::abs(shown - clamped) <= settings.hello ? clamped : fallback;
+}
+
+PeerCall::PeerCall(DatabaseContext& context, PeerRequest head, const Destination& to,
+                   Bytes request_payload, std::span<const GNode> exclusions)
     : context_(context),
-      request_{operation, context.clock.read(context.now()), context.leaving(), terms},
+      request_{head.operation, context.clock.read(context.now()), head.sender, head.terms},
       call_(context.tasks, context.endpoint.caller(),
             {.to = to,
              .head = bytes_of(request_),
              .tail = request_payload,
-             .read_only = operation == PeerOperation::fetch || operation == PeerOperation::locate,
+             .read_only =
+                 head.operation == PeerOperation::fetch || head.operation == PeerOperation::locate,
              .internal = true,
              .exclusions = exclusions}) {}
 
@@ -21,7 +31,7 @@ bool PeerCall::read() {
   if (call_.status != CallStatus::answered || !take(payload, state) || state.workers == 0) {
     return false;
   }
-  context_.clock.hear(state.clock, context_.now());
+  context_.hear(state.clock);
   return true;
 }
 
@@ -78,7 +88,7 @@ Task place(DatabaseContext& context, Copy copy, std::vector<Member> likely, Plac
     }
     if (!co_await wait_for_room(context, copy.wire_size() * (expected.size() + 1))) co_return false;
     body.clear();
-    copy.append_to(body, context.now());
+    context.append_copy(body, copy);
 
     // Each call excludes those expected before it. It is good only if they did answer.
     std::list<PeerCall> calls;
@@ -102,6 +112,7 @@ Task place(DatabaseContext& context, Copy copy, std::vector<Member> likely, Plac
       }
       placement.note(call.respondent(), acceptance, call.state.leaving != 0,
                      call.state.is_new != 0);
+      placement.latest_clock = std::max(placement.latest_clock, std::uint64_t{call.state.clock});
       exclusions = call.exclusions_and_respondent();
       if (next == expected.end() || next++->address != call.respondent()) break;
     }
@@ -118,8 +129,8 @@ struct Fetch {
   std::vector<GNode> next;  // The exclusions of the next step, if one is needed.
 };
 
-// Merges any copy into `state`. Its life counts from the question, so that a slow transfer cannot
-// lengthen it.
+// Merges any copy into `state`. If the clocks do not show when it was sent, its life counts from
+// the question, so that a slow transfer cannot lengthen it.
 Task fetch(DatabaseContext& context, Bytes key, Fetch& step, KeyState& state) {
   if (!co_await wait_for_room(context, max_content_size)) co_return false;
   const Instant asked_at = context.now();
@@ -130,7 +141,8 @@ Task fetch(DatabaseContext& context, Bytes key, Fetch& step, KeyState& state) {
   step.respondent = call.respondent();
   if (exhaustive == 0) step.next = call.exclusions_and_respondent();
   if (call.payload.empty()) co_return true;
-  const auto copy = Copy::take_from(call.payload, asked_at);
+  const auto copy = Copy::take_from(
+      call.payload, context.written_at(call.state.clock, asked_at, context.now(), asked_at));
   if (copy) state.merge(*copy);
   co_return copy.has_value();
 }

@@ -23,17 +23,42 @@ struct DatabaseContext {
   StoreCounters counters;
 
   bool leaving() const { return holdings.leaving(); }
+  SenderState sender_state() const {
+    return leaving() ? SenderState::leaving : SenderState::staying;
+  }
+  bool all_know(Revision revision) const { return endpoint.map().state().revision >= revision; }
   ServiceId service() const { return keys.service(); }
   ServiceId holders_service() const { return holders_of(service()); }
   Instant now() const { return endpoint.now(); }
   TaskRunner::Sleep sleep(Duration length) { return tasks.sleep_until(now() + length); }
+
+  // Nodes of the first revision have no clock in their hellos, and share it only through calls.
+  void hear(std::uint64_t reading) {
+    if (!all_know(Revision::shared_clock)) clock.advance_to(reading, now());
+  }
+  // When a message with this reading of the hybrid clock was written, given that it was between
+  // two times. It is `fallback` if the sender's clock is evidently not in step with ours.
+  Instant written_at(std::uint64_t reading, Instant earliest, Instant latest,
+                     Instant fallback) const;
+  // The same for a request, which knows its age but for the time that it was on its way.
+  Instant began_at(std::uint64_t reading, Duration age) const {
+    return written_at(reading, now() - age - endpoint.settings().stall, now() - age, now() - age);
+  }
+  void append_copy(Buffer& body, Copy copy) const {
+    if (!all_know(Revision::shared_clock)) copy.tag = {};
+    copy.append_to(body, now());
+  }
 };
 
 // One call to another node's database.
 class PeerCall {
  public:
-  PeerCall(DatabaseContext& context, PeerOperation operation, const Destination& to, Bytes payload,
-           std::span<const GNode> exclusions = {}, OfferTerms terms = {});
+  // The clock of `head` is filled in.
+  PeerCall(DatabaseContext& context, PeerRequest head, const Destination& to, Bytes payload,
+           std::span<const GNode> exclusions = {});
+  PeerCall(DatabaseContext& context, PeerOperation operation, const Destination& to, Bytes body,
+           std::span<const GNode> exclusions = {}, OfferTerms terms = {})
+      : PeerCall(context, {operation, 0, context.sender_state(), terms}, to, body, exclusions) {}
 
   auto operator co_await() { return call_.operator co_await(); }
 
@@ -59,6 +84,7 @@ struct Placement {
   unsigned holders = 0;        // Those that count.
   bool held_anywhere = false;  // Or may be. Set it beforehand if nobody asks, to save calls.
   bool superseded = false;
+  std::uint64_t latest_clock = 0;  // No version that superseded the copy is later.
   bool spilled = false;
   bool met_leaver = false;
   bool met_newcomer = false;

@@ -30,6 +30,7 @@ inline bool reject(Reply& reply, std::string_view cause) {
 
 inline void set_expiry(KeyState& state, Instant expiry) {
   state.expiry = expiry;
+  state.tag = {};
   state.kept_until = std::max(state.kept_until, expiry);
 }
 

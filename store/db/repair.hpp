@@ -1,98 +1,118 @@
 // Keeps this worker's records on the nodes that should hold them: after a loss, a join, a departure
-// or a partition. It is also how records are handed over.
+// or a partition. It is also how records are handed over. Owned by that worker.
 //
-// A round first asks who the holders of each known cell are now. Only if some differ does it scan
-// the shard, and it sends only the records whose holders changed, one page at a time.
+// It works in numbered rounds. A round asks who the members of each cell are now, and then goes
+// through the ranges of the shard in which the ledger shows that some member lacks records. A later
+// round may begin before an earlier one has been through them all. It carries on from the same
+// place, so no amount of change in the map keeps a repair from ending.
 #pragma once
 
-#include <map>
-
-#include "store/db/peers.hpp"
+#include "store/db/page_sender.hpp"
+#include "store/db/repair_ledger.hpp"
 
 namespace peerplane {
 
 class Repair {
  public:
-  explicit Repair(DatabaseContext& context) : context_(context) {}
+  using Round = RepairLedger::Round;
+
+  explicit Repair(DatabaseContext& context)
+      : context_(context), ledger_(context.keys.space()), sender_(context) {}
 
   // Returns the number of a round that begins after now.
-  std::uint64_t request_round();
-  bool has_finished(std::uint64_t round) const { return finished_ >= round; }
-  // It may still be looking whether spilled records can move.
-  bool caught_up() const { return finished_ >= needed_; }
+  Round request_round() { return needed_ = schedule_round(); }
+  bool has_finished(Round round) const { return ledger_.finished() >= round; }
+  // Every record here is on all the nodes that should hold it and have room.
+  bool caught_up() const { return has_finished(needed_); }
   // An estimate of the records that are still to be looked at.
   std::uint64_t backlog() const {
-    const std::uint64_t held = context_.holdings.shard().records();
-    return caught_up() ? 0 : held - (scanning_ ? scale_to(scanned_to_, held) : 0);
+    return scale_to(ledger_.share_due(needed_), context_.holdings.shard().records());
   }
   // The last round left records on no node but this one, which is leaving.
-  bool stranded() const { return stranded_; }
+  bool stranded() const { return ledger_.stranded(); }
 
   void on_new_map();
-  // This node now holds a version that it did not.
-  void on_copy(const Destination& key);
-  // A copy of this key lies beyond its nearest nodes, where its loss must be noticed too.
-  void on_spill(const Destination& key);
+  // Another node has offered a copy. `is_news` says that this one did not hold it before.
+  void on_offer(const Destination& key, KeyHash hash, Address sender, const PeerRequest& request,
+                bool is_news);
+  // As the hash node, this one now holds a version that it did not.
+  void on_own_copy(const Destination& key);
   // A write went to these nodes, or with null did not get to all.
   void on_placement(const Destination& key, const Placement* placement);
-  // The leaver counts on our copy, so we must not drop it because the leaver had said that it has
-  // one.
-  void on_offer_from_leaver() { may_drop_ = false; }
   // This node may lack records that it was given.
-  void distrust(Address node);
+  void distrust(Address node) { ledger_.note_absence(node); }
   void forget_all();
   // A guess, for asking them all at once.
-  std::vector<Member> expected_holders(const Destination& key);
+  std::vector<Member> expected_holders(const Destination& key) const;
 
  private:
-  static constexpr std::size_t max_cells = 1024;
-  static constexpr std::size_t page_size = 48 << 10;
-  static constexpr unsigned buckets_per_turn = 16;
+  enum class State : std::uint8_t {
+    // Every range has been through the last round that was requested. No task runs.
+    idle,
+    // A round has been requested, and waits a moment: changes come in bunches, and other nodes'
+    // maps need time to follow. A failure leads here too, and so does having a twin.
+    pausing,
+    // The round has its number, and asks for the members of each cell. `cells_` is still that of
+    // an earlier round. Nothing is sent or dropped.
+    surveying,
+    // `cells_` is of this round, and no two of them disagree. One step at a time sends records,
+    // drops those that are then surplus, and enters that in the ledger.
+    sending,
+    // The node has left the store. Its records were handed over before, and are now erased.
+    erasing,
+  };
 
-  // Keys of one cell that go to the same nodes.
-  struct Page {
-    std::vector<Member> recipients;
+  // For each level, the g-nodes of that level that take part, and what has changed inside them.
+  struct Fingerprint {
+    std::uint64_t participants = 0;
+    std::array<std::uint64_t, AddressSpace::max_levels> generations{};
+  };
+
+  // The records that one step found.
+  struct Batch {
     std::vector<Buffer> keys;
     std::size_t bytes = 0;
   };
-  // By the place of the cell in `fresh_`, and a bit for each member that is a recipient.
-  using Pages = std::map<std::pair<std::size_t, std::uint64_t>, Page>;
-  struct Offered;
 
-  // repair.cpp
-  bool idle() const { return finished_ == requested_; }
-  std::uint64_t schedule_round();
-  std::uint64_t fingerprint() const;
+  // Records in any further cells are sent in every round.
+  static constexpr std::size_t max_cells = 1024;
+  static constexpr unsigned buckets_per_turn = 16;
+  static constexpr unsigned buckets_per_step = 1024;
+
+  // repair.cpp: the states, and what leads from one to the next.
+  Round schedule_round();
+  Fingerprint fingerprint() const;
+  void check_fingerprint();
   Task run();
-  bool holds_spilled() const;
-  Task revisit(Duration last_round);
-  Task run_round();
-  Task scan();
-  Task add_to_page(Buffer key, std::size_t size, Pages& pages);
-  std::uint64_t recipients(const Cell& cell, const Destination& key);
+  Task pause();
+  Task survey();
+  Task resolve_into(std::vector<Cell>& cells, Destination key);
+  Task send_due_ranges();
+  Task erase_all();
+  void on_spill(const Destination& key, bool lacks_room);
+  void revisit_later(Duration last_repair);
+  Task revisit();
 
-  // repair_pages.cpp
-  Task send_all(Pages& pages);
-  Task send(std::size_t cell, Page page);
-  Task offer(Member recipient, std::span<Offered> records);
-  Task settle(std::size_t cell, const Offered& record);
+  // repair_step.cpp
+  Task step(std::uint64_t first, std::uint64_t last);
+  void collect(const Record& record, RepairLedger::Range& range, Batch& batch);
+  RepairLedger::MemberSet recipients(const Cell& cell, const Destination& key) const;
+  Task send(Batch batch, RepairLedger::Range& range);
 
   DatabaseContext& context_;
-  std::vector<Cell> cells_;  // As of the last complete round.
-  std::vector<Cell> fresh_;  // Of the round under way.
-  std::uint64_t requested_ = 0;
-  std::uint64_t needed_ = 0;
-  std::uint64_t begun_ = 0;
-  std::uint64_t finished_ = 0;
-  std::uint64_t fingerprint_ = 0;
-  bool map_changed_ = false;  // Since the round began.
-  bool uncovered_ = false;    // Some record may lie in no known cell.
-  bool may_drop_ = false;     // What is on the page under way.
-  bool scanning_ = false;
-  std::uint64_t scanned_to_ = 0;
-  bool stranded_ = false;
-  bool strands_ = false;  // As stranded_, of the round under way.
-  bool revisit_due_ = false;
+  RepairLedger ledger_;
+  PageSender sender_;
+  State state_ = State::idle;
+  Round round_ = 0;      // The last that has begun.
+  Round requested_ = 0;  // This is round_, or one more.
+  Round needed_ = 0;     // The last that was requested for more than a look for room.
+  std::vector<Cell> cells_;
+  std::uint64_t cursor_ = 0;  // Where the next step starts, if that place is due.
+  // The map when the round began. Changes inside g-nodes of `reach_` or above cannot alter a cell.
+  Fingerprint surveyed_;
+  Level reach_;
+  Instant surveyed_at_;
+  Instant revisit_at_ = never;
 };
 
 }  // namespace peerplane

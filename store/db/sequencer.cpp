@@ -8,10 +8,16 @@ namespace {
 // A replica that has a later version makes a write take a later one still, this many times.
 constexpr int max_restamps = 3;
 
+// A write's version is made later than its call's stamp, unless that is further ahead than this.
+constexpr std::uint64_t max_stamp_lead = 2 * HybridClock::tolerance;
+
 }  // namespace
 
 void Sequencer::execute(const Request& request, const ClientRequest& parsed, KeyHash hash,
                         Reply& reply) {
+  if (quorum() != Quorum::met) [[unlikely]] {
+    return refuse_without_quorum(request, parsed, reply);
+  }
   if (answer_at_once(request, parsed, hash, reply)) return;
   if (waiting_ == max_waiting || waiting_bytes_ + request.body.size() > max_waiting_bytes) {
     return reply.busy();
@@ -27,12 +33,43 @@ void Sequencer::execute(const Request& request, const ClientRequest& parsed, Key
     return reply.busy();
   }
   const bool serves = territory_.serves(context_.keys.destination(parsed.key));
-  queue.waiting.push_back(
-      {*request.ticket, Buffer(request.body.begin(), request.body.end()), request.repeated,
-       serves ? std::optional(territory_.losses()) : std::nullopt, context_.now() - request.age});
+  queue.waiting.push_back({*request.ticket, Buffer(request.body.begin(), request.body.end()),
+                           request.repeated,
+                           serves ? std::optional(territory_.losses()) : std::nullopt,
+                           context_.began_at(parsed.head.stamp, request.age)});
   ++waiting_;
   waiting_bytes_ += request.body.size();
   reply.defer();
+}
+
+Quorum Sequencer::quorum() const {
+  return context_.service() == store_service ? context_.endpoint.map().state().quorum : Quorum::met;
+}
+
+void Sequencer::refuse_without_quorum(const Request& request, const ClientRequest& parsed,
+                                      Reply& reply) const {
+  if (quorum() == Quorum::in_doubt) return reply.busy();
+  // Another node may have executed an earlier transmission.
+  const bool may_be_done = request.repeated && !is_read_only(parsed.head.operation);
+  write_answer(reply, may_be_done ? Outcome::timeout : Outcome::too_few_nodes);
+}
+
+// `replaced` is the clock of the key's present version, and `stamp` that of the write's call.
+Version Sequencer::next_version(std::uint64_t replaced, std::uint64_t stamp) {
+  const std::uint64_t clock = context_.clock.read_after(replaced, context_.now());
+  return {stamp - clock < max_stamp_lead ? stamp + 1 : clock, writer_};
+}
+
+// Had an earlier hash node executed this write, its version would be later than the call's stamp.
+// If there is such a version, executing the write here might be the second time.
+bool Sequencer::may_be_done(const Waiting& waiting, std::uint64_t stamp,
+                            std::uint64_t foreign) const {
+  if (!waiting.repeated) return false;
+  // A stamp from a clock that is out of step was ignored there, and proves nothing.
+  constexpr Duration tolerance(HybridClock::tolerance);
+  if (context_.clock.instant_of(stamp, context_.now()) > waiting.began + tolerance)
+    return context_.clock.instant_of(foreign, context_.now()) >= waiting.began - tolerance;
+  return foreign >= stamp;
 }
 
 bool Sequencer::answer_at_once(const Request& request, const ClientRequest& parsed, KeyHash hash,
@@ -50,10 +87,13 @@ bool Sequencer::answer_at_once(const Request& request, const ClientRequest& pars
   if (operation == Operation::read || operation == Operation::inspect) {
     if (!held || now >= held->expiry()) {
       write_answer(reply, Outcome::not_found);
-    } else if (operation == Operation::inspect) {
-      write_size(reply, held->expiry() - now, held->value_size());
+      return true;
+    }
+    const Life life = parsed.life_of(held->expiry() - now, held->tag());
+    if (operation == Operation::inspect) {
+      write_size(reply, life, held->value_size());
     } else {
-      held->copy_value(write_answer(reply, Outcome::ok, held->expiry() - now, held->value_size()));
+      held->copy_value(write_answer(reply, Outcome::ok, life, held->value_size()));
     }
     return true;
   }
@@ -65,13 +105,14 @@ bool Sequencer::answer_at_once(const Request& request, const ClientRequest& pars
       (held && held->version().writer != writer_)) {
     return false;
   }
-  const Ttl ttl(std::uint64_t{parsed.head.ttl_ms});
-  if (!shard.put(parsed.key, hash, parsed.value, now + ttl, {context_.clock.read(now), writer_},
-                 now, held ? held->kept_until() : Instant(), {.confirmed = true})) {
+  const Life life = parsed.head.life;
+  const Version version = next_version(held ? held->version().clock : 0, parsed.head.stamp);
+  if (!shard.put(parsed.key, hash, parsed.value, now + life.ttl(), version, now,
+                 held ? held->kept_until() : Instant(), {.confirmed = true}, life.tag())) {
     return false;
   }
-  if (!held) repair_.on_copy(to);
-  write_answer(reply, Outcome::ok, ttl);
+  if (!held) repair_.on_own_copy(to);
+  write_answer(reply, Outcome::ok, Life(life.ttl()));
   return true;
 }
 
@@ -113,6 +154,13 @@ Task Sequencer::await_territory(Destination to) {
   co_return territory_.serves(to);
 }
 
+// Fails if the quorum is lost.
+Task Sequencer::await_quorum() {
+  const Duration period = context_.settings.hello / 4;
+  while (quorum() == Quorum::in_doubt) co_await context_.sleep(period);
+  co_return quorum() == Quorum::met;
+}
+
 // Leaves a reply in each of the batch.
 Task Sequencer::serve(Bytes key, KeyHash hash, std::span<Waiting> batch, bool& had_no_room) {
   Holdings& holdings = context_.holdings;
@@ -129,6 +177,7 @@ Task Sequencer::serve(Bytes key, KeyHash hash, std::span<Waiting> batch, bool& h
     }
     if (territory_.losses() != turn.losses) co_return false;
   }
+  if (quorum() != Quorum::met) co_return false;
   const bool confirmed = holdings.read(key, hash, context_.now(), turn.state);
   const bool is_write = apply_all(turn, batch);
 
@@ -137,6 +186,10 @@ Task Sequencer::serve(Bytes key, KeyHash hash, std::span<Waiting> batch, bool& h
   if (is_write || (turn.state.exists() && !confirmed)) co_await commit(turn, is_write, result);
   if (result == Commit::done && territory_.losses() == turn.losses) {
     holdings.confirm(key, hash, turn.state.version, context_.now());
+  }
+  // The copies may all be on the small side of a partition, which is not to acknowledge writes.
+  if (result == Commit::done && is_write && quorum() != Quorum::met) {
+    if (!co_await await_quorum()) result = Commit::unknown;
   }
   if (result == Commit::try_again) {
     for (Waiting& waiting : batch) waiting.reply.redo();
@@ -159,8 +212,13 @@ Task Sequencer::serve(Bytes key, KeyHash hash, std::span<Waiting> batch, bool& h
 bool Sequencer::apply_all(Turn& turn, std::span<Waiting> batch) {
   const Instant now = context_.now();
   const Version found = turn.state.version;
+  // No stamp that counts is further ahead. A version from the future would otherwise put all
+  // repeated writes in doubt until its time had come.
   const std::uint64_t foreign =
-      std::max(foreign_clock(turn.hash), found.writer != writer_ ? found.clock : 0);
+      std::min(std::max(foreign_clock(turn.hash), found.writer != writer_ ? found.clock : 0),
+               context_.clock.read(now) + max_stamp_lead);
+  const bool may_be_partitioned = context_.holdings.shard().is_retaining();
+  Version version = found;
   bool changed = false;
   for (Waiting& waiting : batch) {
     const ClientRequest request = *ClientRequest::parse(waiting.body);
@@ -168,10 +226,9 @@ bool Sequencer::apply_all(Turn& turn, std::span<Waiting> batch) {
     // While it waited here, its origin may have had it served by the node that had the key. Only
     // the origin knows, so it is told to redo.
     if (is_write && waiting.losses != turn.losses) continue;
-    // Had an earlier hash node executed this write, its version would be later than the stamp. If
-    // there is such a version, executing it here might be the second time.
-    const bool may_be_done = waiting.repeated && is_write && foreign >= request.head.stamp;
-    if (may_be_done || now >= waiting.began + waiting.ticket.lifetime_s * 1s) {
+    if (is_write) version = next_version(version.clock, request.head.stamp);
+    if ((is_write && may_be_done(waiting, request.head.stamp, foreign)) ||
+        now >= waiting.began + waiting.ticket.lifetime_s * 1s) {
       write_answer(waiting.reply, Outcome::timeout);
     } else if (const RecordLogic& logic = context_.settings.logic) {
       changed |= logic({KeySpace::without_scope(turn.key), turn.to.scope, request.value,
@@ -179,13 +236,13 @@ bool Sequencer::apply_all(Turn& turn, std::span<Waiting> batch) {
                         Duration(context_.clock.read(now)), &context_.endpoint.map()},
                        turn.state, waiting.reply);
     } else {
-      changed |= apply(request, turn.state, now, waiting.reply);
+      changed |=
+          apply(request, turn.state, {now, waiting.began, may_be_partitioned}, waiting.reply);
     }
   }
   if (changed) {
     foreign_clock(turn.hash) = foreign;
-    context_.clock.hear(found.clock, now);
-    turn.state.version = {context_.clock.read(now), writer_};
+    turn.state.version = version;
   }
   return changed;
 }
@@ -196,7 +253,11 @@ Task Sequencer::commit(Turn& turn, bool is_write, Commit& result) {
     const Copy copy = turn.state.as_copy(turn.key);
     bool is_news = false;
     const Acceptance here = context_.holdings.accept(copy, turn.hash, context_.now(), is_news);
-    if (is_news) repair_.on_copy(turn.to);
+    if (is_news) repair_.on_own_copy(turn.to);
+    if (here == Acceptance::no_room && context_.settings.mutation == Mutation::no_spilling) {
+      result = Commit::no_room;
+      co_return true;
+    }
     Placement placement{.held_anywhere = !is_write || restamps > 0};
     placement.note(context_.self, here, context_.leaving());
     Task placing = place(context_, copy, repair_.expected_holders(turn.to), placement);
@@ -207,7 +268,9 @@ Task Sequencer::commit(Turn& turn, bool is_write, Commit& result) {
     const bool is_still_ours = territory_.serves(turn.to);
     if (is_write && placement.superseded) {
       if (territory_.losses() != turn.losses) co_return false;
-      turn.state.version.clock = context_.clock.read(context_.now());
+      const Version held = context_.holdings.version_of(turn.key, turn.hash, context_.now());
+      turn.state.version =
+          next_version(std::max({copy.version.clock, held.clock, placement.latest_clock}), 0);
       continue;
     }
     if (!placement.held_anywhere) {

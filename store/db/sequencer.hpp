@@ -48,10 +48,16 @@ class Sequencer {
   };
   enum class Commit : std::uint8_t { done, no_room, try_again, unknown };
 
+  Quorum quorum() const;
+  void refuse_without_quorum(const Request& request, const ClientRequest& parsed,
+                             Reply& reply) const;
+  Version next_version(std::uint64_t replaced, std::uint64_t stamp);
+  bool may_be_done(const Waiting& waiting, std::uint64_t stamp, std::uint64_t foreign) const;
   bool answer_at_once(const Request& request, const ClientRequest& parsed, KeyHash hash,
                       Reply& reply);
   Task work_off(KeyHash hash);
   Task await_territory(Destination to);
+  Task await_quorum();
   Task serve(Bytes key, KeyHash hash, std::span<Waiting> batch, bool& had_no_room);
   bool apply_all(Turn& turn, std::span<Waiting> batch);
   Task commit(Turn& turn, bool is_write, Commit& result);

@@ -22,6 +22,12 @@ constexpr ServiceId user_service(std::uint16_t number) {
   return static_cast<ServiceId>(255 + 2 * number);
 }
 
+// For the store and for any service of a user's, which may have a database.
+constexpr bool may_have_records(ServiceId service) {
+  return service == store_service ||
+         (service >= user_service(1) && static_cast<std::uint16_t>(service) % 2 == 1);
+}
+
 constexpr std::uint16_t number_of(ServiceId user) {
   return static_cast<std::uint16_t>((static_cast<int>(user) - 255) / 2);
 }

@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "dataplane/base/counter.hpp"
+#include "dataplane/base/mutation.hpp"
 #include "store/db/record_logic.hpp"
 #include "store/shard/shard.hpp"
 
@@ -19,8 +20,8 @@ struct DatabaseSettings {
   // follows from the hello interval, measured round trips and the size of the network.
   std::optional<Duration> coherence_time;
   std::size_t max_listed_keys = 65'536;  // In each of the two key lists.
-  // Off only to show that tests notice: a node then takes whichever copy comes last.
-  bool compares_versions = true;
+  std::size_t page_size = 192 << 10;  // The most that repair sends in one call, but for one record.
+  Mutation mutation = Mutation::none;
   std::uint32_t run = 0;  // The same for all workers, and new with each start.
   ShardSettings shard;
   RecordLogic logic;      // Unset, it has the operations of the store.
@@ -32,6 +33,7 @@ enum class HandOver : std::uint8_t { not_begun, under_way, done, stranded };
 struct StoreCounters {
   Counter records;
   Counter tombstones;
+  Counter forgotten_deletes;  // Tombstones that a partition needed, and memory did not allow.
   Counter used_bytes;
   Counter expired;
   Counter out_of_memory;

@@ -9,17 +9,42 @@ Destination TtlClient::destination(Bytes key, std::optional<Level> scope) const 
   return keys_.destination({stored.data(), keys_.write(stored.data(), key, scope)});
 }
 
+UnixMilliseconds TtlClient::unix_now() const {
+  const Instant now = endpoint_.now();
+  if (wall_read_at_ != now) {
+    const bool is_stale = mutation_ == Mutation::wall_clock_read_once && wall_read_at_ != never;
+    wall_ = is_stale ? wall_ + (now - wall_read_at_) : wall_clock_(now);
+    wall_read_at_ = now;
+  }
+  return std::chrono::floor<Ttl>(wall_);
+}
+
 void TtlClient::start(const StoreCommand& command, CallObserver& observer, std::uint64_t tag) {
   if (command.key.size() > max_key_size || command.value.size() > max_value_size) {
     return observer.on_result(tag, {CallStatus::too_large});
   }
-  const Ttl ttl = command.ttl == Ttl::zero() ? limits_.default_ttl : command.ttl;
+  const NetworkState network = endpoint_.map().state();
+  if (network.quorum == Quorum::lost && !network.has_twin && keys_.service() == store_service) {
+    const StoreAnswer refusal{Outcome::too_few_nodes};
+    return observer.on_result(tag,
+                              {CallStatus::answered, endpoint_.map().self(), bytes_of(refusal)});
+  }
+  std::uint8_t options = command.options;
+  Ttl ttl = command.ttl == Ttl::zero() ? limits_.default_ttl : command.ttl;
+  if (command.expires_at) {
+    ttl = *command.expires_at - unix_now();
+    options |= ttl > 0ms ? option::absolute : option::expires_now;
+    ttl = std::max(ttl, 1ms);
+  }
+  const bool is_tagged = !is_read_only(command.operation) &&
+                         network.revision >= Revision::shared_clock &&
+                         mutation_ != Mutation::no_expiry_tags;
+  const Life life(ttl, is_tagged ? ExpiryTag::of(unix_now() + ttl) : ExpiryTag());
   std::array<std::byte, sizeof(StoreRequest) + max_stored_key_size> head;
   std::byte* const key = head.data() + sizeof(StoreRequest);
   std::byte* const end = keys_.write(key, command.key, command.scope);
-  store(head.data(),
-        StoreRequest{command.operation, command.options, static_cast<std::uint16_t>(end - key),
-                     static_cast<std::uint64_t>(ttl.count()), clock_.read(endpoint_.now())});
+  store(head.data(), StoreRequest{command.operation, options, static_cast<std::uint16_t>(end - key),
+                                  life, clock_.read(endpoint_.now())});
   Destination to = keys_.destination({key, end});
   if (command.beside) {
     to.target = keys_.space().move_into(keys_.space().gnode(*command.beside, to.scope), to.target);
@@ -49,6 +74,8 @@ StoreResult StoreResult::from(const CallResult& result) {
       return {Outcome::no_participants};
     case CallStatus::overloaded:
       return {Outcome::overloaded};
+    case CallStatus::address_conflict:
+      return {Outcome::address_conflict};
     case CallStatus::too_large:
       return {Outcome::bad_request};
     case CallStatus::refused:
@@ -58,8 +85,8 @@ StoreResult StoreResult::from(const CallResult& result) {
   Bytes body = result.body;
   StoreAnswer answer;
   // An answer that cannot be read says nothing of what was done.
-  if (!take(body, answer) || answer.outcome > Outcome::timeout) return {Outcome::timeout};
-  return {answer.outcome, Ttl(std::uint64_t{answer.remaining_ms}), body};
+  if (!take(body, answer) || answer.outcome > Outcome::too_few_nodes) return {Outcome::timeout};
+  return {answer.outcome, answer.remaining.ttl(), body, answer.remaining.tag()};
 }
 
 std::string_view describe(Outcome outcome) {
@@ -88,6 +115,10 @@ std::string_view describe(Outcome outcome) {
       return "no reachable node takes part in the service";
     case Outcome::timeout:
       return "the outcome is unknown: a node did not answer, or the key moved in mid-call";
+    case Outcome::too_few_nodes:
+      return "fewer storing nodes than store.min_nodes can be reached, and nothing was done";
+    case Outcome::address_conflict:
+      return "another node has this node's address, and nothing was done";
     case Outcome::overloaded:
       return "this node has too many calls open, and nothing was done";
   }

@@ -1,8 +1,10 @@
 // The calling side of the TTL database, on one worker.
 #pragma once
 
+#include <functional>
 #include <string_view>
 
+#include "dataplane/base/mutation.hpp"
 #include "dataplane/call/endpoint.hpp"
 #include "store/db/hybrid_clock.hpp"
 #include "store/db/ttl_wire.hpp"
@@ -16,6 +18,9 @@ struct TtlLimits {
   Ttl max_ttl = 7 * 24h;
 };
 
+// Reads the node's wall clock. It is given the present instant, from which a simulated one follows.
+using WallClock = std::function<UnixTime(Instant)>;
+
 // The key and the value are within max_key_size and max_value_size.
 struct StoreCommand {
   Operation operation = Operation::read;
@@ -27,14 +32,18 @@ struct StoreCommand {
   std::optional<Level> scope;
   // With a scope: it is instead that of the g-node nearest to this address.
   std::optional<Address> beside;
+  // In place of `ttl`, by this node's wall clock. A time that has passed removes the record.
+  std::optional<UnixMilliseconds> expires_at;
 };
 
 struct StoreResult {
   Outcome outcome = Outcome::ok;
   Ttl remaining{};
   Bytes value;
+  ExpiryTag tag;  // With option::wants_tag.
 
   static StoreResult from(const CallResult& result);
+  UnixMilliseconds expires_at(UnixMilliseconds now) const { return tag.refine(now + remaining); }
 };
 
 // For an outcome that is an error: its cause, for people.
@@ -42,12 +51,15 @@ std::string_view describe(Outcome outcome);
 
 class TtlClient {
  public:
-  TtlClient(Endpoint& endpoint, HybridClock& clock, const KeySpace& keys, TtlLimits limits)
+  TtlClient(Endpoint& endpoint, HybridClock& clock, const KeySpace& keys, TtlLimits limits,
+            const WallClock& wall_clock, Mutation mutation)
       : endpoint_(endpoint),
         caller_(endpoint.caller()),
         clock_(clock),
         keys_(keys),
-        limits_(limits) {}
+        limits_(limits),
+        wall_clock_(wall_clock),
+        mutation_(mutation) {}
 
   Destination destination(Bytes key, std::optional<Level> scope) const;
   Level top() const { return keys_.space().top(); }
@@ -60,7 +72,8 @@ class TtlClient {
   bool has_room_for_any() const { return caller_.has_room(max_body_size); }
 
   const TtlLimits& limits() const { return limits_; }
-  Instant now() const { return endpoint_.now(); }
+  // The wall clock is read afresh in each turn of the worker that needs it.
+  UnixMilliseconds unix_now() const;
 
   // For unscoped keys that are about to be used, so that the cache misses of any that this worker
   // holds overlap.
@@ -73,6 +86,10 @@ class TtlClient {
   HybridClock& clock_;
   KeySpace keys_;
   TtlLimits limits_;
+  const WallClock& wall_clock_;
+  Mutation mutation_;
+  mutable Instant wall_read_at_ = never;
+  mutable UnixTime wall_;
   const Shard* shard_ = nullptr;
 };
 

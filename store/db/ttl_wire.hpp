@@ -6,6 +6,7 @@
 
 #include "dataplane/call/service.hpp"
 #include "store/db/keys.hpp"
+#include "store/shard/expiry_tag.hpp"
 
 namespace peerplane {
 
@@ -38,6 +39,10 @@ inline constexpr std::uint8_t expires_now = 8;
 // Otherwise a refresh does nothing, and answers `not_free`.
 inline constexpr std::uint8_t only_if_longer = 16;
 inline constexpr std::uint8_t only_if_shorter = 32;
+// The answer's life has the record's expiry tag.
+inline constexpr std::uint8_t wants_tag = 64;
+// The client gave a Unix time, so the TTL counts from the start of the call.
+inline constexpr std::uint8_t absolute = 128;
 }  // namespace option
 
 inline bool is_read_only(Operation operation) {
@@ -60,10 +65,28 @@ enum class Outcome : std::uint8_t {
   overflow,
   not_a_real,
   not_finite,
-  timeout,  // Whether it took effect is unknown.
+  timeout,        // Whether it took effect is unknown.
+  too_few_nodes,  // Fewer than store.min_nodes can be reached, and nothing was done.
   // These are found by the origin, and never travel.
   no_participants,
   overloaded,
+  address_conflict,
+};
+
+// Milliseconds in the low 48 bits, and an expiry tag above them.
+class [[gnu::packed]] Life {
+ public:
+  Life() = default;
+  explicit Life(Ttl ttl, ExpiryTag tag = {})
+      : bits_(std::min<std::uint64_t>(ttl.count(), ttl_mask) | std::uint64_t{tag.bits()} << 48) {}
+
+  Ttl ttl() const { return Ttl(bits_ & ttl_mask); }
+  ExpiryTag tag() const { return ExpiryTag::from_bits(bits_ >> 48); }
+
+ private:
+  static constexpr std::uint64_t ttl_mask = (std::uint64_t{1} << 48) - 1;
+
+  std::uint64_t bits_ = 0;
 };
 
 // Followed by the key, and then by any value.
@@ -71,14 +94,14 @@ struct [[gnu::packed]] StoreRequest {
   Operation operation = Operation::read;
   std::uint8_t options = 0;
   std::uint16_t key_size = 0;
-  std::uint64_t ttl_ms = 0;  // Counted from execution, so that nodes need no common clock.
-  std::uint64_t stamp = 0;   // The origin's hybrid clock when the call began.
+  Life life;                // Counted from execution, so that nodes need no common clock.
+  std::uint64_t stamp = 0;  // The origin's hybrid clock when the call began.
 };
 
 // Followed by any value.
 struct [[gnu::packed]] StoreAnswer {
   Outcome outcome = Outcome::ok;
-  std::uint64_t remaining_ms = 0;
+  Life remaining;
 };
 
 static_assert(sizeof(StoreRequest) + max_stored_key_size + max_value_size <= max_body_size);

@@ -35,6 +35,7 @@ struct Plan {
   ReplyStyle style = ReplyStyle::value;
   std::string_view value;
   Ttl ttl{};
+  std::optional<UnixMilliseconds> expires_at;
   std::uint8_t options = 0;
   bool has_pairs = false;  // Each key is followed by its value.
   bool is_array = false;

@@ -30,7 +30,7 @@ struct Unit {
 bool read_expiry(std::string_view text, Unit unit, bool must_be_positive, std::string_view command,
                  const Client& client, Plan& plan) {
   const auto count = parse_integer(text);
-  const std::int64_t now = client.store.now().time_since_epoch() / 1ms;
+  const std::int64_t now = client.store.unix_now().time_since_epoch().count();
   const std::int64_t most = client.store.limits().max_ttl.count();
   std::int64_t end = 0;
   if (!count) {
@@ -45,6 +45,8 @@ bool read_expiry(std::string_view text, Unit unit, bool must_be_positive, std::s
   } else {
     if (end <= now) plan.options |= option::expires_now;
     plan.ttl = Ttl(end <= now ? 1 : end - now);
+    // The command may have to wait for those before it.
+    if (unit.is_unix_time && end > now) plan.expires_at = UnixMilliseconds(Ttl(end));
     return true;
   }
   return false;
@@ -218,8 +220,9 @@ constexpr auto key_table = std::to_array<Command>({
     {"persist", 2, plan_persist},
     {"ttl", 2, plan_simply<Operation::inspect, Style::seconds>},
     {"pttl", 2, plan_simply<Operation::inspect, Style::milliseconds>},
-    {"expiretime", 2, plan_simply<Operation::inspect, Style::unix_seconds>},
-    {"pexpiretime", 2, plan_simply<Operation::inspect, Style::unix_milliseconds>},
+    {"expiretime", 2, plan_simply<Operation::inspect, Style::unix_seconds, option::wants_tag>},
+    {"pexpiretime", 2,
+     plan_simply<Operation::inspect, Style::unix_milliseconds, option::wants_tag>},
 });
 
 }  // namespace

@@ -14,18 +14,20 @@ inline bool is_error(Outcome outcome) {
 inline void write_store_error(std::string& out, Outcome outcome) {
   std::string_view code = "ERR";
   if (outcome == Outcome::out_of_memory) code = "OOM";
-  if (outcome == Outcome::no_participants) code = "CLUSTERDOWN";
+  if (outcome == Outcome::no_participants || outcome == Outcome::too_few_nodes ||
+      outcome == Outcome::address_conflict)
+    code = "CLUSTERDOWN";
   if (outcome == Outcome::timeout) code = "TIMEOUT";
   write_error(out, code, describe(outcome));
 }
 
 // For a style that has a reply for each key.
-inline void write_result(std::string& out, ReplyStyle style, const StoreResult& result, Instant now,
-                         bool is_resp3) {
+inline void write_result(std::string& out, ReplyStyle style, const StoreResult& result,
+                         const TtlClient& store, bool is_resp3) {
   if (is_error(result.outcome)) return write_store_error(out, result.outcome);
   const bool ok = result.outcome == Outcome::ok;
-  const auto write_time = [&](Duration start, Ttl unit) {
-    write_integer(out, ok ? (start + result.remaining + unit / 2) / unit : -2);
+  const auto write_time = [&](Ttl time, Ttl unit) {
+    write_integer(out, ok ? (time + unit / 2) / unit : -2);
   };
   switch (style) {
     case ReplyStyle::value:
@@ -39,10 +41,11 @@ inline void write_result(std::string& out, ReplyStyle style, const StoreResult& 
       return void(out.append(ok ? "+string\r\n" : "+none\r\n"));
     case ReplyStyle::seconds:
     case ReplyStyle::milliseconds:
-      return write_time({}, style == ReplyStyle::seconds ? 1s : 1ms);
+      return write_time(result.remaining, style == ReplyStyle::seconds ? 1s : 1ms);
     case ReplyStyle::unix_seconds:
     case ReplyStyle::unix_milliseconds:
-      return write_time(now.time_since_epoch(), style == ReplyStyle::unix_seconds ? 1s : 1ms);
+      return write_time(result.expires_at(store.unix_now()).time_since_epoch(),
+                        style == ReplyStyle::unix_seconds ? 1s : 1ms);
     default:
       out.append(ok ? ok_reply : null_reply(is_resp3));
   }

@@ -127,6 +127,7 @@ bool Session::start_next_key() {
   StoreCommand command{plan_.operation, to_bytes(key),
                        to_bytes(plan_.has_pairs ? plan_.keys[1] : plan_.value), plan_.ttl,
                        plan_.options};
+  command.expires_at = plan_.expires_at;
   if (plan_.operation == Operation::increment) command.value = bytes_of(plan_.amount);
   if (client_.database != 0) command.scope = Level{client_.database};
   if (!store_.has_room(command)) {
@@ -155,7 +156,7 @@ void Session::on_result(std::uint64_t tag, const CallResult& result) {
   if (finished.style < ReplyStyle::count && !abandoned_) {
     if (finished.style != ReplyStyle::null_or_reply || outcome.outcome != Outcome::ok) {
       finished.reply.clear();
-      write_result(tag == oldest_ ? output_ : finished.reply, finished.style, outcome, store_.now(),
+      write_result(tag == oldest_ ? output_ : finished.reply, finished.style, outcome, store_,
                    finished.is_resp3);
     }
     early_reply_bytes_ += finished.reply.size();

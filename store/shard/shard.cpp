@@ -31,9 +31,9 @@ Shard::Shard(MutableBytes memory, const ShardSettings& settings, Instant now)
 }
 
 bool Shard::put(Bytes key, KeyHash hash, Bytes value, Instant expiry, Version version, Instant now,
-                Instant kept_until, Marks marks) {
+                Instant kept_until, Marks marks, ExpiryTag tag) {
   if (key.size() > max_stored_key_size || value.size() > max_value_size) return false;
-  RecordHeader header{version, ticks_.tick(expiry), ticks_.tick(kept_until), false, marks};
+  RecordHeader header{version, ticks_.tick(expiry), ticks_.tick(kept_until), false, marks, tag};
   if (expiry <= now && now < kept_until) {
     header.expiry = header.kept_until;
     header.is_tombstone = true;
@@ -129,12 +129,25 @@ bool Shard::has_pages(std::ptrdiff_t needed) const {
   return std::cmp_less_equal(needed, pool_.free_pages());
 }
 
+// Retained tombstones give way to live records, though not when there is little to gain by it.
+bool Shard::has_room_to_retain() const {
+  const std::size_t used_pages = pool_.used_bytes() / PagePool::page_size;
+  return pool_.free_pages() > used_pages / 3 || tombstones_ <= index_.size() / 8;
+}
+
 // For a record whose expiry has passed.
 void Shard::retire(Reference slot, Instant now) {
   const KeyHash hash = index_.hash_of(slot);
   RecordHeader header = record(slot).header();
   if (!header.is_tombstone) ++expired_;
-  if (now >= ticks_.instant(header.kept_until)) return remove(slot, hash);
+  if (now >= ticks_.instant(header.kept_until)) {
+    if (!retains(header.version)) return remove(slot, hash);
+    if (!has_room_to_retain()) {
+      ++forgotten_;
+      return remove(slot, hash);
+    }
+    header.kept_until = ticks_.tick(now + retention_lease());
+  }
   header.expiry = header.kept_until;
   header.is_tombstone = true;
   std::array<std::byte, max_stored_key_size> key;

@@ -41,6 +41,7 @@ class Record {
     return stored_.is_tombstone() ? Instant() : ticks_.instant(stored_.expiry());
   }
   Instant kept_until() const { return ticks_.instant(stored_.kept_until()); }
+  ExpiryTag tag() const { return stored_.tag(); }
   Marks marks() const { return stored_.marks(); }
   Version version() const { return stored_.version(); }
   std::size_t value_size() const { return stored_.value_size(); }
@@ -86,7 +87,7 @@ class Shard {
   [[gnu::always_inline]] std::optional<Record> peek(Bytes key, KeyHash hash, Instant now) const {
     const Reference slot = index_.find(key, hash);
     if (slot == Reference::none) return std::nullopt;
-    if (now >= Record(record(slot), ticks_).kept_until()) return std::nullopt;
+    if (!is_kept(Record(record(slot), ticks_), now)) return std::nullopt;
     return std::optional<Record>(std::in_place, record(slot), ticks_);
   }
 
@@ -95,7 +96,7 @@ class Shard {
   template <typename Visit>
   std::uint64_t scan(std::uint64_t cursor, Instant now, Visit visit) const {
     return index_.scan(cursor, [&](Reference slot) {
-      if (const Record found(record(slot), ticks_); now < found.kept_until()) visit(found);
+      if (const Record found(record(slot), ticks_); is_kept(found, now)) visit(found);
     });
   }
 
@@ -104,10 +105,22 @@ class Shard {
   // overwrite with a value of the same size always succeeds, and so does one by a tombstone.
   // From its expiry, which may be past, until `kept_until` the record is a tombstone.
   [[nodiscard]] bool put(Bytes key, KeyHash hash, Bytes value, Instant expiry, Version version,
-                         Instant now, Instant kept_until = {}, Marks marks = {});
+                         Instant now, Instant kept_until = {}, Marks marks = {},
+                         ExpiryTag tag = {});
   void mark(Bytes key, KeyHash hash, Marks marks);
   // Leaves no tombstone. Returns false if the record was absent or had expired.
   bool erase(Bytes key, KeyHash hash, Instant now);
+
+  // From now on, a record whose version has at least this clock stays as a tombstone after its
+  // `kept_until`, unless memory is short. UINT64_MAX ends that, and they go within one lease.
+  void retain_from(std::uint64_t clock) { retained_from_ = clock; }
+  bool is_retaining() const { return retained_from_ != UINT64_MAX; }
+  bool retains(Version version) const { return version.clock >= retained_from_; }
+  // Until a retained tombstone is next looked at. It grows with their number, so that looking takes
+  // a small share of the time.
+  Duration retention_lease() const {
+    return std::clamp<Duration>(static_cast<std::int64_t>(tombstones_) * 2us, 1s, 30s);
+  }
 
   // Removes expired records and returns how many. Each record inspected costs one of `budget`, and
   // so does each chunk of a long value freed; only the last record may overdraw it.
@@ -126,6 +139,8 @@ class Shard {
   std::size_t used_bytes() const { return pool_.used_bytes(); }
   // Records that were removed or overwritten after their expiry.
   std::uint64_t expired() const { return expired_; }
+  // Tombstones that were to be retained, and were removed because memory was short.
+  std::uint64_t forgotten() const { return forgotten_; }
   // Records that reclaiming has looked at. Against expired(), it shows how much was wasted.
   std::uint64_t inspected() const { return inspected_; }
 
@@ -146,6 +161,10 @@ class Shard {
     return pool_.page(PagePool::page_of(slot)).size_class;
   }
 
+  bool is_kept(const Record& found, Instant now) const {
+    return now < found.kept_until() || retains(found.version());
+  }
+  bool has_room_to_retain() const;
   bool is_live(Reference slot, Instant now) const {
     return !record(slot).is_tombstone() && now < expiry_of(slot);
   }
@@ -174,6 +193,8 @@ class Shard {
   std::size_t tombstones_ = 0;
   std::uint64_t expired_ = 0;
   std::uint64_t inspected_ = 0;
+  std::uint64_t forgotten_ = 0;
+  std::uint64_t retained_from_ = UINT64_MAX;
   std::array<DenseArray, size_class_count> slots_;
 };
 

@@ -4,12 +4,13 @@ namespace peerplane {
 
 void StoredRecord::set_header(const RecordHeader& header, Shape sizes) {
   const auto expiry = static_cast<std::uint64_t>(header.expiry);
-  const std::uint64_t stay =
-      std::max(expiry, static_cast<std::uint64_t>(header.kept_until)) - expiry;
-  const std::uint64_t shift = std::bit_width(stay >> (stay_bits - 1));
-  const std::uint64_t rounded = (stay + (std::uint64_t{1} << shift) - 1) >> shift;
+  const std::uint64_t end = std::max(expiry, static_cast<std::uint64_t>(header.kept_until));
+  // The end is rounded up to a multiple of the unit, so rounding it again does not move it.
+  const std::uint64_t shift = std::bit_width((end - expiry) >> (stay_bits - 1));
+  const std::uint64_t stay = ((end + (std::uint64_t{1} << shift) - 1) >> shift) - (expiry >> shift);
   store(bytes_, Lineage{header.version.clock, header.version.writer,
-                        static_cast<std::uint32_t>(rounded) & ((1U << stay_bits) - 1),
+                        header.tag.bits() & ((1U << ExpiryTag::size_in_bits) - 1),
+                        static_cast<std::uint32_t>(stay) & ((1U << stay_bits) - 1),
                         static_cast<std::uint32_t>(shift) & 31, header.is_tombstone});
   sizes.expiry = expiry & expiry_mask;
   sizes.confirmed = header.marks.confirmed;

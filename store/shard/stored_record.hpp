@@ -10,6 +10,7 @@
 
 #include "dataplane/base/bytes.hpp"
 #include "store/shard/chain_array.hpp"
+#include "store/shard/expiry_tag.hpp"
 #include "store/shard/limits.hpp"
 #include "store/shard/page_pool.hpp"
 #include "store/shard/size_class.hpp"
@@ -32,6 +33,7 @@ struct RecordHeader {
   Tick kept_until{};
   bool is_tombstone = false;  // Then it has no value, and `expiry` is when it goes.
   Marks marks;
+  ExpiryTag tag;
 };
 
 // A view of one slot.
@@ -55,12 +57,14 @@ class StoredRecord {
   Version version() const { return {lineage().clock, lineage().writer}; }
   bool is_tombstone() const { return lineage().is_tombstone != 0; }
   Marks marks() const { return {shape().confirmed != 0, shape().doubted != 0}; }
+  ExpiryTag tag() const { return ExpiryTag::from_bits(lineage().tag); }
   Tick kept_until() const {
-    const std::uint64_t stay = std::uint64_t{lineage().stay} << lineage().stay_shift;
-    return static_cast<Tick>(std::min(expiry_mask, shape().expiry + stay));
+    const unsigned shift = lineage().stay_shift;
+    const std::uint64_t units = (std::uint64_t{shape().expiry} >> shift) + lineage().stay;
+    return static_cast<Tick>(std::min(expiry_mask, units << shift));
   }
   RecordHeader header() const {
-    return {version(), expiry(), kept_until(), is_tombstone(), marks()};
+    return {version(), expiry(), kept_until(), is_tombstone(), marks(), tag()};
   }
   Tick expiry() const { return static_cast<Tick>(shape().expiry); }
   Bytes key() const { return {bytes_ + header_size, shape().key_size}; }
@@ -95,13 +99,14 @@ class StoredRecord {
   static constexpr auto expiry_mask = static_cast<std::uint64_t>(Tick::endless);
   static constexpr std::uint64_t spilled = size_mask;  // In place of a long value's size.
 
-  static constexpr unsigned stay_bits = 26;
+  static constexpr unsigned stay_bits = 15;
 
   // The header is these two, which are read apart so that each stays in registers.
   struct Lineage {
     std::uint64_t clock;
     std::uint32_t writer;
-    std::uint32_t stay : stay_bits;  // Shifted, the ticks from its expiry until it goes.
+    std::uint32_t tag : ExpiryTag::size_in_bits;
+    std::uint32_t stay : stay_bits;  // From its expiry until it goes, in units of 2^stay_shift.
     std::uint32_t stay_shift : 5;
     std::uint32_t is_tombstone : 1;
   };

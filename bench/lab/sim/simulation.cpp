@@ -47,6 +47,7 @@ void Simulation::boot(NodeIndex index) {
   settings.links = static_cast<LinkId>(host.links.size());
   if (const auto kept = tenures_.find(index); kept != tenures_.end())
     settings.tenure = kept->second;
+  if (const auto saved = saved_states_.extract(index)) settings.saved = saved.mapped();
   MeshHost& self = *this;
   host.node = std::make_unique<Node>(std::move(settings), self,
                                      memory_.bytes().subspan(index * store_memory_, store_memory_),
@@ -62,9 +63,21 @@ void Simulation::boot_all() {
 
 void Simulation::crash(NodeIndex index) {
   Host& host = hosts_[index];
+  if (host.node) saved_states_[index] = host.node->saved_state(now_);
   host.node.reset();
   host.wake_at = never;
   host.stalled_until = {};
+}
+
+void Simulation::erase_state(NodeIndex index) {
+  tenures_.erase(index);
+  saved_states_.erase(index);
+}
+
+void Simulation::copy_state(NodeIndex from, NodeIndex to) {
+  erase_state(to);
+  if (tenures_.contains(from)) tenures_[to] = tenures_[from];
+  if (is_up(from)) saved_states_[to] = node(from).saved_state(now_);
 }
 
 void Simulation::stall(NodeIndex index, Duration length) {

@@ -66,11 +66,14 @@ class Simulation : private MeshHost {
   // Every node that is up is ready.
   bool settled() const;
 
-  // A node boots with nothing of its earlier state but an address that it found. One that is up is
-  // restarted.
+  // A node boots with nothing of its earlier state but what a daemon has in its state_dir. One that
+  // is up is restarted.
   void boot(NodeIndex index);
   void boot_all();
   void crash(NodeIndex index);
+  // For a node that is down: it loses its state_dir, or gets a copy of another's.
+  void erase_state(NodeIndex index);
+  void copy_state(NodeIndex from, NodeIndex to);
   // It does nothing until then. Its frames wait for it.
   void stall(NodeIndex index, Duration length);
   // One direction of all links between the two.
@@ -128,6 +131,7 @@ class Simulation : private MeshHost {
   LazyMemory memory_;
   std::vector<Host> hosts_;
   std::map<NodeIndex, Tenure> tenures_;
+  std::map<NodeIndex, SavedState> saved_states_;
   EventQueue events_;
   FrameStore frames_;
   NodeIndex acting_ = 0;

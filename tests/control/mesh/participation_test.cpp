@@ -45,7 +45,8 @@ TEST_F(Participation, AGNodeIsAnnouncedOutsideOnceForAllItsMembersAndAgainOnSche
       return true;
     Bytes updates = payload.subspan(sizeof(LinkHeader) + sizeof(RoutesHeader));
     for (RouteUpdate update; take(updates, update);)
-      crossings += update.service == ServiceId{20} ? 1 : 0;
+      crossings +=
+          update.kind == RouteKind::participation && update.service() == ServiceId{20} ? 1 : 0;
     return true;
   };
   for (const NodeIndex member : {3, 4, 5}) {

@@ -1,4 +1,4 @@
-#include "tests/support/history.hpp"
+#include "tests/checker/history.hpp"
 
 #include <gtest/gtest.h>
 

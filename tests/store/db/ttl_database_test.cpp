@@ -97,7 +97,7 @@ TEST_F(TtlDatabase, RefusesWhatOnlyAFaultyOriginWouldSend) {
   EXPECT_EQ(raw(to_bytes("short"), false), Outcome::bad_request);
   EXPECT_EQ(raw(bytes_of(StoreRequest{.key_size = 1}), false), Outcome::bad_request);
   EXPECT_EQ(raw(bytes_of(StoreRequest{.operation = Operation{99}}), false), Outcome::bad_request);
-  EXPECT_EQ(raw(bytes_of(StoreRequest{.operation = Operation::upsert, .ttl_ms = 5}), true),
+  EXPECT_EQ(raw(bytes_of(StoreRequest{.operation = Operation::upsert, .life = Life(5ms)}), true),
             Outcome::bad_request);
   EXPECT_EQ(counters().records.get(), 0U);
 }

@@ -26,10 +26,55 @@ TEST(Tombstone, AnExpiredRecordKeepsItsVersionButNotItsValue) {
 
   shard.now += 900h - 2s - 1ms;
   EXPECT_EQ(shard->peek(to_bytes("key"), shard.hash("key"), shard.now)->version().clock, 7U);
-  shard.now += 1s;
+  shard.now += 1s + Duration(900h) / 8192;  // The most by which a stay is rounded up.
   shard.reclaim_all();
   EXPECT_EQ(shard->tombstones(), 0U);
   EXPECT_EQ(shard->used_bytes(), 0U);
+}
+
+TEST(Tombstone, ItsEndDoesNotCreepAsAShortLifeIsRenewed) {
+  TestShard shard;
+  const auto kept_until = [&] {
+    return shard->peek(to_bytes("key"), shard.hash("key"), shard.now)->kept_until();
+  };
+  ASSERT_TRUE(put_kept(shard, "key", "v", shard.now + 1s, shard.now + 168h));
+  const Instant end = kept_until();
+  for (int renewals = 0; renewals < 1000; ++renewals) {
+    shard.now += 7ms;
+    ASSERT_TRUE(put_kept(shard, "key", "v", shard.now + 1s, kept_until()));
+  }
+  EXPECT_EQ(kept_until(), end);
+}
+
+TEST(Tombstone, OneThatIsRetainedOutlivesItsEndUntilThatIsCalledOff) {
+  TestShard shard;
+  ASSERT_TRUE(put_kept(shard, "key", "v", shard.now + 1s, {}));
+  shard->retain_from(7);
+  for (int hours = 0; hours < 3; ++hours) {
+    shard.now += 1h;
+    EXPECT_TRUE(shard->peek(to_bytes("key"), shard.hash("key"), shard.now)) << "before a sweep";
+    shard.reclaim_all();
+    EXPECT_FALSE(shard.find("key"));
+    EXPECT_EQ(shard->tombstones(), 1U);
+  }
+  shard->retain_from(8);
+  shard.now += 2s;
+  shard.reclaim_all();
+  EXPECT_EQ(shard->used_bytes(), 0U);
+  EXPECT_EQ(shard->forgotten(), 0U);
+}
+
+TEST(Tombstone, RetainedOnesGiveWayToLiveRecordsAndAreCounted) {
+  TestShard shard;
+  shard->retain_from(0);
+  std::size_t count = 0;
+  while (put_kept(shard, key_of(count), "", shard.now + 1s, {})) ++count;
+  shard.now += 2s;
+  shard.reclaim_all();
+  EXPECT_GT(shard->tombstones(), count / 2);
+  EXPECT_EQ(shard->tombstones() + shard->forgotten(), count);
+  for (std::size_t i = 0; i < count / 8; ++i)
+    ASSERT_TRUE(put_kept(shard, key_of(count + i), "", shard.now + 1h, {})) << i;
 }
 
 TEST(Tombstone, ReplacesARecordInAFullShardAndFreesItsPlace) {

@@ -6,7 +6,7 @@
 #include <map>
 #include <vector>
 
-#include "tests/support/history.hpp"
+#include "tests/checker/history.hpp"
 
 int main() try {
   using namespace peerplane;

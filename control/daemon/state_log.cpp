@@ -1,0 +1,89 @@
+#include "control/daemon/state_log.hpp"
+
+#include <boost/asio/use_awaitable.hpp>
+#include <spdlog/spdlog.h>
+
+namespace peerplane {
+namespace {
+
+class StateLog {
+ public:
+  explicit StateLog(const RunningNode& node) : node_(node), mesh_(node.driver.mesh()) {}
+
+  void update() {
+    follow_address();
+    follow_quorum();
+    follow_partitions();
+  }
+
+ private:
+  void follow_address() {
+    const bool shared = mesh_.monitor().address_state() == NetworkMonitor::AddressState::shared;
+    if (std::exchange(has_twin_, shared) == shared) return;
+    const std::string address = node_.settings.space.format(mesh_.settings().self);
+    if (!shared) {
+      spdlog::info("the address conflict is over");
+    } else if (node_.settings.automatic) {
+      spdlog::warn(
+          "another node has the address {} too; this one serves nothing until one of them has "
+          "moved",
+          address);
+    } else {
+      spdlog::error(
+          "another node has the address {} too; this one serves nothing until that ends. "
+          "Change node.address on one of them",
+          address);
+    }
+  }
+
+  void follow_quorum() {
+    const bool lost = mesh_.monitor().state().quorum == Quorum::lost && !has_twin_;
+    if (std::exchange(has_too_few_, lost) == lost) return;
+    spdlog::log(lost ? spdlog::level::err : spdlog::level::info,
+                "{} storing node(s) can be reached, and store.min_nodes is {}; {}",
+                mesh_.monitor().storing_nodes(), node_.settings.min_nodes,
+                lost ? "the store refuses all commands" : "the store no longer refuses for that");
+  }
+
+  void follow_partitions() {
+    const bool partitioned = mesh_.monitor().state().may_be_partitioned;
+    if (std::exchange(is_partitioned_, partitioned) != partitioned) {
+      spdlog::info(partitioned
+                       ? "a node with records is missing; tombstones are kept until it returns"
+                       : "the network is whole again");
+      has_warned_of_deletes_ = false;
+    }
+    std::uint64_t forgotten = 0;
+    for (const auto& worker : node_.workers)
+      forgotten += std::as_const(*worker).node().counters()->forgotten_deletes.get();
+    if (std::exchange(forgotten_, forgotten) != forgotten &&
+        !std::exchange(has_warned_of_deletes_, true)) {
+      spdlog::warn(
+          "tombstones are being given up for lack of memory; if the missing nodes are serving, "
+          "deleted keys may return with them. Raise store.memory");
+    }
+  }
+
+  const RunningNode& node_;
+  const Mesh& mesh_;
+  // As last logged.
+  bool has_twin_ = false;
+  bool has_too_few_ = false;
+  bool is_partitioned_ = false;
+  bool has_warned_of_deletes_ = false;
+  std::uint64_t forgotten_ = 0;
+};
+
+}  // namespace
+
+boost::asio::awaitable<void> log_state_changes(const RunningNode& node) {
+  StateLog log(node);
+  boost::asio::steady_timer timer(co_await boost::asio::this_coro::executor);
+  while (true) {
+    log.update();
+    timer.expires_after(100ms);
+    co_await timer.async_wait(boost::asio::use_awaitable);
+  }
+}
+
+}  // namespace peerplane

@@ -1,0 +1,13 @@
+// Logs the conditions in which a node cannot keep all its promises, as each begins and ends.
+#pragma once
+
+#include <boost/asio/awaitable.hpp>
+
+#include "control/daemon/running_node.hpp"
+
+namespace peerplane {
+
+// Runs on the control thread until the daemon stops.
+boost::asio::awaitable<void> log_state_changes(const RunningNode& node);
+
+}  // namespace peerplane

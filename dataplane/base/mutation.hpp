@@ -1,0 +1,27 @@
+// Ways to break a node on purpose. Only tests set one, to show that the store's checker catches it.
+#pragma once
+
+#include <cstdint>
+
+namespace peerplane {
+
+enum class Mutation : std::uint8_t {
+  none,
+  no_coherence_wait,     // A node serves new keys without waiting for δ.
+  no_versions,           // A holder takes whichever copy comes last.
+  silent_drops,          // A node drops a surplus copy without telling the holders.
+  no_retention,          // Deletions are forgotten in a partition as they are in a whole network.
+  private_clocks,        // Neighbours do not share the hybrid clock.
+  clock_not_saved,       // The hybrid clock starts from the wall clock after every restart.
+  latest_clock_wins,     // Any clock that is ahead is followed.
+  wall_clock_read_once,  // A step of the wall clock goes unnoticed.
+  no_expiry_tags,        // An absolute expiry is kept only as a duration.
+  transit_not_counted,   // A copy lives longer by the time that it was held up on its way.
+  twins_unnoticed,       // Two nodes with one address give the same identity.
+  repair_restarts,       // A repair forgets its progress whenever the map changes.
+  no_spilling,           // A write is refused as soon as its hash node is full.
+  min_nodes_ignored,
+  min_nodes_off_by_one,
+};
+
+}  // namespace peerplane

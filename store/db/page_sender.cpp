@@ -1,0 +1,114 @@
+#include "store/db/page_sender.hpp"
+
+namespace peerplane {
+
+struct PageSender::Offered {
+  Bytes key;
+  KeyHash hash;
+  KeyState state;
+  std::uint16_t flow = 0;
+  bool refused = false;
+};
+
+Task PageSender::send(const Cell& cell, std::uint64_t recipients, std::span<const Buffer> keys,
+                      Outcome& outcome) {
+  const Holdings& holdings = context_.holdings;
+  droppable_.clear();
+  std::vector<Offered> records;
+  for (const Buffer& key : keys) {
+    Offered record{key, holdings.shard().hash(key), {}, context_.keys.destination(key).flow};
+    holdings.read(key, record.hash, context_.now(), record.state);
+    if (!record.state.exists()) continue;
+    droppable_.insert(record.hash.bits);
+    records.push_back(std::move(record));
+  }
+  std::ranges::sort(records, {}, &Offered::flow);
+
+  const bool is_member = cell.has(context_.self);
+  const bool gives_notice = !is_member && context_.all_know(Revision::shared_clock) &&
+                            context_.settings.mutation != Mutation::silent_drops;
+  const SenderState sender = gives_notice ? SenderState::dropping : context_.sender_state();
+  for (std::size_t index = 0; index < cell.members.size(); ++index) {
+    if ((recipients >> index & 1) == 0) continue;
+    if (!co_await offer_all(cell.members[index], sender, records)) co_return false;
+  }
+  for (const Offered& record : records) {
+    if (is_member && !record.refused) {
+      outcome.kept_any = true;
+    } else if (!co_await settle(record, outcome)) {
+      co_return false;
+    }
+  }
+  // A key that is scoped to this node's own g-node goes with its last member.
+  outcome.stranded |= context_.leaving() && !records.empty() &&
+                      cell.sample.scope == context_.keys.space().top() &&
+                      std::ranges::all_of(cell.members, &Member::leaving);
+  droppable_.clear();
+  co_return true;
+}
+
+// A call goes to one worker, and holds a page or else one large record.
+Task PageSender::offer_all(Member recipient, SenderState sender, std::span<Offered> records) {
+  std::span<Offered> rest = records;
+  while (!rest.empty()) {
+    const unsigned worker = worker_of_flow(rest.front().flow, recipient.workers);
+    std::size_t count = 0;
+    for (std::size_t bytes = 0; count < rest.size(); ++count) {
+      bytes += rest[count].state.as_copy(rest[count].key).wire_size();
+      const bool fits = count == 0 || bytes <= context_.settings.page_size;
+      if (!fits || worker_of_flow(rest[count].flow, recipient.workers) != worker) break;
+    }
+    if (!co_await offer(recipient, sender, rest.first(count))) co_return false;
+    rest = rest.subspan(count);
+  }
+  co_return true;
+}
+
+Task PageSender::offer(Member recipient, SenderState sender, std::span<Offered> records) {
+  if (!co_await wait_for_room(context_, max_body_size)) co_return false;
+  Buffer body;
+  for (const Offered& record : records)
+    context_.append_copy(body, record.state.as_copy(record.key));
+  context_.counters.repair_copies.add(records.size());
+  const Destination to{context_.service(), recipient.address, context_.keys.space().top(),
+                       records.front().flow};
+  PeerCall call(context_, {.operation = PeerOperation::offer, .sender = sender}, to, body);
+  co_await call;
+  if (!call.read() || call.member() != recipient) co_return false;
+  for (Offered& record : records) {
+    Acceptance acceptance{};
+    if (!take(call.payload, acceptance) || acceptance > Acceptance::no_room) co_return false;
+    record.refused = record.refused || (acceptance == Acceptance::no_room && !recipient.leaving);
+  }
+  co_return true;
+}
+
+// For a record that some member refused, or that this node is not meant to hold.
+Task PageSender::settle(const Offered& record, Outcome& outcome) {
+  Shard& shard = context_.holdings.shard();
+  if (record.refused) {
+    outcome.spilled = true;
+    Placement placement{.held_anywhere = true, .spilled = true};
+    Task placed = place(context_, record.state.as_copy(record.key), {}, placement);
+    // The hash node might look past a newcomer, and take our having no copy for the last word.
+    if (!co_await placed || placement.met_newcomer) co_return false;
+    const bool is_short = placement.holders < context_.settings.copies;
+    outcome.stranded |= context_.leaving() && placement.holders == 0;
+    outcome.lacks_room |= is_short;
+    if (is_short || std::ranges::count(placement.visited, context_.self) > 0) {
+      outcome.kept_any = true;
+      co_return true;
+    }
+  }
+  const auto held = shard.peek(record.key, record.hash, context_.now());
+  if (!held) co_return true;
+  if (held->version() == record.state.version && droppable_.contains(record.hash.bits)) {
+    shard.erase(record.key, record.hash, context_.now());
+    context_.counters.surplus_copies.add();
+  } else {
+    outcome.kept_any = outcome.kept_surplus = true;
+  }
+  co_return true;
+}
+
+}  // namespace peerplane

@@ -1,0 +1,48 @@
+// Sends records of one cell to its members, and drops the copies that are then surplus. Owned by a
+// worker's Repair, which gives it one lot at a time.
+//
+// A node drops a copy only after `copies` nearer nodes have said that they hold it, and it tells
+// them beforehand. Otherwise they would go on believing that it has one, and would send it nothing
+// if a crash made it a holder again.
+#pragma once
+
+#include <boost/unordered/unordered_flat_set.hpp>
+
+#include "store/db/peers.hpp"
+
+namespace peerplane {
+
+class PageSender {
+ public:
+  struct Outcome {
+    bool kept_any = false;      // Some of the records are still here.
+    bool kept_surplus = false;  // Some of those should not be, and need another round.
+    bool spilled = false;       // Some member had no room.
+    bool lacks_room = false;    // Nor had enough nodes beyond the members.
+    bool stranded = false;      // This node is leaving, and some record is on no other.
+  };
+
+  explicit PageSender(DatabaseContext& context) : context_(context) {}
+
+  // `recipients` has a bit for each member. Fails if one of them is silent or has changed.
+  Task send(const Cell& cell, std::uint64_t recipients, std::span<const Buffer> keys,
+            Outcome& outcome);
+
+  // Another node has just offered this key, and may count on our copy from now on. So whatever it
+  // or the others have answered so far, the copy stays.
+  void keep(KeyHash hash) {
+    if (!droppable_.empty()) droppable_.erase(hash.bits);
+  }
+
+ private:
+  struct Offered;
+
+  Task offer_all(Member recipient, SenderState sender, std::span<Offered> records);
+  Task offer(Member recipient, SenderState sender, std::span<Offered> records);
+  Task settle(const Offered& record, Outcome& outcome);
+
+  DatabaseContext& context_;
+  boost::unordered_flat_set<std::uint64_t> droppable_;  // Hashes of the keys under way.
+};
+
+}  // namespace peerplane

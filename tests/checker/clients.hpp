@@ -1,0 +1,82 @@
+// The clients of a trial, on every node, and what they saw of each key. Each error is checked for
+// its cause as it comes.
+#pragma once
+
+#include <deque>
+
+#include "tests/checker/cluster.hpp"
+#include "tests/checker/history.hpp"
+#include "tests/checker/violation.hpp"
+
+namespace peerplane::test {
+
+struct TrackedKey {
+  std::string name;
+  KeyPlace place;
+  std::size_t padding = 0;  // Added to each value.
+  bool is_busy = false;     // Clients keep working on it. The others are written once.
+  std::vector<Event> history;
+  unsigned open_calls = 0;
+  Instant writes_until = never;
+  // The last version that a client is known to have seen.
+  std::optional<HeldCopy> acknowledged;
+  // The copies that the promises say there are, less the crashes since.
+  std::size_t promised_copies = 0;
+  bool is_given_up = false;  // The promises no longer cover it.
+};
+
+struct CallTotals {
+  std::size_t calls = 0;
+  std::size_t known = 0;  // Whose outcome is.
+};
+
+class Clients final : private CallObserver {
+ public:
+  Clients(const Features& features, Cluster& cluster, Random& random);
+
+  // Those that the promises cover.
+  std::vector<TrackedKey*> keys();
+  TrackedKey& add_key(bool is_busy);
+  // A busy key is replaced by a new one.
+  void give_up(TrackedKey& key);
+
+  // A call or two on one of the busy keys.
+  void start_some();
+  // Returns false if no node in the key's scope is running.
+  bool start(TrackedKey& key, Operation operation);
+  // The node has crashed, so its calls will have no result.
+  void forget_calls_of(NodeIndex node);
+  bool has_open_calls() const { return open_calls_ > 0; }
+  // Throws what a result has shown, which could not be thrown through the node.
+  void check() const;
+
+  CallTotals totals() const { return totals_; }
+
+ private:
+  static constexpr std::size_t busy_keys = 12;
+
+  struct Call {
+    TrackedKey* key = nullptr;
+    std::size_t event = 0;
+    NodeIndex origin = 0;
+    const TtlClient* client = nullptr;  // Null once it has ended.
+  };
+
+  void choose_expiry(NodeIndex origin, Event& event, StoreCommand& command);
+  void on_result(std::uint64_t tag, const CallResult& result) override;
+  void end(Call& call);
+  bool has_its_cause(const Call& call, const Event& event);
+  void complain(Violation::Kind kind, std::string_view what, const Call& call);
+
+  const Features& features_;
+  Cluster& cluster_;
+  Random& random_;
+  std::deque<TrackedKey> keys_;
+  std::vector<TrackedKey*> busy_;
+  std::deque<Call> calls_;
+  std::size_t open_calls_ = 0;
+  CallTotals totals_;
+  std::optional<Violation> violation_;
+};
+
+}  // namespace peerplane::test

@@ -1,0 +1,45 @@
+#include "tests/checker/features.hpp"
+
+#include <fmt/core.h>
+
+namespace peerplane::test {
+
+Features::Features(Random& random)
+    : nodes(static_cast<unsigned>(4 + random.below(5))),
+      copies(static_cast<unsigned>(1 + random.below(4))),
+      min_nodes(static_cast<unsigned>(random.chance(0.15) ? 2 + random.below(2) : 1)),
+      bad_links(random.chance(0.7)),
+      full_nodes(random.chance(0.25)),
+      wrong_clocks(random.chance(0.4)),
+      clock_steps(random.chance(0.3)),
+      expiry(random.chance(0.5)),
+      scopes(random.chance(0.3)),
+      large_values(random.chance(0.15)),
+      many_records(random.chance(0.35)),
+      short_stalls(random.chance(0.3)),
+      long_stalls(random.chance(0.2)),
+      partitions(random.chance(0.4)),
+      twins(random.chance(0.15)),
+      churn(random.chance(0.15)) {}
+
+std::string Features::describe() const {
+  std::string text = fmt::format("{} nodes, {} copies, min_nodes {}", nodes, copies, min_nodes);
+  for (const auto& [is_on, name] : {std::pair(bad_links, "bad links"),
+                                    {full_nodes, "full nodes"},
+                                    {wrong_clocks, "wrong clocks"},
+                                    {clock_steps, "clock steps"},
+                                    {expiry, "expiry"},
+                                    {scopes, "scopes"},
+                                    {large_values, "large values"},
+                                    {many_records, "many records"},
+                                    {short_stalls, "short stalls"},
+                                    {long_stalls, "long stalls"},
+                                    {partitions, "partitions"},
+                                    {twins, "twins"},
+                                    {churn, "churn"}}) {
+    if (is_on) text += fmt::format(", {}", name);
+  }
+  return text;
+}
+
+}  // namespace peerplane::test

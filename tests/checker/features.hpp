@@ -1,0 +1,36 @@
+// What one trial's network, clients and faults are like. Its seed picks each of these by itself, so
+// that runs range from one feature alone to all of them together.
+#pragma once
+
+#include <string>
+
+#include "dataplane/base/random.hpp"
+
+namespace peerplane::test {
+
+struct Features {
+  explicit Features(Random& random);
+  std::string describe() const;
+
+  unsigned nodes;
+  unsigned copies;
+  unsigned min_nodes;
+
+  bool bad_links;     // Jitter, loss, duplication and reordering.
+  bool full_nodes;    // Most nodes have room for only a few records.
+  bool wrong_clocks;  // Wall clocks are a day off, unset, or a century ahead.
+  bool clock_steps;
+
+  bool expiry;  // Short TTLs, as durations and as Unix times, and refreshes.
+  bool scopes;
+  bool large_values;
+  bool many_records;  // Repairs take several pages.
+
+  bool short_stalls;  // Too short to cost an adjacency.
+  bool long_stalls;
+  bool partitions;
+  bool twins;  // A second node appears with the address of another.
+  bool churn;  // The map changes all through a repair.
+};
+
+}  // namespace peerplane::test

@@ -1,0 +1,64 @@
+// One run of the store's checker. Clients on every node work on a few keys while the network goes
+// through some episodes of faults, and what they see is held against docs/promises.md.
+#pragma once
+
+#include "tests/checker/clients.hpp"
+
+namespace peerplane::test {
+
+class Trial {
+ public:
+  explicit Trial(std::uint64_t seed, Mutation mutation = Mutation::none);
+
+  // The first violation, with the faults that led to it.
+  std::optional<Violation> run();
+  CallTotals totals() const { return clients_.totals(); }
+
+ private:
+  static constexpr int episodes = 3;
+
+  // trial.cpp: the work, and the checks.
+  void run_episodes();
+  Duration up_to(Duration longest) { return Duration(random_.below(longest.count())); }
+  void work_for(Duration length);
+  bool work_until(const std::function<bool()>& done, Duration limit);
+  void work_until_ready();
+  void come_to_rest();
+  void write_many_records();
+  void check_copies();
+  void check_history(const TrackedKey& key);
+  void read_all_keys();
+  void check_at_rest();
+  void check_last_writes();
+
+  // episodes.cpp: the faults.
+  void crash(NodeIndex node);
+  void begin_leaving(NodeIndex node);
+  void limit_copies(const std::function<std::size_t(TrackedKey&)>& left_of);
+  bool survives_loss_of(NodeIndex node, const TrackedKey& key);
+  bool may_crash(NodeIndex node) const;
+  void boot(NodeIndex node);
+  void add(NodeIndex node);
+  void small_fault();
+  void mixed_faults();
+  void crash_during_join();
+  void crash_during_leave();
+  void crash_during_repair();
+  void forgo_linearizability(Duration length);
+  void partition();
+  void restart_in_partition(NodeIndex node);
+  void long_stall();
+  void twin();
+  void churn();
+
+  Random random_;
+  Features features_;
+  Cluster cluster_;
+  Clients clients_;
+  bool clients_pause_ = false;
+  bool is_linearizable_ = true;  // The promise holds: no partition is under way or unrepaired.
+  bool was_ready_ = false;
+  Instant next_small_fault_ = never;
+};
+
+}  // namespace peerplane::test
