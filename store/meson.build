@@ -38,6 +38,7 @@ backup = declare_dependency(
     'peerplane-backup',
     'backup/catalog.cpp',
     'backup/catalog_upkeep.cpp',
+    'backup/clone_check.cpp',
     'backup/context.cpp',
     'backup/courier.cpp',
     'backup/eviction.cpp',

@@ -49,10 +49,12 @@ suites = {
     'store/db/copies_test.cpp',
     'store/db/history_test.cpp',
     'store/db/linearizability_test.cpp',
+    'store/db/repair_ledger_test.cpp',
     'store/db/spill_test.cpp',
     'store/db/ttl_database_test.cpp',
     'store/resp/parser_test.cpp',
     'store/resp/session_test.cpp',
+    'store/shard/expiry_tag_test.cpp',
     'store/shard/expiry_test.cpp',
     'store/shard/memory_test.cpp',
     'store/shard/shard_test.cpp',
@@ -82,6 +84,8 @@ suites = {
     'control/config/units_test.cpp',
     'control/gate/gatekeeper_test.cpp',
     'control/mesh/automatic_address_test.cpp',
+    'control/mesh/census_test.cpp',
+    'control/mesh/clock_sync_test.cpp',
     'control/mesh/neighbour_test.cpp',
     'control/mesh/participation_test.cpp',
     'control/mesh/routing_test.cpp',
@@ -101,10 +105,13 @@ endforeach
 executable(
   'check-history',
   'checker/check_history.cpp',
-  link_with: checker,
+  'checker/history.cpp',
   dependencies: store,
   override_options: lightly,
 )
+
+# Preloaded into daemons whose clocks a test moves.
+shared_module('shifted-clock', 'system/shifted_clock.cpp', name_prefix: '', override_options: lightly)
 
 if get_option('fuzzers')
   subdir('fuzz')

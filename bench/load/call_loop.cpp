@@ -118,7 +118,7 @@ void CallLoop::write_call(Choice choice, std::uint16_t slot) {
                             .lifetime_s = 1});
   room += sizeof(MessageHeader);
   store(room, StoreRequest{choice.operation, 0, static_cast<std::uint16_t>(key_bytes.size()),
-                           static_cast<std::uint64_t>(ttl_.count())});
+                           Life(ttl_)});
   room = copy_bytes(room + sizeof(StoreRequest), key_bytes);
   if (writes) write_value(room, choice.key);
 }

@@ -15,6 +15,7 @@ std::string text_of(const json::value& value) {
   if (value.is_bool()) return value.get_bool() ? "yes" : "no";
   if (value.is_string()) return std::string(value.get_string());
   if (value.is_double()) return fmt::format("{:.6g}", value.get_double());
+  if (value.is_array() && value.get_array().empty()) return "none";
   return json::serialize(value);
 }
 

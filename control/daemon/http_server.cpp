@@ -37,7 +37,8 @@ std::string http_response(const RunningNode& node, std::string_view text) {
     reply = {"200 OK", render_metrics(node)};
   } else if (path == "/health" || path == "/ready") {
     reply = {"200 OK", "yes\n"};
-    if (!(path == "/ready" ? is_ready(node) : node.driver.mesh().serving()))
+    if (!(path == "/ready" ? is_ready(node)
+                           : node.driver.mesh().serving() && node.driver.mesh().can_serve()))
       reply = {"503 Service Unavailable", "not yet\n"};
   }
   return fmt::format(

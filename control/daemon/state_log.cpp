@@ -3,6 +3,8 @@
 #include <boost/asio/use_awaitable.hpp>
 #include <spdlog/spdlog.h>
 
+#include "store/backup/service.hpp"
+
 namespace peerplane {
 namespace {
 
@@ -14,6 +16,7 @@ class StateLog {
     follow_address();
     follow_quorum();
     follow_partitions();
+    follow_backup_identity();
   }
 
  private:
@@ -64,6 +67,15 @@ class StateLog {
     }
   }
 
+  void follow_backup_identity() {
+    const std::uint64_t changes =
+        std::as_const(*node_.workers.front()).node().backup()->identities_changed();
+    if (std::exchange(identities_changed_, changes) == changes) return;
+    spdlog::warn(
+        "another machine has this one's backup identity, so node.state_dir was copied; "
+        "this one has taken a new identity");
+  }
+
   const RunningNode& node_;
   const Mesh& mesh_;
   // As last logged.
@@ -72,6 +84,7 @@ class StateLog {
   bool is_partitioned_ = false;
   bool has_warned_of_deletes_ = false;
   std::uint64_t forgotten_ = 0;
+  std::uint64_t identities_changed_ = 0;
 };
 
 }  // namespace

@@ -43,7 +43,7 @@ std::optional<Duration> ClockSync::hear(const ClockReport& theirs, Instant now) 
   if (settings_.mutation == Mutation::latest_clock_wins) {
     clock_.advance_to(theirs.reading, now);
   } else if (theirs.is_starting != 0) {
-    count_vote(theirs, lead);
+    count_vote(theirs, lead, now);
   } else if (theirs.group == group_) {
     clock_.advance_to(theirs.reading, now);
     weight_ = std::max(weight_, theirs.weight);
@@ -59,11 +59,12 @@ std::optional<Duration> ClockSync::hear(const ClockReport& theirs, Instant now) 
   return std::nullopt;
 }
 
-void ClockSync::count_vote(const ClockReport& theirs, Duration lead) {
-  if (state_ != State::starting || weight_ == 0 || lead > agreement || lead < -agreement ||
-      voters_.size() == max_votes || std::ranges::count(voters_, theirs.group) > 0) {
+// Nodes that agree also close the gap at once, so that their first writes find them in step.
+void ClockSync::count_vote(const ClockReport& theirs, Duration lead, Instant now) {
+  if (state_ != State::starting || lead > agreement || lead < -agreement) return;
+  clock_.advance_to(theirs.reading, now);
+  if (weight_ == 0 || voters_.size() == max_votes || std::ranges::count(voters_, theirs.group) > 0)
     return;
-  }
   voters_.push_back(theirs.group);
   ++weight_;
 }

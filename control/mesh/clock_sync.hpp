@@ -30,8 +30,9 @@ class ClockSync {
 
  private:
   enum class State : std::uint8_t {
-    // The node has stamped no write yet, and nobody takes its clock. Its weight counts the nodes
-    // that are starting beside it with about the same time, so that they outvote one that is not.
+    // The node has stamped no write yet, and no running node takes its clock. Its weight counts the
+    // nodes that are starting beside it with about the same time, so that they outvote one that
+    // has another.
     starting,
     running,
   };
@@ -41,7 +42,7 @@ class ClockSync {
 
   void found_group(Instant now);
   void check_for_gap(Instant now);
-  void count_vote(const ClockReport& theirs, Duration lead);
+  void count_vote(const ClockReport& theirs, Duration lead, Instant now);
 
   const MeshSettings& settings_;
   SharedClock& clock_;

@@ -40,7 +40,9 @@ class Catalog {
   Catalog(const std::filesystem::path& file, std::uint64_t configured_capacity,
           MachineId fresh_identity);
 
+  // As it was when the file was opened.
   MachineId machine() const { return machine_; }
+  void set_machine(MachineId identity);
   const CatalogCounters& counters() const { return counters_; }
 
   // In one transaction, which is durable when this returns. Otherwise it gives the cause.

@@ -108,6 +108,10 @@ bool Catalog::scrub() {
   return !chunks.empty();
 }
 
+void Catalog::set_machine(MachineId identity) {
+  sql_.run("UPDATE machine SET identity = ?1", static_cast<std::uint64_t>(identity));
+}
+
 void Catalog::set_capacity(std::uint64_t bytes) {
   sql_.run("UPDATE machine SET capacity = ?1", bytes);
 }

@@ -9,6 +9,11 @@ bool Context::is_member() const {
          endpoint.map().participates(backup_service);
 }
 
+void Context::note_peer(const Peer& peer) {
+  if (peer.machine == settings.machine && is_member() && peer.address != endpoint.map().self())
+    suspected_clone = peer.address;
+}
+
 // Every request can be repeated without harm, so none needs its answer remembered. One for a
 // machine that has gone reaches the nearest other member, which says so at once.
 Task Context::ask(Peer& to, Request request, Bytes payload, Buffer& answer) {
@@ -29,6 +34,7 @@ Task Context::ask(Peer& to, Request request, Bytes payload, Buffer& answer) {
   if (to.machine != MachineId{} && machine != to.machine) co_return false;
   to.machine = machine;
   to.address = pending.respondent;
+  note_peer(to);
   answer = std::move(pending.body);
   answer.erase(answer.begin(), answer.begin() + sizeof machine);
   co_return true;

@@ -39,6 +39,8 @@ class Context {
   Instant now() const { return endpoint.now(); }
   TaskRunner::Sleep sleep(Duration length) { return tasks.sleep_until(now() + length); }
   bool is_member() const;
+  // For any peer that is heard of. One with this machine's id and another address is suspect.
+  void note_peer(const Peer& peer);
 
   // Succeeds if the machine that `to` names has answered; `answer` then has what it said. If `to`
   // names none, some other member is asked, and `to` becomes that.
@@ -50,6 +52,7 @@ class Context {
   BackupSettings settings;
   Duration hello;
   TaskRunner tasks;
+  std::optional<Address> suspected_clone;
 };
 
 }  // namespace peerplane::backup

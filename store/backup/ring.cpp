@@ -21,7 +21,10 @@ void Ring::follow_map() {
   const MapSnapshot& map = context_.endpoint.map();
   if (std::exchange(network_size_, map.network_size()) != network_size_) fingers_are_stale_ = true;
   const bool is_member = context_.is_member();
-  if (nodes_.empty() ? !is_member : is_member && nodes_.front().self.address == map.self()) return;
+  const auto is_current = [&](const Peer& self) {
+    return self.address == map.self() && self.machine == context_.settings.machine;
+  };
+  if (nodes_.empty() ? !is_member : is_member && is_current(nodes_.front().self)) return;
 
   std::set<MachineId> told{context_.settings.machine};
   for (const VirtualNode& node : nodes_) {
@@ -144,6 +147,7 @@ Task Ring::keep_neighbours(std::uint64_t life, std::size_t number) {
 bool Ring::adopt(VirtualNode& node, const Peer& successor, Bytes list) {
   std::vector<Peer> successors{successor};
   for (const Peer& next : take_list<Peer>(list, successor_list_size - 1)) {
+    context_.note_peer(next);
     if (successors.back().id == node.self.id ||
         !is_up_to(successors.back().id, next.id, node.self.id))
       break;
@@ -213,6 +217,7 @@ Task Ring::probe(std::uint64_t life, std::size_t number) {
   if (life != life_ || !found) co_return false;
   VirtualNode& node = nodes_[number];
   for (const Peer& peer : arc.successors) {
+    context_.note_peer(peer);
     if (peer.id != node.successors.front().id) consider(node, peer);
   }
   if (arc.successors.front() != self) co_await tell(arc.start, Question::introduce, self);

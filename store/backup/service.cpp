@@ -8,7 +8,9 @@ namespace peerplane::backup {
 
 BackupService::BackupService(Endpoint& endpoint, const BackupSettings& settings, Duration hello,
                              std::uint64_t seed)
-    : context_(endpoint, settings, hello), ring_(context_, seed) {
+    : context_(endpoint, settings, hello),
+      ring_(context_, seed),
+      clone_check_(context_, ring_, seed) {
   if (settings.disk != nullptr) upkeep_.emplace(context_, ring_);
   is_unsettled_.set(1);
 }
@@ -16,6 +18,7 @@ BackupService::BackupService(Endpoint& endpoint, const BackupSettings& settings,
 Instant BackupService::poll(Instant now) {
   if (std::exchange(map_version_, context_.endpoint.map().version()) != map_version_)
     ring_.follow_map();
+  clone_check_.poll();
   const Instant due = context_.tasks.poll(now);
   is_unsettled_.set(!ring_.nodes().empty() && now < ring_.settles_at() ? 1 : 0);
   return due;
@@ -25,6 +28,7 @@ void BackupService::execute(const peerplane::Request& request, Instant /*now*/, 
   Bytes payload = request.body;
   Request fields;
   if (!take(payload, fields) || fields.question > Question::heads) return;
+  context_.note_peer(fields.sender);
   Buffer answer;
   append(answer, bytes_of(context_.settings.machine));
   if (fields.machine == MachineId{} || fields.machine == context_.settings.machine) {
@@ -38,6 +42,7 @@ void BackupService::execute(const peerplane::Request& request, Instant /*now*/, 
       return reply.defer();
     }
     ring_.answer(fields, answer);
+    if (fields.question == Question::meet) clone_check_.answer_meet(answer);
   }
   copy_bytes(reply.answer(answer.size()).data(), answer);
 }

@@ -1,6 +1,7 @@
 // A node's part in the backup ring, as a service of its first worker. docs/backup.md explains it.
 #pragma once
 
+#include "store/backup/clone_check.hpp"
 #include "store/backup/upkeep.hpp"
 
 namespace peerplane::backup {
@@ -25,8 +26,9 @@ class BackupService final : public Service {
 
   const Ring& ring() const { return ring_; }
 
-  // Any thread may use these two.
+  // Any thread may use these three.
   bool ready() const { return is_unsettled_.get() == 0; }
+  std::uint64_t identities_changed() const { return clone_check_.identities_changed(); }
   std::uint64_t backlog() const { return upkeep_ ? upkeep_->backlog() : 0; }
 
  private:
@@ -36,6 +38,7 @@ class BackupService final : public Service {
 
   Context context_;
   Ring ring_;
+  CloneCheck clone_check_;
   std::optional<Upkeep> upkeep_;
   std::uint64_t map_version_ = UINT64_MAX;
   unsigned waiting_ = 0;

@@ -11,7 +11,8 @@ namespace peerplane::backup {
 // A place on the ring.
 using RingId = std::uint64_t;
 
-// Drawn when a machine's disk is set up, so it outlives restarts and changes of address. Never 0.
+// Drawn when a machine's disk is set up or found to be a copy, so it outlives restarts and changes
+// of address. Never 0.
 enum class MachineId : std::uint64_t {};
 
 // One virtual node.
@@ -33,7 +34,7 @@ constexpr bool is_up_to(RingId after, RingId id, RingId last) {
 }
 
 enum class Question : std::uint8_t {
-  meet,       // Only shows that the machine is there.
+  meet,       // Shows that the machine is there. The answer is how long it has run, in ns.
   step,       // Of a lookup for `subject`. The answer is a Step and peers.
   stabilize,  // The answer is the predecessor of `subject` (or zeros), and its successors.
   introduce,  // `sender` may be the successor of `subject`, or is so and has news.

@@ -10,11 +10,20 @@
 
 namespace peerplane {
 
+inline std::uint32_t writer_id(std::uint32_t run, unsigned worker) {
+  return static_cast<std::uint32_t>(mix_bits(std::uint64_t{run} << 32 | worker));
+}
+
 struct Member {
   Address address;
   std::uint32_t run = 0;
   std::uint8_t workers = 1;
   bool leaving = false;
+
+  // The writer in the versions that it makes of this key.
+  std::uint32_t writer_of(const Destination& key) const {
+    return writer_id(run, worker_of_flow(key.flow, workers));
+  }
 
   friend bool operator==(const Member&, const Member&) = default;
 };

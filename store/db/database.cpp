@@ -12,7 +12,7 @@ Database::Database(Endpoint& endpoint, HybridClock& clock, const KeySpace& keys,
       territory_(keys.space()),
       repair_(context_),
       sequencer_(context_, territory_, repair_,
-                 static_cast<std::uint32_t>(mix_bits(settings.shard.hash_seed))),
+                 writer_id(settings.run, endpoint.settings().worker)),
       run_(settings.run) {}
 
 // In tight passes, so that the misses of a whole burst overlap: first buckets, then records. A

@@ -70,7 +70,8 @@ bool Database::on_offer(const Request& request, const PeerRequest& head, Bytes b
       const KeyHash hash = shard.hash(copy->key);
       bool is_news = false;
       acceptance = context_.holdings.accept(*copy, hash, context_.now(), is_news);
-      repair_.on_offer(to, hash, request.origin, head, is_news);
+      repair_.on_offer(to, hash, request.origin, head,
+                       is_news ? std::optional(copy->version) : std::nullopt);
       if (acceptance == Acceptance::superseded)
         clock =
             std::max(clock, context_.holdings.version_of(copy->key, hash, context_.now()).clock);

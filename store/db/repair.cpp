@@ -39,15 +39,15 @@ void Repair::on_new_map() {
 }
 
 void Repair::on_offer(const Destination& key, KeyHash hash, Address sender,
-                      const PeerRequest& request, bool is_news) {
+                      const PeerRequest& request, std::optional<Version> taken) {
   sender_.keep(hash);
   if (request.terms.has_spilled != 0) on_spill(key, /*lacks_room=*/false);
-  if (is_news && ledger_.note_copy(key, sender, context_.self)) request_round();
+  if (taken && ledger_.note_copy(key, taken->writer, sender, context_.self)) request_round();
   if (request.sender == SenderState::dropping && ledger_.note_drop(key, sender)) request_round();
 }
 
 void Repair::on_own_copy(const Destination& key) {
-  if (ledger_.note_copy(key, context_.self, context_.self)) request_round();
+  if (ledger_.note_copy(key, /*writer=*/0, context_.self, context_.self)) request_round();
 }
 
 void Repair::on_placement(const Destination& key, const Placement* placement) {

@@ -32,9 +32,9 @@ class Repair {
   bool stranded() const { return ledger_.stranded(); }
 
   void on_new_map();
-  // Another node has offered a copy. `is_news` says that this one did not hold it before.
+  // Another node has offered a copy. `taken` is its version, if this one did not hold it before.
   void on_offer(const Destination& key, KeyHash hash, Address sender, const PeerRequest& request,
-                bool is_news);
+                std::optional<Version> taken);
   // As the hash node, this one now holds a version that it did not.
   void on_own_copy(const Destination& key);
   // A write went to these nodes, or with null did not get to all.

@@ -65,13 +65,19 @@ bool RepairLedger::for_entries_of(const Destination& key, Note note) {
   return any;
 }
 
-bool RepairLedger::note_copy(const Destination& key, Address sender, Address self) {
+bool RepairLedger::note_copy(const Destination& key, std::uint32_t writer, Address sender,
+                             Address self) {
   return for_entries_of(key, [&](Range& range, Entry* entry) {
     if (entry == nullptr) return range.has_unlisted = true;
     entry->has_records = true;
     const Cell& cell = entry->cell;
-    // The hash node answers for its own writes. Nobody does for a version that came another way.
-    if (sender == cell.members.front().address && (cell.spilled || cell.has(self))) return false;
+    // The hash node answers for what it sends and for what it wrote. The second matters under load:
+    // a repair often delivers a write just ahead of the hash node, and if that called for another
+    // repair, they would never end. Nobody answers for any other version.
+    const Member& hash_node = cell.members.front();
+    const bool is_answered_for = sender == hash_node.address ||
+                                 (writer == hash_node.writer_of(key) && hash_node.address != self);
+    if (is_answered_for && (cell.spilled || cell.has(self))) return false;
     entry->supplied = 0;
     return true;
   });

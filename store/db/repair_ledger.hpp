@@ -47,8 +47,8 @@ class RepairLedger {
 
   // These return whether a round is needed because of what they noted.
 
-  // This node has taken a version from `sender`, which may be itself.
-  bool note_copy(const Destination& key, Address sender, Address self);
+  // This node has taken a version by `writer` from `sender`, which may be itself.
+  bool note_copy(const Destination& key, std::uint32_t writer, Address sender, Address self);
   // This node has written a version, and offered it to `reached` only.
   bool note_write(const Destination& key, std::span<const Address> reached);
   // `node` is about to drop its copy of the key.

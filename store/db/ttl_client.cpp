@@ -19,6 +19,14 @@ UnixMilliseconds TtlClient::unix_now() const {
   return std::chrono::floor<Ttl>(wall_);
 }
 
+// The hash node also tells from it how long the call was on its way. The clock of a node that is
+// starting may yet be set, so its stamps are made too old to be used for that.
+std::uint64_t TtlClient::stamp() {
+  const std::uint64_t reading = clock_.read(endpoint_.now());
+  if (endpoint_.map().serving()) return reading;
+  return reading - std::min<std::uint64_t>(reading, (4 * endpoint_.settings().stall).count());
+}
+
 void TtlClient::start(const StoreCommand& command, CallObserver& observer, std::uint64_t tag) {
   if (command.key.size() > max_key_size || command.value.size() > max_value_size) {
     return observer.on_result(tag, {CallStatus::too_large});
@@ -44,7 +52,7 @@ void TtlClient::start(const StoreCommand& command, CallObserver& observer, std::
   std::byte* const key = head.data() + sizeof(StoreRequest);
   std::byte* const end = keys_.write(key, command.key, command.scope);
   store(head.data(), StoreRequest{command.operation, options, static_cast<std::uint16_t>(end - key),
-                                  life, clock_.read(endpoint_.now())});
+                                  life, stamp()});
   Destination to = keys_.destination({key, end});
   if (command.beside) {
     to.target = keys_.space().move_into(keys_.space().gnode(*command.beside, to.scope), to.target);

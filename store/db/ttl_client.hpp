@@ -81,6 +81,8 @@ class TtlClient {
   void prefetch_from(const Shard& shard) { shard_ = &shard; }
 
  private:
+  std::uint64_t stamp();
+
   Endpoint& endpoint_;
   Caller& caller_;
   HybridClock& clock_;

@@ -135,6 +135,7 @@ void Clients::on_result(std::uint64_t tag, const CallResult& result) {
   if (key.is_given_up) return;
   Event& event = key.history[call.event];
   event.outcome = stored.outcome;
+  event.spans_partition = cluster_.has_split_or_merged_since(event.began);
   if (stored.outcome != Outcome::timeout) ++totals_.known;
   if (!has_its_cause(call, event)) {
     const bool is_error = stored.outcome > Outcome::not_free;

@@ -84,6 +84,7 @@ void Cluster::set_role(NodeIndex node, Role role) {
 void Cluster::run_for(Duration length) {
   network_.run_for(length);
   for (NodeIndex node = 0; node < features_.nodes; ++node) {
+    look_for_full_workers(node);
     if (is_leaving(node) && is_running(node)) tend_leaver(node);
   }
 }
@@ -99,7 +100,7 @@ void Cluster::crash(NodeIndex node) {
   note("crash", node);
   network_.crash(node);
   set_role(node, Role::down);
-  unnoticed_until_ = std::max(unnoticed_until_, now() + hold + 100ms);
+  unnoticed_until_ = std::max(unnoticed_until_, std::max(now(), stalled_until_) + hold + 100ms);
 }
 
 void Cluster::join(NodeIndex node) {
@@ -143,7 +144,9 @@ void Cluster::tend_leaver(NodeIndex node) {
 void Cluster::stall(NodeIndex node, Duration length) {
   note(fmt::format("stall for {} ms", length / 1ms), node);
   network_.stall(node, length);
-  unnoticed_until_ = std::max(unnoticed_until_, now() + length + 100ms);
+  // A stalled node takes the last hellos of a crashed one for new when it gets to them.
+  stalled_until_ = now() + length;
+  unnoticed_until_ = std::max(unnoticed_until_, now() + 100ms) + length;
   if (length < hold - 200ms) return;
   for (NodeIndex each = 0; each < nodes_.size(); ++each) nodes_[each].is_on_left = each == node;
   apart_since_ = now();
@@ -262,9 +265,14 @@ void Cluster::look_for_full_workers(NodeIndex node) {
   }
 }
 
+bool Cluster::has_split_or_merged_since(Instant since) const {
+  return apart_since_ != never &&
+         (apart_since_ >= since || (apart_until_ <= now() && apart_until_ + 2 * hold >= since));
+}
+
 bool Cluster::has_served_since(NodeIndex node, NodeIndex origin, Instant since) const {
-  return nodes_[node].storing_since <= since &&
-         !(were_apart(node, origin) && apart_until_ >= since - 1s);
+  return nodes_[node].storing_since <= since && !has_split_or_merged_since(since) &&
+         !(were_apart(node, origin) && apart_until_ > now());
 }
 
 bool Cluster::may_have_served_since(NodeIndex node, NodeIndex origin, Instant since) const {

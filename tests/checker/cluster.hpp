@@ -78,6 +78,8 @@ class Cluster {
   // Whether `origin` could count on the node's part in the store all the time, or at any time.
   bool has_served_since(NodeIndex node, NodeIndex origin, Instant since) const;
   bool may_have_served_since(NodeIndex node, NodeIndex origin, Instant since) const;
+  // Nodes need a while to agree on their sides, and that counts too.
+  bool has_split_or_merged_since(Instant since) const;
   bool has_had_twin_since(NodeIndex node, Instant since) const;
   // Every node says that it is ready, and no fault is too recent for them to have noticed it.
   bool says_ready() const;
@@ -120,6 +122,7 @@ class Cluster {
   Instant twin_until_;
   Instant apart_since_ = never;
   Instant apart_until_;
+  Instant stalled_until_;
   Instant unnoticed_until_;
   std::string log_;
   TestNetwork network_;

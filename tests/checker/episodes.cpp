@@ -145,8 +145,9 @@ void Trial::partition() {
   if (restarts) come_to_rest();
   const Duration length = up_to(4s);
   forgo_linearizability(length);
-  cluster_.cut(static_cast<NodeIndex>(random_.below(features_.nodes - 1)));
-  if (restarts) restart_in_partition(cluster_.any_node());
+  const auto border = static_cast<NodeIndex>(random_.below(features_.nodes - 1));
+  cluster_.cut(border);
+  if (restarts) restart_in_partition(border == 0 ? 0 : cluster_.any_node());
   clients_pause_ = false;
   work_for(length / 2);
   if (features_.clock_steps) cluster_.step_wall_clock(cluster_.any_node());
@@ -156,13 +157,15 @@ void Trial::partition() {
   check_last_writes();
 }
 
-// A node that restarts alone has only its wall clock to tell how long it was down.
+// It keeps its state_dir, since it may be the only node here that knew of the other side. If it is
+// alone, it also has only its wall clock to tell how long it was down.
 void Trial::restart_in_partition(NodeIndex node) {
   if (!may_crash(node)) return;
   const bool is_alone = cluster_.network().working_neighbours(node).empty();
   if (is_alone && !is_plausible(cluster_.wall_clock(node))) return;
   crash(node);
-  is_alone ? cluster_.boot(node) : boot(node);
+  if (!is_alone) cluster_.reset_wall_clock(node);
+  cluster_.boot(node);
 }
 
 void Trial::long_stall() {

@@ -35,6 +35,9 @@ struct Event {
   bool is_absolute = false;     // The TTL counts from `began`.
   // That a write gave, or that a read was told. With the same wall clock, they must be equal.
   std::optional<Deadline> deadline;
+  // It was open while a partition began or ended. It may then have run on both sides, and the
+  // client has heard from only one.
+  bool spans_partition = false;
 
   // When the record that it writes may expire.
   Instant earliest_expiry() const { return ttl ? began + *ttl - clock_slack : never; }

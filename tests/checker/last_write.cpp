@@ -17,9 +17,12 @@ bool surely_writes(const Event& event) {
           (event.operation == Operation::remove && event.outcome == Outcome::not_found));
 }
 
+bool is_uncertain(const Event& event) {
+  return event.outcome == Outcome::timeout || event.spans_partition;
+}
+
 bool may_write(const Event& event) {
-  return surely_writes(event) ||
-         (!is_read_only(event.operation) && event.outcome == Outcome::timeout);
+  return surely_writes(event) || (!is_read_only(event.operation) && is_uncertain(event));
 }
 
 bool explains(const Event& write, const Event& read) {
@@ -29,15 +32,15 @@ bool explains(const Event& write, const Event& read) {
       return !is_found;
     case Operation::increment:
       // One that did not make the record has kept its expiry, whatever that was.
-      if (!is_found) return write.outcome == Outcome::timeout || write.result != write.argument;
-      return write.outcome == Outcome::timeout || write.result == read.result;
+      if (!is_found) return is_uncertain(write) || write.result != write.argument;
+      return is_uncertain(write) || write.result == read.result;
     default:
       break;
   }
   if (!is_found) return read.ended >= write.earliest_expiry();
   if (read.began >= write.latest_expiry()) return false;
   if (write.operation != Operation::refresh) return write.argument == read.result;
-  return write.outcome == Outcome::timeout || write.result == read.result;
+  return is_uncertain(write) || write.result == read.result;
 }
 
 }  // namespace

@@ -58,9 +58,30 @@ void Trial::work_for(Duration length) {
     if (!clients_pause_) clients_.start_some();
     if (cluster_.now() >= next_small_fault_) small_fault();
     cluster_.run_for(std::min(up_to(20ms), end - cluster_.now()) + 1us);
+    static const char* traced = std::getenv("PEERPLANE_TRACE_KEY");
+    if (traced != nullptr) trace(traced);
     clients_.check();
     check_copies();
   }
+}
+
+// For whoever is looking into a violation: a line whenever the key's copies or a node's state
+// change.
+void Trial::trace(std::string_view name) {
+  std::string line;
+  for (const TrackedKey* key : clients_.keys()) {
+    for (NodeIndex node = 0; key->name == name && node <= cluster_.twin(); ++node) {
+      if (!cluster_.network().is_up(node)) continue;
+      const auto held = cluster_.copy_on(node, key->place);
+      const Node& it = cluster_.network().node(node);
+      line += fmt::format(" | {}{}{} {}{}", node, it.ready(cluster_.now()) ? " ready" : "",
+                          it.mesh().monitor().state().may_be_partitioned ? " apart" : "",
+                          held ? std::to_string(held->version.clock) : "-",
+                          held && held->expiry <= cluster_.now() ? " gone" : "");
+    }
+  }
+  if (std::exchange(last_trace_, line) != line)
+    fmt::print("{} us{}\n", cluster_.now().time_since_epoch() / 1us, line);
 }
 
 bool Trial::work_until(const std::function<bool()>& done, Duration limit) {

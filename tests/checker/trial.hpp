@@ -21,6 +21,7 @@ class Trial {
   void run_episodes();
   Duration up_to(Duration longest) { return Duration(random_.below(longest.count())); }
   void work_for(Duration length);
+  void trace(std::string_view name);
   bool work_until(const std::function<bool()>& done, Duration limit);
   void work_until_ready();
   void come_to_rest();
@@ -58,6 +59,7 @@ class Trial {
   bool clients_pause_ = false;
   bool is_linearizable_ = true;  // The promise holds: no partition is under way or unrepaired.
   bool was_ready_ = false;
+  std::string last_trace_;
   Instant next_small_fault_ = never;
 };
 

@@ -99,6 +99,7 @@ class Mesh:
         self.folder = folder
         self.nodes = []
         self.links = 0
+        self.cables = []
 
     def add(self, address, **changes):
         """Its links are sealed, unless `network` says otherwise."""
@@ -139,6 +140,8 @@ class Mesh:
         for node in started:
             node.process.ask_to_stop()
         statuses = [node.process.wait() for node in started]
+        for cable in self.cables:
+            cable.stopping = True
         for node, status in zip(started, statuses):
             log = node.process.output()
             print(f"--- {node.address}\n{log}")

@@ -1,5 +1,6 @@
 """No acknowledged write is lost, on real daemons."""
 
+import itertools
 import random
 import signal
 import subprocess
@@ -19,9 +20,9 @@ def in_batches(redis, commands):
 
 
 def fill(node, count):
-    assert set(node.redis().pipeline(
-        ("MSET", *(word for i in range(at, at + 500) for word in (f"k{i}", i)))
-        for at in range(0, count, 500))) == {"OK"}
+    redis = node.redis()
+    for at in range(0, count, 500):
+        assert redis("MSET", *(word for i in range(at, at + 500) for word in (f"k{i}", i))) == "OK"
 
 
 def assert_holds(node, count):
@@ -46,6 +47,28 @@ def test_killing_one_node_after_another_loses_nothing(mesh):
         print(f"{node.address} held its share after {time.monotonic() - began:.2f} s")
     assert records(ring) == 300_000
     assert_holds(ring[2], 100_000)
+
+
+@pytest.mark.release_only
+@pytest.mark.parametrize("count", [200_000, pytest.param(1_000_000, marks=pytest.mark.long)])
+def test_copies_dropped_for_a_joiner_are_made_again_when_it_dies(mesh, count):
+    nodes = [mesh.add(f"{position}:0:0") for position in range(4)]
+    for pair in itertools.combinations(nodes, 2):
+        mesh.join(*pair)
+    mesh.start()
+    joiner, *others = nodes
+    joiner.kill()
+    mesh.wait_ready()
+    fill(others[0], count)
+    joiner.start()
+    wait_for(lambda: any(node.status()["store"]["surplus_copies"] for node in others), "drops")
+    joiner.kill()
+    mesh.wait_ready()
+    assert [node.status()["records"] for node in others] == [count] * 3
+    for node in others[1:]:
+        node.kill()
+    mesh.wait_ready()
+    assert_holds(others[0], count)
 
 
 def test_a_key_is_served_again_after_its_owner_dies_but_not_after_it_expires(mesh):

@@ -81,11 +81,13 @@ TEST(Config, ReadsEveryKey) {
     memory = "96GiB"
     max_records = 3
     copies = 1
+    min_nodes = 2
     default_ttl = "1ms"
     max_ttl = "3650d")");
   EXPECT_THAT(config.network.space.gsizes(), ElementsAre(4, 8, 16));
   EXPECT_EQ(config.network.name, "lab");
   EXPECT_EQ(config.store.copies, 1U);
+  EXPECT_EQ(config.store.min_nodes, 2U);
   EXPECT_EQ(config.network.hello, 1s);
   EXPECT_EQ(config.network.hold, 2s);
   EXPECT_EQ(config.network.call_deadline, 3s);

@@ -141,6 +141,24 @@ TEST(AutomaticAddress, TwoNetworksWithTheSameAddressesMergeAndKeepTheirRecords) 
   }
 }
 
+TEST(AutomaticAddress, OfTwoNodesWithCopiesOfOneStateOneMovesAndNoRecordIsLost) {
+  for (std::uint64_t run = seed(); run < seed() + runs(20); ++run) {
+    SCOPED_TRACE("PEERPLANE_RUNS=1 PEERPLANE_SEED=" + std::to_string(run));
+    AutoNetwork network(AutoNetwork::line({4, 4}, 7), run);
+    for (NodeIndex node = 0; node < 6; ++node) network.boot(node);
+    ASSERT_TRUE(network.becomes_one());
+    for (int key = 0; key < 40; ++key)
+      ASSERT_EQ(network.store(0, Operation::upsert, std::to_string(key), "v").outcome, Outcome::ok);
+    const auto original = static_cast<NodeIndex>(run % 6);
+    network.copy_state(original, 6);
+    network.boot(6);
+    ASSERT_EQ(network.found(6), network.found(original));
+    ASSERT_TRUE(network.becomes_one());
+    for (int key = 0; key < 40; ++key)
+      EXPECT_EQ(network.store(6, Operation::read, std::to_string(key)).outcome, Outcome::ok);
+  }
+}
+
 TEST(AutomaticAddress, ALoneFounderJoinsTheNetworkThatItMeetsAndBringsItsRecords) {
   AutoNetwork network(AutoNetwork::line({16}, 2), seed(), 1);
   network.boot(1);

@@ -232,6 +232,32 @@ TEST_F(Copies, ASpilledCopyIsRestoredWhenItsHolderRestarts) {
   for (const std::string& key : keys) EXPECT_EQ(read(5, key), "v");
 }
 
+TEST_F(Copies, ARecordThatWasShortOfRoomGetsItsCopyOnceThereIsSome) {
+  common.database.copies = 6;
+  tiny_node = 3;
+  boot();
+  write(key_of(0, "brief"), "v", 2s);
+  write(key_of(0), "v");
+  network.settle();
+  ASSERT_EQ(total(&StoreCounters::records), 11U);
+  network.run_for(20s);
+  EXPECT_EQ(total(&StoreCounters::records), 6U);
+}
+
+TEST_F(Copies, WhatALeaverRefusedIsSentToItIfItStays) {
+  boot();
+  write(key_of(0, "earlier"), "v");
+  network.settle();
+  for (const bool leaving : {true, false}) {
+    network.act(
+        1, [&](Node& node) { node.worker(0, network.now()).database()->set_leaving(leaving); });
+    if (leaving) write(key_of(0), "v");
+    network.settle();
+  }
+  EXPECT_EQ(network.node(1).store_counters(0).records.get(), 2U);
+  EXPECT_EQ(total(&StoreCounters::records), 6U);
+}
+
 TEST_F(Copies, ANodeWhoseLinksComeUpLateRejoinsBeforeItAnswers) {
   boot();
   write(key_of(0), "kept");

@@ -1,4 +1,5 @@
-// The store's checker, tests/checker, on many seeds. PEERPLANE_RUNS sets how many.
+// The store's checker, tests/checker, on many seeds. PEERPLANE_TRIALS or PEERPLANE_RUNS sets how
+// many.
 
 #include "tests/checker/trial.hpp"
 #include "tests/support/seed.hpp"
@@ -7,8 +8,10 @@ namespace peerplane::test {
 namespace {
 
 TEST(Promises, HoldWhateverTheSeedPicks) {
+  const char* wanted = std::getenv("PEERPLANE_TRIALS");
+  const std::uint64_t trials = runs(wanted != nullptr ? std::stoull(wanted) : 1000);
   CallTotals totals;
-  for (std::uint64_t run = seed(); run < seed() + runs(1000); ++run) {
+  for (std::uint64_t run = seed(); run < seed() + trials; ++run) {
     Trial trial(run);
     if (const auto violation = trial.run())
       ADD_FAILURE() << "PEERPLANE_RUNS=1 PEERPLANE_SEED=" << run << "\n" << violation->what();
