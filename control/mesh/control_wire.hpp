@@ -93,11 +93,12 @@ struct Summary {
 
 // More of the same. A node of the first revision passes it on as zeros.
 struct Census {
-  static constexpr std::uint8_t has_records =
-      1;  // Or takes part in a service that may give it any.
-  static constexpr std::uint8_t misses_nodes = 2;  // A member has lost a g-node that has records.
-  static constexpr std::uint8_t owes_repair =
-      4;  // Records may still be where a partition left them.
+  // A member has records, or takes part in a service that may give it any.
+  static constexpr std::uint8_t has_records = 1;
+  // A member has lost a g-node that has records.
+  static constexpr std::uint8_t misses_nodes = 2;
+  // Records may still be where a partition left them.
+  static constexpr std::uint8_t owes_repair = 4;
 
   std::uint16_t storing = 0;            // Members that take part in the store, up to 65,535.
   Revision revision = Revision::first;  // The lowest of any member.

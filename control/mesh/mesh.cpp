@@ -98,8 +98,15 @@ void Mesh::set_participation(ServiceId service, bool takes_part, Instant now) {
   } else {
     std::erase(settings_.services, service);
   }
-  routes_->set_generation(static_cast<Generation>(random_.next()), now);
+  renew_generation(now);
   ++own_version_;
+}
+
+// Others believe that a g-node takes no part only if its answer has the generation that their route
+// shows. Twins are left out of that sum, so each must count as zero in its own answers too.
+void Mesh::renew_generation(Instant now) {
+  routes_->set_generation(monitor_->state().has_twin ? 0 : static_cast<Generation>(random_.next()),
+                          now);
 }
 
 void Mesh::note(const MeshNote& note, Instant now) {
@@ -153,8 +160,7 @@ Instant Mesh::poll_monitor(Instant now) {
   const Instant due = monitor_->poll(*routes_, serving_, now);
   if (monitor_->state() != before) ++own_version_;
   // To the others, that is leaving or joining every service.
-  if (monitor_->state().has_twin != before.has_twin)
-    routes_->set_generation(static_cast<Generation>(random_.next()), now);
+  if (monitor_->state().has_twin != before.has_twin) renew_generation(now);
   return due;
 }
 

@@ -69,6 +69,7 @@ class Mesh final : private NeighbourTable::Listener {
   ClockReport clock_report(Instant now) override { return clock_sync_.report(now); }
   void on_clock_report(Bytes rest, Instant now);
   Instant poll_monitor(Instant now);
+  void renew_generation(Instant now);
   void on_routes(NeighbourSlot slot, Bytes message, Instant now);
   Instant poll_channels(Instant now);
   void flush(NeighbourSlot slot, Instant now);

@@ -20,7 +20,11 @@ NeighbourTable::NeighbourTable(const MeshSettings& settings, MeshHost& host, Lis
 std::optional<Hello> NeighbourTable::read_hello(LinkId link, const LinkAddress& station,
                                                 Bytes message) {
   Hello hello;
-  if (!take(message, hello) || message.size() < hello.levels * sizeof(std::uint32_t)) {
+  const auto is_whole = [&] {
+    const std::size_t gsizes = hello.levels * sizeof(std::uint32_t);
+    return message.size() == gsizes || message.size() >= gsizes + sizeof(ClockReport);
+  };
+  if (!take(message, hello) || !is_whole()) {
     drops_.count(Drop::truncated);
     return std::nullopt;
   }

@@ -72,6 +72,13 @@ class TaskRunner {
     tasks_.front().emplace(supervise(std::move(task), tasks_.begin()));
     ready_.push_back(tasks_.front()->handle_);
   }
+  // Runs the tasks side by side, and ends when all have. It succeeds if all do.
+  Task all_of(std::vector<Task> tasks) {
+    Group group{.running = tasks.size()};
+    for (Task& task : tasks) spawn(run_in(group, std::move(task)));
+    co_await group;
+    co_return group.succeeded;
+  }
   // With a time that has passed, it only lets the worker have a turn.
   Sleep sleep_until(Instant when) { return {{}, this, when}; }
   void wake(std::coroutine_handle<> task) { ready_.push_back(task); }
@@ -95,6 +102,22 @@ class TaskRunner {
  private:
   using Place = std::list<std::optional<Task>>::iterator;
 
+  struct Group {
+    bool await_ready() const { return running == 0; }
+    void await_suspend(std::coroutine_handle<> task) { waiting = task; }
+    void await_resume() const {}
+
+    std::size_t running = 0;
+    bool succeeded = true;
+    std::coroutine_handle<> waiting;
+  };
+
+  Task run_in(Group& group, Task task) {
+    const bool succeeded = co_await task;
+    group.succeeded = group.succeeded && succeeded;
+    if (--group.running == 0) wake(group.waiting);
+    co_return succeeded;
+  }
   Task supervise(Task task, Place place) {
     const bool succeeded = co_await task;
     finished_.push_back(place);

@@ -28,10 +28,13 @@ Task PageSender::send(const Cell& cell, std::uint64_t recipients, std::span<cons
   const bool gives_notice = !is_member && context_.all_know(Revision::shared_clock) &&
                             context_.settings.mutation != Mutation::silent_drops;
   const SenderState sender = gives_notice ? SenderState::dropping : context_.sender_state();
+  std::vector<Task> offers;
   for (std::size_t index = 0; index < cell.members.size(); ++index) {
-    if ((recipients >> index & 1) == 0) continue;
-    if (!co_await offer_all(cell.members[index], sender, records)) co_return false;
+    if ((recipients >> index & 1) != 0)
+      offers.push_back(offer_all(cell.members[index], sender, records));
   }
+  Task offering = context_.tasks.all_of(std::move(offers));
+  if (!co_await offering) co_return false;
   for (const Offered& record : records) {
     if (is_member && !record.refused) {
       outcome.kept_any = true;

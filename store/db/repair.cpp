@@ -106,13 +106,16 @@ Task Repair::survey() {
   reach_ = {};
   surveyed_at_ = context_.now();
   std::vector<Cell> cells;
-  for (const Destination& sample : ledger_.samples()) {
-    if (cells.size() == max_cells || find_cell(cells, context_.keys.space(), sample) != nullptr)
-      continue;
-    if (!co_await resolve_into(cells, sample)) {
+  for (std::vector<Destination> samples = ledger_.samples();
+       !samples.empty() && cells.size() < max_cells;) {
+    const std::size_t count = std::min({samples.size(), cells_at_once, max_cells - cells.size()});
+    if (!co_await resolve_into(cells, std::span(samples).first(count))) {
       state_ = State::pausing;
       co_return false;
     }
+    std::erase_if(samples, [&](const Destination& sample) {
+      return find_cell(cells, context_.keys.space(), sample) != nullptr;
+    });
   }
   cells_ = std::move(cells);
   // A node that is leaving sends all, since the others may have had no room before.
@@ -121,20 +124,30 @@ Task Repair::survey() {
   co_return true;
 }
 
-// Adds the key's cell. It fails if that disagrees with one of the others, which are then stale.
-Task Repair::resolve_into(std::vector<Cell>& cells, Destination key) {
+// Adds the keys' cells. It fails if one disagrees with one of the others, which are then stale.
+Task Repair::resolve_into(std::vector<Cell>& cells, std::span<const Destination> keys) {
+  std::vector<Cell> found;
+  std::vector<Task> walks;
+  found.reserve(keys.size());
+  walks.reserve(keys.size());
+  for (const Destination& key : keys)
+    walks.push_back(resolve(context_, found.emplace_back(Cell{key})));
+  Task walking = context_.tasks.all_of(std::move(walks));
+  if (!co_await walking) co_return false;
+
   const AddressSpace& space = context_.keys.space();
-  Cell cell{key};
-  if (!co_await resolve(context_, cell)) co_return false;
-  for (const Cell& other : cells) {
-    if (other.members != cell.members && other.overlaps(space, cell)) co_return false;
-  }
   const Level reach = reach_;
-  if (cell.is_short || cell.spilled) reach_ = space.top();
-  for (const Member& member : cell.members)
-    reach_ = std::max(reach_, space.common_level(context_.self, member.address));
+  for (Cell& cell : found) {
+    for (const Cell& other : cells) {
+      if (other.members != cell.members && other.overlaps(space, cell)) co_return false;
+    }
+    if (find_cell(cells, space, cell.sample) != nullptr) continue;
+    if (cell.is_short || cell.spilled) reach_ = space.top();
+    for (const Member& member : cell.members)
+      reach_ = std::max(reach_, space.common_level(context_.self, member.address));
+    cells.push_back(std::move(cell));
+  }
   if (reach_ != reach) check_fingerprint();
-  cells.push_back(std::move(cell));
   co_return true;
 }
 

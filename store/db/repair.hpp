@@ -76,6 +76,8 @@ class Repair {
 
   // Records in any further cells are sent in every round.
   static constexpr std::size_t max_cells = 1024;
+  // So that a lost frame does not hold up the questions about other cells.
+  static constexpr std::size_t cells_at_once = 16;
   static constexpr unsigned buckets_per_turn = 16;
   static constexpr unsigned buckets_per_step = 1024;
 
@@ -86,7 +88,7 @@ class Repair {
   Task run();
   Task pause();
   Task survey();
-  Task resolve_into(std::vector<Cell>& cells, Destination key);
+  Task resolve_into(std::vector<Cell>& cells, std::span<const Destination> keys);
   Task send_due_ranges();
   Task erase_all();
   void on_spill(const Destination& key, bool lacks_room);

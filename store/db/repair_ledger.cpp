@@ -132,6 +132,9 @@ std::vector<Destination> RepairLedger::samples() const {
       if (entry.has_records) samples.push_back(entry.cell.sample);
     }
   }
+  const auto place = [](const Destination& key) { return std::pair(key.scope, key.target.bits); };
+  std::ranges::sort(samples, {}, place);
+  samples.erase(std::ranges::unique(samples, {}, place).begin(), samples.end());
   return samples;
 }
 

@@ -49,7 +49,7 @@ Task Repair::send(Batch batch, RepairLedger::Range& range) {
   for (Buffer& key : batch.keys) {
     const Destination to = context_.keys.destination(key);
     if (find_cell(cells, space, to) == nullptr) {
-      if (!co_await resolve_into(cells, to)) co_return false;
+      if (!co_await resolve_into(cells, std::span(&to, 1))) co_return false;
       if (cells.size() <= max_cells) {
         cells_.push_back(cells.back());
         // A record that came meanwhile found no entry, and this step may have missed it.

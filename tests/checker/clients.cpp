@@ -9,6 +9,8 @@ namespace {
 
 // Any change in the network is known everywhere within this time.
 constexpr Duration news_time = 1s;
+// Within this time every key also has a hash node that serves it.
+constexpr Duration recovery_time = 2s;
 
 // The padding follows from the number, so that a value put together from two is noticed.
 std::string value_of(std::int64_t number, std::size_t padding) {
@@ -192,7 +194,7 @@ bool Clients::has_its_cause(const Call& call, const Event& event) {
     case Outcome::not_free:
       return possibly >= features_.min_nodes;
     case Outcome::timeout:
-      return true;
+      return !cluster_.has_been_calm_since(event.began - recovery_time);
     case Outcome::out_of_memory:
       return features_.full_nodes && !any_with_room;
     case Outcome::no_participants:

@@ -69,6 +69,7 @@ void Cluster::adjust(NodeIndex node, NodeSettings& settings) {
 }
 
 void Cluster::note(std::string_view what, NodeIndex node) {
+  last_fault_ = now();
   log_ += fmt::format("{} us: {} {} ({})\n", now().time_since_epoch() / 1us, what, node,
                       network_.space().format(address(node)));
 }
@@ -278,6 +279,11 @@ bool Cluster::has_served_since(NodeIndex node, NodeIndex origin, Instant since) 
 bool Cluster::may_have_served_since(NodeIndex node, NodeIndex origin, Instant since) const {
   return nodes_[node].stored_until >= since &&
          !(were_apart(node, origin) && apart_since_ < since && apart_until_ == never);
+}
+
+bool Cluster::has_been_calm_since(Instant since) const {
+  return std::max({last_fault_, stalled_until_}) < since &&
+         std::ranges::count(nodes_, Role::leaving, &Truth::role) == 0;
 }
 
 bool Cluster::has_had_twin_since(NodeIndex node, Instant since) const {

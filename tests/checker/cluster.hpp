@@ -80,6 +80,8 @@ class Cluster {
   bool may_have_served_since(NodeIndex node, NodeIndex origin, Instant since) const;
   // Nodes need a while to agree on their sides, and that counts too.
   bool has_split_or_merged_since(Instant since) const;
+  // Nothing has been done to any node or link, and none is leaving.
+  bool has_been_calm_since(Instant since) const;
   bool has_had_twin_since(NodeIndex node, Instant since) const;
   // Every node says that it is ready, and no fault is too recent for them to have noticed it.
   bool says_ready() const;
@@ -122,6 +124,7 @@ class Cluster {
   Instant twin_until_;
   Instant apart_since_ = never;
   Instant apart_until_;
+  Instant last_fault_;
   Instant stalled_until_;
   Instant unnoticed_until_;
   std::string log_;

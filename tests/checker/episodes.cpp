@@ -104,6 +104,17 @@ void Trial::crash_during_join() {
   if (may_crash(victim)) crash(victim);
 }
 
+// Until each has heard of the other, both may take the same keys for their own.
+void Trial::joins_at_once() {
+  const std::array joiners{cluster_.any_node(), cluster_.any_node(), cluster_.any_node()};
+  for (const NodeIndex node : joiners) {
+    if (cluster_.stores(node) && cluster_.is_running(node)) begin_leaving(node);
+  }
+  work_until_ready();
+  for (const NodeIndex node : joiners) add(node);
+  for (int step = 0; step < 100; ++step) work_for(200us);
+}
+
 // The leaver or another crashes, or the leaver changes its mind.
 void Trial::crash_during_leave() {
   const NodeIndex leaver = cluster_.any_node();
@@ -194,7 +205,7 @@ void Trial::twin() {
   if (!work_until([&] { return has_noticed(original) && has_noticed(cluster_.twin()); }, 4s))
     throw Violation(Violation::Kind::unnoticed_twin,
                     "two nodes have one address, and do not say so");
-  work_for(up_to(500ms));
+  work_for(up_to(random_.chance(0.7) ? 500ms : 5s));
   clients_.forget_calls_of(cluster_.twin());
   cluster_.stop_twin();
   if (hides_records) check_last_writes();

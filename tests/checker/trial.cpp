@@ -28,9 +28,9 @@ std::optional<Violation> Trial::run() try {
 }
 
 void Trial::run_episodes() {
-  std::vector<void (Trial::*)()> choices{&Trial::mixed_faults, &Trial::mixed_faults,
-                                         &Trial::crash_during_join, &Trial::crash_during_leave,
-                                         &Trial::crash_during_repair};
+  std::vector<void (Trial::*)()> choices{&Trial::mixed_faults,        &Trial::mixed_faults,
+                                         &Trial::crash_during_join,   &Trial::crash_during_leave,
+                                         &Trial::crash_during_repair, &Trial::joins_at_once};
   if (features_.partitions) choices.insert(choices.end(), 4, &Trial::partition);
   if (features_.long_stalls) choices.insert(choices.end(), 2, &Trial::long_stall);
   if (features_.twins) choices.insert(choices.end(), 2, &Trial::twin);

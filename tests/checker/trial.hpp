@@ -43,6 +43,7 @@ class Trial {
   void small_fault();
   void mixed_faults();
   void crash_during_join();
+  void joins_at_once();
   void crash_during_leave();
   void crash_during_repair();
   void forgo_linearizability(Duration length);

@@ -13,6 +13,9 @@ CENTURY = 36_500 * DAY
 
 def assert_later_write_wins(line, earlier, later):
     set_all(earlier, "earlier")
+    # Clocks are in step only to within a hello's trip, which takes long on a busy machine.
+    assert earlier.redis()("SET", "timer", "v", "PX", 500) == "OK"
+    wait_for(lambda: earlier.redis()("GET", "timer") is None, "half a second to pass")
     set_all(later, "later")
     line.heal()
     assert [get_all(node) for node in line.mesh.nodes] == [{b"later"}] * 4

@@ -106,8 +106,12 @@ def test_no_daemon_is_a_clear_failure(folder):
 def test_an_unfit_neighbour_is_refused_in_one_line(mesh, address, gsizes, reason):
     node = mesh.add("0:0:0")
     mesh.join(node, mesh.add(address, network={"gsizes": gsizes}))
-    mesh.start(1)
+    for each in mesh.nodes:
+        each.start()
+    wait_for(lambda: "refusing" in node.process.output(), "a refusal")
     wait_for(lambda: node.status()["drops"]["refused_neighbour"] >= 5, "several hellos")
+    if address != node.address:
+        mesh.wait_ready(1)
     refusals = [line for line in node.process.output().splitlines() if "refusing" in line]
     assert len(refusals) == 1 and reason in refusals[0]
     assert node.status()["neighbours"] == 0

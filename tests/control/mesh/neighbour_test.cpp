@@ -11,12 +11,15 @@ using testing::IsEmpty;
 class Neighbours : public testing::Test {
  protected:
   void boot() {
+    start();
+    network.settle();
+  }
+  void start() {
     network.hooks().on_neighbour = [this](NodeIndex at, const NeighbourEvent& event) {
       const bool up = event.kind == NeighbourEvent::Kind::up;
       log[at].emplace_back(up ? "up" : event.reason);
     };
     network.boot_all();
-    network.settle();
   }
   std::uint64_t size_seen_by(NodeIndex index) {
     return network.node(index).mesh().routes().network_size();
@@ -92,8 +95,10 @@ TEST_F(Neighbours, OtherGsizesAreRefusedInOneLine) {
 
 TEST_F(Neighbours, OurOwnAddressIsRefusedInOneLine) {
   change_second = [](NodeSettings& settings) { settings.address = {}; };
-  boot();
+  start();
+  network.run_for(10s);
   EXPECT_THAT(log[0], ElementsAre("it has our own address, 0:0"));
+  EXPECT_FALSE(network.node(0).ready(network.now()));
 }
 
 TEST_F(Neighbours, AnotherNetworkIsRefusedInOneLine) {
@@ -125,8 +130,13 @@ TEST_F(Neighbours, ControlFramesCutShortAreCountedAndChangeNothing) {
   std::uint64_t injected = 0;
   network.act(0, [&](Node& node) {
     for (Buffer& frame : frames) {
-      for (frame.pop_back(); !frame.empty(); frame.pop_back(), ++injected) {
+      const bool is_hello = load<ControlType>(&frame[sizeof(LinkHeader)]) == ControlType::hello;
+      // Without its clock report a hello is whole, and of the first revision.
+      const std::size_t also_whole = is_hello ? frame.size() - sizeof(ClockReport) : 0;
+      for (frame.pop_back(); !frame.empty(); frame.pop_back()) {
+        if (frame.size() == also_whole) continue;
         node.receive(0, {}, frame, network.now());
+        ++injected;
       }
     }
   });
