@@ -40,6 +40,7 @@ std::optional<Duration> ClockSync::hear(const ClockReport& theirs, Instant now) 
   if (theirs.reading >= SharedClock::limit || settings_.mutation == Mutation::private_clocks)
     return std::nullopt;
   const Duration lead(static_cast<std::int64_t>(theirs.reading - clock_.at(now)));
+  if (std::chrono::abs(lead) > settings_.hello) disputed_until_ = now + 3 * settings_.hello;
   if (settings_.mutation == Mutation::latest_clock_wins) {
     clock_.advance_to(theirs.reading, now);
   } else if (theirs.is_starting != 0) {
@@ -48,7 +49,7 @@ std::optional<Duration> ClockSync::hear(const ClockReport& theirs, Instant now) 
     clock_.advance_to(theirs.reading, now);
     weight_ = std::max(weight_, theirs.weight);
   } else if (state_ == State::starting
-                 ? theirs.weight >= std::max(weight_, 2U)
+                 ? theirs.weight > 1
                  : std::pair(theirs.weight, theirs.group) > std::pair(weight_, group_)) {
     state_ = State::running;
     group_ = theirs.group;
@@ -69,12 +70,15 @@ void ClockSync::count_vote(const ClockReport& theirs, Duration lead, Instant now
   ++weight_;
 }
 
+bool ClockSync::stop_voting() {
+  voters_ = {};
+  return std::exchange(state_, State::running) == State::starting;
+}
+
 // When two networks meet, routes may count both before the heavier clock has reached every node.
 // The weight therefore follows the size only after a delay.
 void ClockSync::weigh(std::uint64_t network_size, Instant now) {
   check_for_gap(now);
-  state_ = State::running;
-  voters_ = {};
   weigh_at_ = now + settings_.hold;
   const std::uint64_t size =
       std::min(std::exchange(size_when_weighed_, network_size), network_size);

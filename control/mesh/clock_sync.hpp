@@ -24,6 +24,10 @@ class ClockSync {
   ClockReport report(Instant now);
   // Returns how far the clock was set, if this node has changed to the neighbour's group.
   std::optional<Duration> hear(const ClockReport& theirs, Instant now);
+  // For a node whose routes have settled. Returns whether it was still starting.
+  bool stop_voting();
+  // Until then some neighbour may have another time, and so this clock may yet be set back.
+  Instant disputed_until() const { return disputed_until_; }
   // For a node that serves, from that time on.
   void weigh(std::uint64_t network_size, Instant now);
   Instant weigh_at() const { return weigh_at_; }
@@ -51,6 +55,7 @@ class ClockSync {
   std::uint32_t weight_ = 0;
   std::vector<std::uint64_t> voters_;  // Their groups.
   Instant last_used_;
+  Instant disputed_until_;
   Instant weigh_at_;
   std::uint64_t size_when_weighed_ = 0;
 };

@@ -216,6 +216,11 @@ Instant Mesh::poll_startup(Instant now) {
                                  : std::min(routes_->members_changed_at() + settings_.settle_time(),
                                             started_at_ + settings_.patience());
   if (now < start_at) return start_at;
+  // A write that is stamped before the clock is set back would outrank later ones.
+  const Instant agreed_at =
+      std::min(clock_sync_.disputed_until(), started_at_ + settings_.patience());
+  if (clock_sync_.stop_voting() && now < agreed_at) neighbours_->hurry(now);
+  if (now < agreed_at) return std::min(agreed_at, now + settings_.update_period());
   // Clients wait, and are not refused, while the other node may be only an earlier run of this one.
   if (monitor_->address_state() == NetworkMonitor::AddressState::contested)
     return now + settings_.summary_delay();
