@@ -50,6 +50,7 @@ void define(CLI::App& app, peerplane::cli::Invocation& invocation) {
   service_command("join-service", "Take part in a service");
   service_command("leave-service", "Hand its records over, and stop taking part");
   command("leave", "Hand all records over, and stop the daemon");
+  command("forget-missing", "Tell the network that its missing nodes are gone for good");
   key_command("get", "Print a key's value");
   CLI::App* put = key_command("put", "Store a value");
   text(put, "VALUE", invocation.value, "Up to 1 MiB; - reads standard input")->required();

@@ -206,6 +206,10 @@ asio::awaitable<json::object> run_admin_command(const RunningNode& node, json::o
   }
   if (command == "call") co_return co_await run_call(node, request);
   if (command == "leave") co_return co_await leave_network(node);
+  if (command == "forget-missing") {
+    node.driver.forget_missing();
+    co_return json::object();
+  }
   if (command == "get") co_return co_await run_on_store(node, request, Operation::read);
   if (command == "put") co_return co_await run_on_store(node, request, Operation::upsert);
   if (command == "del") co_return co_await run_on_store(node, request, Operation::remove);

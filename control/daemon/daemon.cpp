@@ -105,7 +105,13 @@ int check_launch(const Launch& launch) {
 
 boost::asio::awaitable<void> signal_readiness(const RunningNode& node) {
   boost::asio::steady_timer timer(co_await boost::asio::this_coro::executor);
-  while (!is_ready(node)) {
+  for (Instant extend_at; !is_ready(node);) {
+    // Its restart would not bring the other nodes, and would cost the records that it has.
+    if (node.driver.mesh().serving() && !node.driver.mesh().can_serve() &&
+        read_clock() >= extend_at) {
+      notify_service_manager("EXTEND_TIMEOUT_USEC=600000000");
+      extend_at = read_clock() + 1min;
+    }
     timer.expires_after(20ms);
     co_await timer.async_wait(boost::asio::use_awaitable);
   }

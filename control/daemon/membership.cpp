@@ -17,25 +17,48 @@ asio::awaitable<void> pause_for(Duration length) {
   co_await timer.async_wait(asio::use_awaitable);
 }
 
+// Unlike the map, this counts the services that a twin has only suspended.
+bool takes_part(const RunningNode& node, ServiceId service) {
+  return std::ranges::count(node.driver.mesh().settings().services, service) > 0;
+}
+
 // The services that a node leaves together.
 struct Departure {
   const RunningNode& node;
   std::vector<ServiceId> services;
 
   // One that has stopped taking part meanwhile has nothing more to hand over.
-  bool any_worker(HandOver state) const {
+  template <typename Predicate>
+  bool any_worker(Predicate holds) const {
     for (const ServiceId service : services) {
       for (const auto& worker : node.workers) {
         const StoreCounters* counters = std::as_const(*worker).node().counters(service);
-        if (counters != nullptr && node.dataplane.map().participates(service) &&
-            counters->hand_over.get() == static_cast<std::uint64_t>(state))
-          return true;
+        if (counters != nullptr && takes_part(node, service) && holds(*counters)) return true;
       }
     }
     return false;
   }
+  bool any_worker(HandOver state) const {
+    return any_worker([state](const StoreCounters& counters) {
+      return counters.hand_over.get() == static_cast<std::uint64_t>(state);
+    });
+  }
   bool is_busy() const {
     return any_worker(HandOver::not_begun) || any_worker(HandOver::under_way);
+  }
+  bool has_records() const {
+    return any_worker([](const StoreCounters& counters) { return counters.records.get() > 0; });
+  }
+  // A twin can make no calls.
+  bool is_blocked() const {
+    return node.driver.mesh().monitor().address_state() == NetworkMonitor::AddressState::shared;
+  }
+  std::optional<std::string> failure() const {
+    if (any_worker(HandOver::stranded)) return "no other node can take this node's records";
+    if (!is_busy()) return std::nullopt;
+    if (!is_blocked()) return "the hand-over did not finish in 5 minutes";
+    if (!has_records()) return std::nullopt;
+    return "this node cannot hand its records over while another has its address";
   }
 };
 
@@ -59,7 +82,7 @@ asio::awaitable<void> set_leaving(const Departure& departure, bool leaving) {
   }
 }
 
-// A node that vanished before the others had heard that it holds nothing would count as missing.
+// A node that vanished before the others had heard that it is gone for good would count as missing.
 asio::awaitable<void> announce_departure(const RunningNode& node) {
   const Mesh& mesh = node.driver.mesh();
   const Instant deadline = read_clock() + 1s;
@@ -70,28 +93,24 @@ asio::awaitable<void> announce_departure(const RunningNode& node) {
 
 asio::awaitable<void> depart(Departure& departure) {
   const RunningNode& node = departure.node;
-  std::erase_if(departure.services,
-                [&](ServiceId service) { return !node.dataplane.map().participates(service); });
+  std::erase_if(departure.services, [&](ServiceId service) { return !takes_part(node, service); });
   if (!node.driver.mesh().has_address()) departure.services.clear();
   // Two departures at once would undo each other's marks.
   while (node.is_departing) co_await pause_for(10ms);
   node.is_departing = true;
   co_await set_leaving(departure, true);
   const Instant deadline = read_clock() + longest_hand_over;
-  while (departure.is_busy() && read_clock() < deadline) co_await pause_for(10ms);
+  while (departure.is_busy() && !departure.is_blocked() && read_clock() < deadline)
+    co_await pause_for(10ms);
 
-  const bool timed_out = departure.is_busy();
-  const bool failed = timed_out || departure.any_worker(HandOver::stranded);
-  if (failed) {
+  const std::optional<std::string> failure = departure.failure();
+  if (failure) {
     co_await set_leaving(departure, false);
     while (departure.any_worker(HandOver::stranded) || departure.any_worker(HandOver::done))
       co_await pause_for(1ms);
   }
   node.is_departing = false;
-  if (failed) {
-    throw std::runtime_error(timed_out ? "the hand-over did not finish in 5 minutes"
-                                       : "no other node can take this node's records");
-  }
+  if (failure) throw std::runtime_error(*failure);
   for (const ServiceId service : departure.services) node.driver.set_participation(service, false);
   co_await announce_departure(node);
 }
@@ -121,6 +140,7 @@ asio::awaitable<void> leave_all(const RunningNode& node) {
 
 asio::awaitable<void> leave_and_stop(const RunningNode& node) {
   Departure departure = departure_from_memory(node);
+  node.driver.expect_return();
   try {
     if (node.disk != nullptr) node.driver.set_participation(backup_service, false);
     co_await depart(departure);

@@ -26,6 +26,12 @@ class MeshDriver final : private MeshHost, private GateHost {
     turn();
   }
 
+  void expect_return() { mesh_.expect_return(); }
+  void forget_missing() {
+    mesh_.forget_missing(read_clock());
+    turn();
+  }
+
   void set_dialled(LinkId link, std::vector<LinkAddress> stations) {
     gate_.set_dialled(link, std::move(stations));
   }

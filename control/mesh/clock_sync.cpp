@@ -49,7 +49,7 @@ std::optional<Duration> ClockSync::hear(const ClockReport& theirs, Instant now) 
     clock_.advance_to(theirs.reading, now);
     weight_ = std::max(weight_, theirs.weight);
   } else if (state_ == State::starting
-                 ? theirs.weight > 1
+                 ? theirs.weight >= std::clamp(weight_, 1U, 2U)
                  : std::pair(theirs.weight, theirs.group) > std::pair(weight_, group_)) {
     state_ = State::running;
     group_ = theirs.group;

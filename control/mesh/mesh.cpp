@@ -157,6 +157,7 @@ Instant Mesh::poll(Instant now) {
 
 Instant Mesh::poll_monitor(Instant now) {
   const NetworkState before = monitor_->state();
+  monitor_->note_silence(neighbours_->is_any_overdue());
   const Instant due = monitor_->poll(*routes_, serving_, now);
   if (monitor_->state() != before) ++own_version_;
   // To the others, that is leaving or joining every service.
@@ -256,6 +257,7 @@ MapSnapshot Mesh::snapshot() const {
   if (contents.state.has_twin) contents.own_services.clear();
   contents.own_services.push_back(coordinator_service);
   for (const RouteInfo& route : routes_->routes()) contents.entries.push_back(route.entry);
+  for (const MissingGNode& each : routes_->missing()) contents.missing.push_back(each.gnode);
   for (const Neighbour& neighbour : neighbours()) {
     contents.adjacencies.push_back(neighbour.up ? neighbour.adjacency : Adjacency{});
   }

@@ -36,6 +36,8 @@ class Mesh final : private NeighbourTable::Listener {
   void note(const MeshNote& note, Instant now);
   // The driver says this at least once in each hello.
   void note_records(RecordsState records) { monitor_->note_records(records); }
+  void expect_return() { monitor_->expect_return(); }
+  void forget_missing(Instant now) { monitor_->forget_missing(now); }
   Instant poll(Instant now);
   // The driver hands these to a worker, after each poll().
   std::vector<Application> take_applications() { return sponsorships_.take_new(); }

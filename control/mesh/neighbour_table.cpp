@@ -157,10 +157,15 @@ Instant NeighbourTable::poll(Instant now) {
   // The bound is refreshed with each round of hellos, so it seldom causes a wake-up of its own.
   if (now >= std::min(next_expiry_, next_hello_)) {
     next_expiry_ = never;
+    is_any_overdue_ = false;
+    // Each neighbour is taken to have as many hellos in its hold as we have.
+    const double share_left = 1 - static_cast<double>(settings_.linger().count()) /
+                                      static_cast<double>(settings_.hold.count());
     for (NeighbourSlot slot = 0; slot < std::ssize(neighbours_); ++slot) {
       const Neighbour& neighbour = neighbours_[slot];
       if (neighbour.in_use() && now >= neighbour.expires_at) remove(slot, "it fell silent", now);
       if (neighbour.in_use()) next_expiry_ = std::min(next_expiry_, neighbour.expires_at);
+      is_any_overdue_ |= neighbour.up && neighbour.expires_at - now <= neighbour.hold * share_left;
     }
   }
   if (now >= next_hello_) {

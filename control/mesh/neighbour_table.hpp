@@ -59,6 +59,8 @@ class NeighbourTable {
   void remove(NeighbourSlot slot, std::string_view reason, Instant now);
   void remove_link(LinkId link, Instant now);
   Instant poll(Instant now);
+  // Some neighbour had been silent for four hellos, when the last hellos were sent.
+  bool is_any_overdue() const { return is_any_overdue_; }
 
   std::span<const Neighbour> slots() const { return neighbours_; }
 
@@ -85,6 +87,7 @@ class NeighbourTable {
   std::uint64_t boot_id_;
   std::uint32_t hello_sequence_ = 0;
   unsigned rounds_ = 0;
+  bool is_any_overdue_ = false;
   Instant next_hello_;
   Instant next_expiry_ = never;  // A lower bound.
   std::vector<Neighbour> neighbours_;

@@ -11,19 +11,21 @@ void NetworkMonitor::note_twin(Instant now) {
 
 Instant NetworkMonitor::poll(RouteTable& routes, bool is_serving, Instant now) {
   Instant due = follow_address(routes, now);
-  routes.set_own_census(own_census(routes, is_serving), now);
+  routes.set_own_census(own_census(routes, is_serving, now), now);
   if (!is_serving) return due;
 
   // Counting goes through the whole table, so it is not done at every change.
   if (counted_version_ != routes.census_version() && now >= count_at_) {
     counted_version_ = routes.census_version();
     count_at_ = now + settings_.summary_delay();
+    const bool had_forgotten = network_.has(Census::forgets_missing);
     network_ = routes.census();
+    if (network_.has(Census::forgets_missing) && !had_forgotten) routes.forget_missing(now);
     state_.revision = network_.revision;
   }
   follow_partitions(now);
   due = std::min(due, follow_quorum(now));
-  routes.set_own_census(own_census(routes, is_serving), now);
+  routes.set_own_census(own_census(routes, is_serving, now), now);
   return counted_version_ != routes.census_version() ? std::min(due, std::max(count_at_, now))
                                                      : due;
 }
@@ -67,18 +69,23 @@ Instant NetworkMonitor::follow_quorum(Instant now) {
   return now < lost_at ? lost_at : never;
 }
 
+bool NetworkMonitor::stores_anything() const {
+  return is_expected_back_ || std::ranges::any_of(settings_.services, may_have_records);
+}
+
 // Until a node serves, the g-nodes that it remembers may only be slow to appear.
-Census NetworkMonitor::own_census(const RouteTable& routes, bool is_serving) const {
+Census NetworkMonitor::own_census(const RouteTable& routes, bool is_serving, Instant now) const {
   const auto marked = [](bool condition, std::uint8_t mark) { return condition ? mark : 0; };
   const bool stores = std::ranges::count(settings_.services, store_service) > 0;
-  const bool misses_nodes = state_.has_twin || (is_serving && !routes.missing().empty());
-  return {
-      .storing = static_cast<std::uint16_t>(stores && !state_.has_twin ? 1 : 0),
-      .revision = settings_.revision,
-      .marks = static_cast<std::uint8_t>(
-          marked(std::ranges::any_of(settings_.services, may_have_records), Census::has_records) |
-          marked(misses_nodes, Census::misses_nodes) |
-          marked(owes_repair_ && records_.has_any, Census::owes_repair))};
+  const bool misses_nodes =
+      state_.has_twin || (is_serving && (suspects_cut_ || !routes.missing().empty()));
+  return {.storing = static_cast<std::uint16_t>(stores && !state_.has_twin ? 1 : 0),
+          .revision = settings_.revision,
+          .marks = static_cast<std::uint8_t>(
+              marked(stores_anything(), Census::has_records) |
+              marked(misses_nodes, Census::misses_nodes) |
+              marked(owes_repair_ && records_.has_any, Census::owes_repair) |
+              marked(now < asks_to_forget_until_, Census::forgets_missing))};
 }
 
 }  // namespace peerplane

@@ -33,6 +33,14 @@ class NetworkMonitor {
   void note_records(RecordsState records) { records_ = records; }
   // A neighbour's hello has our own address.
   void note_twin(Instant now);
+  // Behind a switch, only one side of a cut may lose its carrier, and it starts to serve the other
+  // side's keys before a long hold has run out there. So silence counts before it costs a route.
+  void note_silence(bool is_any_neighbour_overdue) { suspects_cut_ = is_any_neighbour_overdue; }
+  // The node is about to stop, but not for good. It may start again where the others cannot hear
+  // it.
+  void expect_return() { is_expected_back_ = stores_anything(); }
+  // Has every node give up those that it misses.
+  void forget_missing(Instant now) { asks_to_forget_until_ = now + 2 * settings_.hold; }
   // Returns when it next has to be called, if nothing else changes.
   Instant poll(RouteTable& routes, bool is_serving, Instant now);
 
@@ -44,7 +52,8 @@ class NetworkMonitor {
   Instant follow_address(const RouteTable& routes, Instant now);
   void follow_partitions(Instant now);
   Instant follow_quorum(Instant now);
-  Census own_census(const RouteTable& routes, bool is_serving) const;
+  bool stores_anything() const;
+  Census own_census(const RouteTable& routes, bool is_serving, Instant now) const;
 
   const MeshSettings& settings_;
   NetworkState state_;
@@ -55,6 +64,9 @@ class NetworkMonitor {
   AddressState address_ = AddressState::unique;
   Instant contested_since_;
   Instant twin_heard_until_;
+  bool suspects_cut_ = false;
+  bool is_expected_back_ = false;
+  Instant asks_to_forget_until_;
   bool owes_repair_ = false;
   Instant none_missing_since_;
   Instant whole_since_;

@@ -64,8 +64,13 @@ void RouteTable::note_missing(MissingGNode missing, Instant now) {
   if (missing_.add(missing)) note_missing_changed(now);
 }
 
+void RouteTable::forget_missing(Instant now) {
+  if (!std::exchange(missing_, {}).list().empty()) note_missing_changed(now);
+}
+
 void RouteTable::note_missing_changed(Instant now) {
   ++census_version_;
+  ++version_;
   note_span_change({}, now);
 }
 

@@ -81,6 +81,20 @@ void RouteTable::note_absence(const Participant& absent) {
   known->denied = true;
   known->denied_in = absent.generation;
   ++version_;
+  denials_checked_in_ = 0;
+}
+
+// A generation is a sum over the members, so an earlier one returns when the others drop out of
+// sight again, as while a split is being repaired. What was denied then must not be believed anew.
+void RouteTable::forget_stale_denials() {
+  if (denials_checked_in_ == no_denials || denials_checked_in_ == version_) return;
+  denials_checked_in_ = no_denials;
+  for (Route& route : routes_) {
+    for (Participation& each : route.services) {
+      each.denied = each.denied && each.denied_in == generation_of(route);
+      if (each.denied) denials_checked_in_ = version_;
+    }
+  }
 }
 
 std::vector<Participant> RouteTable::participants(ServiceId universal) const {

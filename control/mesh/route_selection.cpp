@@ -80,7 +80,7 @@ void RouteTable::adopt(Route& route, Metric metric, Summary summary, Census cens
   route.gateways = gateways;
   if (is_news) announce(route, only_count);
   if (route.kind == RouteKind::split && metric.reachable() != before.reachable()) {
-    on_split_changed(metric.reachable(), now);
+    on_split_changed(route.gnode, metric.reachable(), now);
   }
 }
 

@@ -127,14 +127,20 @@ void RouteTable::check_for_split(RouteId id, Instant now) {
 }
 
 // Which routes go to which neighbours has changed.
-void RouteTable::on_split_changed(bool is_split_now, Instant now) {
+void RouteTable::on_split_changed(GNode gnode, bool is_split_now, Instant now) {
   is_split_now ? ++splits_ : --splits_;
   // More routes follow, and they may show that a node that is starting has a twin.
   if (is_split_now) members_changed_at_ = now;
   note_span_change({}, now);
   ++version_;
   for (Route& route : routes_) {
-    if (!route.metric.reachable()) continue;
+    if (!route.metric.reachable()) {
+      // It may be in the other part. Its route then returns one level at a time, and it must keep
+      // its keys until that is done.
+      if (is_split_now && route.in_map && settings_.space.contains(gnode, route.gnode))
+        route.lost_at = now;
+      continue;
+    }
     for (NeighbourSlot slot = 0; slot < std::ssize(peers_); ++slot) {
       const bool offered = slot < route.reports.size() && route.reports[slot].offered;
       if (peers_[slot].up && offered != is_for(route, peers_[slot])) enqueue(route, slot);

@@ -187,6 +187,7 @@ Instant RouteTable::poll(Instant now) {
     check_for_split(*id, now);
     review(routes_[*id], now);
   }
+  forget_stale_denials();
   if (missing_.expire(now)) note_missing_changed(now);
   return std::min(reviews_.earliest(), poll_summaries(now));
 }

@@ -82,6 +82,7 @@ class RouteTable {
   std::uint64_t census_version() const { return census_version_ + version_; }
   // It stays missing until there is a route to it.
   void note_missing(MissingGNode missing, Instant now);
+  void forget_missing(Instant now);
   std::span<const MissingGNode> missing() const { return missing_.list(); }
   // Those that would be missing if they vanished now.
   std::vector<GNode> siblings_with_records() const;
@@ -179,6 +180,7 @@ class RouteTable {
 
   // route_participation.cpp: the flood.
   Generation generation_of(const Route& route) const;
+  void forget_stale_denials();
   void note_participation(Route& route, ServiceId service, Instant now);
   void flood(Route& route, ServiceId service, Instant now);
 
@@ -189,7 +191,7 @@ class RouteTable {
   void revise_summaries(Level below, Instant now);
   void note_identity_change(Route& route, Instant now);
   void check_for_split(RouteId id, Instant now);
-  void on_split_changed(bool is_split_now, Instant now);
+  void on_split_changed(GNode gnode, bool is_split_now, Instant now);
 
   // route_census.cpp
   Census census_of(const Route& route) const;
@@ -207,6 +209,8 @@ class RouteTable {
   Generation generation_;
   Census own_census_;
   MissingGNodes missing_;
+  static constexpr std::uint64_t no_denials = UINT64_MAX;
+  std::uint64_t denials_checked_in_ = no_denials;  // A version.
   std::uint64_t census_version_ = 0;
   std::size_t splits_ = 0;
   std::size_t lingering_ = 0;

@@ -66,14 +66,22 @@ bool reserve_position(const RecordRequest& call, KeyState& state, Reply& reply, 
       append(kept, bytes_of(each));
     }
   }
-  std::ranges::sort(taken);
-  taken.erase(std::ranges::unique(taken).begin(), taken.end());
-  if (!chosen &&
-      taken.size() >= std::min<std::size_t>(space.gsize(level), max_automatic_children)) {
+  const auto is_full = [&](std::vector<Position>& positions) {
+    std::ranges::sort(positions);
+    positions.erase(std::ranges::unique(positions).begin(), positions.end());
+    return positions.size() >= std::min<std::size_t>(space.gsize(level), max_automatic_children);
+  };
+  if (!chosen && is_full(taken)) {
     write_answer(reply, Outcome::not_free);
     return false;
   }
-  if (!chosen) chosen = choose_position(taken, space.gsize(level), request);
+  // A newcomer in the place of a missing g-node would look like its return, and end a partition.
+  std::vector<Position> avoided = taken;
+  for (const GNode gnode : call.map->missing()) {
+    if (gnode.level == level) avoided.push_back(space.position(gnode.prefix, level));
+  }
+  if (!chosen)
+    chosen = choose_position(is_full(avoided) ? taken : avoided, space.gsize(level), request);
 
   append(kept, bytes_of(Reservation{request.applicant, (call.clock + life).count(), *chosen}));
   state.value = std::move(kept);

@@ -30,6 +30,8 @@ class Node final : private MessageSink {
   Instant poll(Instant now);
 
   void set_participation(ServiceId service, bool takes_part, Instant now);
+  void expect_return() { mesh_.expect_return(); }
+  void forget_missing(Instant now) { mesh_.forget_missing(now); }
   // As `peerplane status` has it.
   bool ready(Instant now) const;
   // For a node that was given memory.

@@ -46,7 +46,7 @@ class Caller {
   // Whether a request of this size would escape `overloaded`.
   bool has_room(std::size_t request_size, bool internal = false) const;
   Duration longest_round_trip() const;
-  // For a node that has a new address: sent again from there, a request might take effect twice.
+  // As timeouts, so that they are not sent again.
   void end_sent_calls();
 
   void receive(const Message& message);

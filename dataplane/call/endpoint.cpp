@@ -11,6 +11,14 @@ void Endpoint::on_stall(Instant now) {
   services_.on_stall();
 }
 
+// A request that was sent from another address might take effect twice if it were sent again. One
+// that was written for a higher revision might be misread by the node that has just appeared.
+void Endpoint::on_new_terms(const MapSnapshot& map) {
+  if (map.self() != self_ || map.state().revision < revision_) caller_.end_sent_calls();
+  self_ = map.self();
+  revision_ = map.state().revision;
+}
+
 void Endpoint::receive(std::span<const Message> burst) {
   if (now() < deaf_until_) [[unlikely]] {
     return outbox_.drop(Drop::stale_call, burst.size());

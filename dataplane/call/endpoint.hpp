@@ -28,9 +28,8 @@ class Endpoint {
   void begin_turn(const MapSnapshot& map, Instant now) {
     pulse(now);
     outbox_.begin_turn(map, now);
-    if (map.self() != self_) [[unlikely]] {
-      self_ = map.self();
-      caller_.end_sent_calls();
+    if (map.self() != self_ || map.state().revision != revision_) [[unlikely]] {
+      on_new_terms(map);
     }
   }
   // Shows that the worker is running. This or a turn must come more often than settings.stall.
@@ -60,10 +59,12 @@ class Endpoint {
 
  private:
   void on_stall(Instant now);
+  void on_new_terms(const MapSnapshot& map);
 
   Instant last_pulse_ = never;
   Instant deaf_until_;
   Address self_;
+  Revision revision_ = Revision::first;
   Outbox outbox_;
   ServiceTable services_;
   Caller caller_;

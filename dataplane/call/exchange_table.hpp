@@ -30,6 +30,7 @@ struct Exchange {
   std::uint32_t index = 0;
   State state = State::free;
   MessageType reply_type = MessageType::answer;
+  bool had_no_effect = false;
   Instant began;
   Instant heard_at;
   Instant forget_at;
@@ -72,6 +73,7 @@ class ExchangeTable {
   }
 
   Exchange& operator[](std::uint32_t index) { return exchanges_[index]; }
+  std::deque<Exchange>& all() { return exchanges_; }  // Free ones too.
   std::size_t size() const { return indexes_.size(); }
 
  private:

@@ -69,6 +69,18 @@ void Responder::complete(const MessageHeader& ticket, const Reply& reply) {
   keep_and_send(*exchange, reply);
 }
 
+void Responder::forget_answers_without_effect(ServiceId service) {
+  for (Exchange& exchange : exchanges_.all()) {
+    const bool has_answer =
+        exchange.state == Exchange::State::replied || exchange.state == Exchange::State::sending;
+    if (!has_answer || !exchange.had_no_effect || exchange.request.service != service) continue;
+    release_buffers(exchange);
+    exchange.reply.clear();
+    exchange.state = Exchange::State::replied;
+    exchange.reply_type = MessageType::busy;
+  }
+}
+
 void Responder::execute(Service& service, const Request& request) {
   counters_.executed.add();
   run_request(service, request, outbox_.now(), reply_);
@@ -151,6 +163,7 @@ void Responder::keep_and_send(Exchange& exchange, const Reply& reply) {
   }
   exchange.reply.assign(reply.body().begin(), reply.body().end());
   exchange.reply_type = reply.type();
+  exchange.had_no_effect = reply.had_no_effect();
   charge(exchange, exchange.reply.size());
   if (exchange.reply.size() <= max_content_size) {
     exchange.state = Exchange::State::replied;

@@ -46,6 +46,7 @@ class Reply {
     if (size > storage_.size()) storage_.resize(size);
     type_ = MessageType::answer;
     size_ = size;
+    had_no_effect_ = false;
     return {storage_.data(), size};
   }
   // Nothing was done, and the origin should ask the next node.
@@ -71,12 +72,17 @@ class Reply {
     type_ = MessageType::progress;
   }
 
+  // Of an answer to a write. See Responder::forget_answers_without_effect.
+  void mark_no_effect() { had_no_effect_ = true; }
+  bool had_no_effect() const { return had_no_effect_; }
+
   bool deferred() const { return type_ == MessageType::progress; }
   MessageType type() const { return type_; }
   Bytes body() const { return {storage_.data(), size_}; }
 
  private:
   MessageType type_ = MessageType::answer;
+  bool had_no_effect_ = false;
   std::size_t size_ = 0;
   Buffer storage_;
 };

@@ -12,6 +12,7 @@ MapSnapshot::MapSnapshot(const AddressSpace& space, Address self, MapContents co
       version_(contents.version),
       network_size_(contents.network_size),
       participants_(std::move(contents.participants)),
+      missing_(std::move(contents.missing)),
       own_generations_(contents.own_generations) {
   has_exceptions_ = std::ranges::any_of(contents.entries, [&](const ForwardingEntry& entry) {
     return !space.contains(space.parent(entry.destination), self);

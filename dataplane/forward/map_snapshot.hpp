@@ -39,6 +39,7 @@ struct MapContents {
   std::vector<Participant> participants;
   std::vector<Adjacency> adjacencies;  // By NeighbourSlot.
   std::vector<ServiceId> own_services;
+  std::vector<GNode> missing;  // Siblings that had records, and may return.
   std::array<Generation, AddressSpace::max_levels> own_generations{};  // By level.
   bool serving = true;
   NetworkState state;
@@ -57,6 +58,7 @@ class MapSnapshot {
   NetworkState state() const { return state_; }
   Generation own_generation(Level level) const { return own_generations_[level.value]; }
   std::span<const Participant> participants() const { return participants_; }
+  std::span<const GNode> missing() const { return missing_; }
   // The map on which H_t is computed for this service. This node is on it in any case.
   const VisibleMap& visible(ServiceId service) const {
     for (const auto& [id, map] : visible_) {
@@ -104,6 +106,7 @@ class MapSnapshot {
   std::uint64_t version_;
   std::uint64_t network_size_;
   std::vector<Participant> participants_;
+  std::vector<GNode> missing_;
   std::array<Generation, AddressSpace::max_levels> own_generations_;
 };
 

@@ -78,6 +78,7 @@ void Database::on_new_map() {
     const bool was_absent = life_++ > 0;
     takes_part_ = takes_part;
     territory_.give_up();
+    context_.endpoint.responder().forget_answers_without_effect(context_.service());
     context_.holdings.set_joined(false);
     if (was_absent) repair_.forget_all();
     if (takes_part) context_.tasks.spawn(join(life_, was_absent));
@@ -87,6 +88,7 @@ void Database::on_new_map() {
   const Duration wait = coherence_time() + (stalled ? context_.endpoint.settings().stall : 0s);
   if (territory_.follow(map.visible(context_.service()), context_.now(), wait)) {
     context_.holdings.forget_retrievals();
+    context_.endpoint.responder().forget_answers_without_effect(context_.service());
   }
   // Nodes of the first revision drop copies without notice, so the ledger may be wrong.
   const Revision revision = map.state().revision;

@@ -129,6 +129,7 @@ struct KeyState {
 
   void merge(const Copy& copy) {
     kept_until = std::max(kept_until, copy.kept_until);
+    if (copy.version == version) expiry = std::min(expiry, copy.expiry);
     if (copy.version <= version) return;
     value.assign(copy.value.begin(), copy.value.end());
     version = copy.version;

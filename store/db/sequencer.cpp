@@ -127,7 +127,10 @@ Task Sequencer::work_off(KeyHash hash) {
       bool ignored = false;
       co_await serve(queue.key, hash, std::span(batch).subspan(i, 1), ignored);
     }
-    for (const Waiting& waiting : batch) {
+    for (Waiting& waiting : batch) {
+      // A retransmission may have taken effect on the node that has the key now.
+      if (waiting.reply.had_no_effect() && waiting.losses != territory_.losses())
+        waiting.reply.redo();
       context_.endpoint.responder().complete(waiting.ticket, waiting.reply);
       --waiting_;
       waiting_bytes_ -= waiting.body.size();
@@ -202,8 +205,9 @@ Task Sequencer::serve(Bytes key, KeyHash hash, std::span<Waiting> batch, bool& h
     if (result == Commit::done || waiting.reply.type() == MessageType::redo) continue;
     // An earlier hash node may still be finding room for it.
     const bool is_ours_alone = !waiting.repeated || waiting.began > territory_.grew_at();
-    write_answer(waiting.reply,
-                 had_no_room && is_ours_alone ? Outcome::out_of_memory : Outcome::timeout);
+    const bool is_refused = had_no_room && is_ours_alone;
+    write_answer(waiting.reply, is_refused ? Outcome::out_of_memory : Outcome::timeout);
+    if (is_refused) waiting.reply.mark_no_effect();
   }
   co_return true;
 }
@@ -230,15 +234,16 @@ bool Sequencer::apply_all(Turn& turn, std::span<Waiting> batch) {
     if ((is_write && may_be_done(waiting, request.head.stamp, foreign)) ||
         now >= waiting.began + waiting.ticket.lifetime_s * 1s) {
       write_answer(waiting.reply, Outcome::timeout);
-    } else if (const RecordLogic& logic = context_.settings.logic) {
-      changed |= logic({KeySpace::without_scope(turn.key), turn.to.scope, request.value,
-                        is_read_only(request.head.operation), now,
-                        Duration(context_.clock.read(now)), &context_.endpoint.map()},
-                       turn.state, waiting.reply);
-    } else {
-      changed |=
-          apply(request, turn.state, {now, waiting.began, may_be_partitioned}, waiting.reply);
+      continue;
     }
+    const RecordLogic& logic = context_.settings.logic;
+    const bool has_effect =
+        logic ? logic({KeySpace::without_scope(turn.key), turn.to.scope, request.value, !is_write,
+                       now, Duration(context_.clock.read(now)), &context_.endpoint.map()},
+                      turn.state, waiting.reply)
+              : apply(request, turn.state, {now, waiting.began, may_be_partitioned}, waiting.reply);
+    if (is_write && !has_effect) waiting.reply.mark_no_effect();
+    changed |= has_effect;
   }
   if (changed) {
     foreign_clock(turn.hash) = foreign;

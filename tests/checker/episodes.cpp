@@ -153,11 +153,13 @@ void Trial::forgo_linearizability(Duration length) {
 
 void Trial::partition() {
   const bool restarts = random_.chance(0.4);
+  const bool stops_first = !restarts && random_.chance(0.3) && stop_for_a_while(0);
   if (restarts) come_to_rest();
   const Duration length = up_to(4s);
   forgo_linearizability(length);
-  const auto border = static_cast<NodeIndex>(random_.below(features_.nodes - 1));
+  const auto border = static_cast<NodeIndex>(stops_first ? 0 : random_.below(features_.nodes - 1));
   cluster_.cut(border);
+  if (stops_first) cluster_.boot(0);
   if (restarts) restart_in_partition(border == 0 ? 0 : cluster_.any_node());
   clients_pause_ = false;
   work_for(length / 2);
@@ -166,6 +168,22 @@ void Trial::partition() {
   cluster_.heal();
   work_until_ready();
   check_last_writes();
+}
+
+// As on SIGTERM. Returns whether the node is down.
+bool Trial::stop_for_a_while(NodeIndex node) {
+  if (!may_crash(node) || !cluster_.stores(node) || !is_plausible(cluster_.wall_clock(node)) ||
+      features_.clock_steps || features_.min_nodes > 1) {
+    return false;
+  }
+  cluster_.network().act(node, [](Node& it) { it.expect_return(); });
+  begin_leaving(node);
+  work_until_ready();
+  come_to_rest();
+  if (cluster_.stores(node)) return false;
+  crash(node);
+  work_until_ready();
+  return true;
 }
 
 // It keeps its state_dir, since it may be the only node here that knew of the other side. If it is

@@ -48,6 +48,7 @@ class Trial {
   void crash_during_repair();
   void forgo_linearizability(Duration length);
   void partition();
+  bool stop_for_a_while(NodeIndex node);
   void restart_in_partition(NodeIndex node);
   void long_stall();
   void twin();

@@ -60,12 +60,36 @@ def test_tombstones_cost_nothing_more_in_a_whole_network(mesh):
     wait_until_whole(mesh)
     wait_for(lambda: tombstones(mesh.nodes) == 0, "the tombstones to go")
 
-    # A node that has handed its records over is not missing.
-    assert last.process.stop() == 0
+    # A node that has left for good is not missing.
+    assert last.cli("leave").returncode == 0 and last.process.wait() == 0
     last.killed = True
     mesh.wait_ready()
     assert not first.status()["may_be_partitioned"]
     assert delete_all(first) == {0} and tombstones(mesh.nodes[:-1]) == 0
+
+    # Nor is one that crashed, once that has been said of it.
+    mesh.nodes[2].kill()
+    mesh.wait_ready()
+    assert first.status()["missing"] == ["2:*:*"]
+    assert first.cli("forget-missing").returncode == 0
+    wait_until_whole(mesh)
+    assert delete_all(first) == {0} and tombstones(line.left) == 0
+
+
+def test_a_delete_wins_over_a_node_that_stopped_cleanly_and_started_cut_off(mesh):
+    line = Line(mesh, left=3)
+    mesh.start()
+    alone, = line.right
+    assert alone.process.stop() == 0
+    line.cable.is_cut = True
+    alone.start()
+    line.wait_apart()
+    set_all(alone, "earlier")
+    assert alone.redis()("SET", "timer", "v", "EX", 3) == "OK"
+    wait_for(lambda: alone.redis()("GET", "timer") is None, "the stop to be long past")
+    assert delete_all(line.left[0]) == {0}
+    line.heal()
+    assert get_all(alone) == {None}
 
 
 def test_the_side_with_fewer_than_min_nodes_refuses_and_keeps_no_lock_from_the_other(mesh):

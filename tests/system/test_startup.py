@@ -49,14 +49,16 @@ def test_check_says_how_to_mend_the_host(folder):
     assert done.returncode == 1 and "there is no PCI device fffe:ff:1f.7; see" in done.stdout
 
 
-def test_the_service_manager_is_told_when_the_node_is_ready(mesh, folder):
+@pytest.mark.parametrize("min_nodes, message", [
+    (1, b"READY=1"), (2, b"EXTEND_TIMEOUT_USEC=600000000")])
+def test_the_service_manager_is_told_when_the_node_is_ready(mesh, folder, min_nodes, message):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
         manager.bind(str(folder / "notify"))
         manager.settimeout(30)
-        node = mesh.add("0:0:0")
+        node = mesh.add("0:0:0", store={"min_nodes": min_nodes})
         node.prefix, node.links = ["env", f"NOTIFY_SOCKET={folder}/notify"], [memif_pair(0)[0]]
         node.start()
-        assert manager.recv(100) == b"READY=1" and node.status()["ready"]
+        assert manager.recv(100) == message and node.status()["ready"] == (min_nodes == 1)
 
 
 def test_a_cpu_that_is_not_there_is_named(folder):

@@ -31,6 +31,8 @@ def test_two_nodes_with_one_fixed_address_stop_serving_until_one_goes(mesh, betw
             assert reply.startswith("CLUSTERDOWN") and "address" in reply
     assert b"\npeerplane_address_conflict 1\n" in urllib.request.urlopen(
         f"http://127.0.0.1:{port}/metrics").read()
+    refused = first.cli("leave")
+    assert refused.returncode == 1 and b"while another has its address" in refused.stderr
     for node in others:
         assert get_all(node) == {b"before"}
         set_all(node, "during", stem="new")

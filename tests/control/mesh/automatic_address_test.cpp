@@ -65,6 +65,23 @@ TEST(AutomaticAddress, JoinersTakeTheMiddleOfTheWidestGapAndAFullGNodeLeadsToANe
   EXPECT_EQ(addresses, "0:0 0:2 0:3 0:1 4:0 4:2 ");
 }
 
+TEST(AutomaticAddress, IsNotThatOfAMissingNode) {
+  Layout layout = AutoNetwork::line({8}, 2);
+  layout.addresses.emplace_back();
+  layout.links.push_back({0, 2});
+  AutoNetwork network(layout, seed(), 1);
+  network.boot(0);
+  network.boot(1);
+  ASSERT_TRUE(network.becomes_one());
+  const Address missing = network.found(1);
+  network.crash(1);
+  network.run_for(30s);
+  network.boot(2);
+  ASSERT_TRUE(network.becomes_one());
+  EXPECT_NE(network.found(2), missing);
+  EXPECT_TRUE(network.node(2).map().state().may_be_partitioned);
+}
+
 TEST(AutomaticAddress, IsKeptThroughRestarts) {
   AutoNetwork network(AutoNetwork::line({}, 3));
   network.boot_all();

@@ -42,6 +42,29 @@ TEST_F(NetworkCensus, EveryNodeKnowsOfAMissingOneUntilItReturns) {
   expect_partitioned(false);
 }
 
+TEST_F(NetworkCensus, AnyNodeCanHaveAllForgetThoseThatAreMissingNowButNotLaterOnes) {
+  start();
+  network.crash(1);
+  expect_partitioned(true);
+  network.act(4, [&](Node& node) { node.forget_missing(network.now()); });
+  expect_partitioned(false);
+  network.crash(2);
+  expect_partitioned(true);
+}
+
+TEST(LongHold, ASilentNeighbourKeepsTombstonesBeforeItCostsARoute) {
+  TestNetwork network(Layout::line({4}, {"0", "1", "2"}),
+                      [](NodeIndex, NodeSettings& settings) { settings.hold = 3s; });
+  network.boot_all();
+  network.run_for(20s);
+  ASSERT_FALSE(network.node(0).map().state().may_be_partitioned);
+  network.cut_both_ways(1, 2);
+  // The side that lost its carrier would serve after four hellos and δ.
+  network.run_for(600ms);
+  EXPECT_TRUE(network.node(0).map().state().may_be_partitioned);
+  EXPECT_EQ(network.node(0).map().network_size(), 3U);
+}
+
 TEST_F(NetworkCensus, ANodeThatHoldsNothingIsNotMissed) {
   client = 4;
   start();

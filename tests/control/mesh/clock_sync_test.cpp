@@ -63,6 +63,15 @@ TEST_F(Clocks, ASmallerNetworkTakesTheLargerOnesClockAndItsRecordsCanStillBeRepl
   expect_errors(0s);
 }
 
+TEST_F(Clocks, ALoneNodeIsNotMovedByAJoinerThatIsAhead) {
+  wall_errors[1] = ten_years;
+  for (NodeIndex node = 0; node < network.size(); ++node) {
+    network.boot(node);
+    network.settle();
+  }
+  expect_errors(0s);
+}
+
 TEST_F(Clocks, AStepOfAWallClockMovesNothing) {
   network.boot_all();
   network.settle();

@@ -79,5 +79,28 @@ TEST_F(Participation, AStaleBeliefCostsADetourAndIsUnlearnedFromTheInsideOut) {
   EXPECT_EQ(respondent(0, to("2:0:0")), "2:2:3");
 }
 
+TEST(Denial, IsNotBelievedAgainWhenTheSameMembersAreLeft) {
+  TestNetwork network(Layout::line({4, 4}, {"0:0", "1:0", "1:1"}),
+                      [](NodeIndex node, NodeSettings& settings) { settings.stores = node != 1; });
+  const auto is_believed = [&] {
+    const GNode far = network.space().gnode(network.address(2), {1});
+    return network.node(0).map().visible(store_service).sees(far);
+  };
+  const auto set_cut = [&](bool cut) {
+    network.cut_both_ways(1, 2, cut);
+    network.settle();
+  };
+  network.boot_all();
+  network.settle();
+  set_cut(true);
+  network.store(0, Operation::read, network.key_aimed_at(2, "key"));
+  network.settle();
+  ASSERT_FALSE(is_believed());
+  set_cut(false);
+  ASSERT_TRUE(is_believed());
+  set_cut(true);
+  EXPECT_TRUE(is_believed());
+}
+
 }  // namespace
 }  // namespace peerplane::test

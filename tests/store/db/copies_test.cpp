@@ -244,6 +244,31 @@ TEST_F(Copies, ARecordThatWasShortOfRoomGetsItsCopyOnceThereIsSome) {
   EXPECT_EQ(total(&StoreCounters::records), 6U);
 }
 
+TEST_F(Copies, AnInsertThatOneNodeRefusedAndTheNextExecutedIsNotSaidToBeRefused) {
+  boot();
+  const std::string key = key_of(0);
+  write(key, "old", 100ms);
+  network.hooks().filter = [](NodeIndex, NodeIndex to, MutableBytes payload) {
+    return to != 5 || load<MessageType>(&payload[sizeof(LinkHeader)]) != MessageType::answer;
+  };
+  Completion insert;
+  network.act(5, [&](Node& node) {
+    node.worker(0, network.now())
+        .store()
+        .start({.operation = Operation::insert, .key = to_bytes(key), .value = to_bytes("new")},
+               insert, 0);
+  });
+  for (const bool takes_part : {false, true}) {
+    network.run_for(takes_part ? 1s : 20ms);
+    network.act(
+        0, [&](Node& node) { node.set_participation(store_service, takes_part, network.now()); });
+  }
+  network.run_for(1s);
+  network.hooks().filter = {};
+  EXPECT_EQ(network.finish(insert).stored().outcome, Outcome::timeout);
+  EXPECT_EQ(read(4, key), "new");
+}
+
 TEST_F(Copies, WhatALeaverRefusedIsSentToItIfItStays) {
   boot();
   write(key_of(0, "earlier"), "v");
