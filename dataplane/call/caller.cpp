@@ -108,6 +108,7 @@ Caller::OpenCall& Caller::open(const Call& call, CallObserver& observer, std::ui
   opened.given_exclusions.assign(call.exclusions.begin(), call.exclusions.end());
   opened.undetermined = false;
   opened.redos = 0;
+  opened.redone_attempt = 0;
   opened.aim.reset();
   forget_exclusions(opened);
   return opened;

@@ -73,6 +73,7 @@ class Caller {
     std::optional<std::string> refusal;
     bool undetermined = false;  // A g-node that may have executed it fell silent.
     unsigned redos = 0;
+    std::uint8_t redone_attempt = 0;  // The last that a hash node told it to redo.
 
     // Of the present attempt.
     std::optional<GNode> aim;  // Nothing until it has been sent.

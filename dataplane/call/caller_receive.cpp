@@ -13,6 +13,8 @@ Caller::OpenCall* Caller::find(const MessageHeader& header) {
 void Caller::receive(const Message& message) {
   const MessageHeader& header = message.header;
   OpenCall* call = find(header);
+  // A redo may take back an answer that had no effect, and overtake it on the way.
+  if (call != nullptr && header.id.attempt <= call->redone_attempt) call = nullptr;
   if (header.type == MessageType::answer_fragment) return on_answer_fragment(call, message);
   if (call == nullptr) return outbox_.drop(Drop::stale_call);
   // An answer settles the call even if it is to an earlier attempt: the request took effect.
@@ -26,6 +28,8 @@ void Caller::receive(const Message& message) {
       if (!outbox_.map().space().is_valid(header.origin)) return outbox_.drop(Drop::malformed);
       return on_refusal(*call, header.origin, message.body);
     case MessageType::redo:
+      call->redone_attempt = header.id.attempt;
+      drop_download(*call);
       return redo(*call);
     case MessageType::busy:
       call->flags |= flag::turned_away;

@@ -77,7 +77,8 @@ void Responder::forget_answers_without_effect(ServiceId service) {
     release_buffers(exchange);
     exchange.reply.clear();
     exchange.state = Exchange::State::replied;
-    exchange.reply_type = MessageType::busy;
+    // Only an origin that is still waiting makes a new attempt. A late duplicate has no effect.
+    exchange.reply_type = MessageType::redo;
   }
 }
 
@@ -117,6 +118,7 @@ Exchange* Responder::admit(const MessageHeader& header, std::size_t bytes) {
   release_buffers(*exchange);
   exchange->request = header;
   exchange->reply_type = MessageType::answer;
+  exchange->had_no_effect = false;
   exchange->forget_at =
       outbox_.now() + std::min<Duration>(header.lifetime_s * 1s, longest_call) + frame_lifetime;
   exchange->began = exchange->heard_at = outbox_.now();

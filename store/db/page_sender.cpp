@@ -13,7 +13,6 @@ struct PageSender::Offered {
 Task PageSender::send(const Cell& cell, std::uint64_t recipients, std::span<const Buffer> keys,
                       Outcome& outcome) {
   const Holdings& holdings = context_.holdings;
-  droppable_.clear();
   std::vector<Offered> records;
   for (const Buffer& key : keys) {
     Offered record{key, holdings.shard().hash(key), {}, context_.keys.destination(key).flow};
@@ -46,7 +45,6 @@ Task PageSender::send(const Cell& cell, std::uint64_t recipients, std::span<cons
   outcome.stranded |= context_.leaving() && !records.empty() &&
                       cell.sample.scope == context_.keys.space().top() &&
                       std::ranges::all_of(cell.members, &Member::leaving);
-  droppable_.clear();
   co_return true;
 }
 

@@ -1,5 +1,5 @@
 // Sends records of one cell to its members, and drops the copies that are then surplus. Owned by a
-// worker's Repair, which gives it one lot at a time.
+// worker's Repair.
 //
 // A node drops a copy only after `copies` nearer nodes have said that they hold it, and it tells
 // them beforehand. Otherwise they would go on believing that it has one, and would send it nothing
@@ -27,6 +27,9 @@ class PageSender {
   // `recipients` has a bit for each member. Fails if one of them is silent or has changed.
   Task send(const Cell& cell, std::uint64_t recipients, std::span<const Buffer> keys,
             Outcome& outcome);
+
+  // No send() is under way any more.
+  void end_step() { droppable_.clear(); }
 
   // Another node has just offered this key, and may count on our copy from now on. So whatever it
   // or the others have answered so far, the copy stays.

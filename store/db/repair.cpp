@@ -31,7 +31,19 @@ void Repair::check_fingerprint() {
       !std::equal(now.generations.begin(), now.generations.begin() + reach_.value,
                   surveyed_.generations.begin())) {
     request_round();
+    const Instant confirm_at = context_.now() + 2 * context_.settings.hello;
+    if (std::exchange(confirm_at_, confirm_at) == never) context_.tasks.spawn(confirm_survey());
   }
+}
+
+// A survey is answered from other nodes' maps. One of those may follow a change later than ours,
+// and nothing would then tell us that its answer was stale. So we ask again once all have had time.
+Task Repair::confirm_survey() {
+  TaskRunner& tasks = context_.tasks;
+  while (context_.now() < confirm_at_) co_await tasks.sleep_until(confirm_at_);
+  confirm_at_ = never;
+  request_round();
+  co_return true;
 }
 
 void Repair::on_new_map() {
@@ -106,21 +118,28 @@ Task Repair::survey() {
   reach_ = {};
   surveyed_at_ = context_.now();
   std::vector<Cell> cells;
-  for (std::vector<Destination> samples = ledger_.samples();
-       !samples.empty() && cells.size() < max_cells;) {
-    const std::size_t count = std::min({samples.size(), cells_at_once, max_cells - cells.size()});
-    if (!co_await resolve_into(cells, std::span(samples).first(count))) {
-      state_ = State::pausing;
-      co_return false;
-    }
-    std::erase_if(samples, [&](const Destination& sample) {
-      return find_cell(cells, context_.keys.space(), sample) != nullptr;
-    });
+  if (!co_await resolve_all(cells, ledger_.samples(), max_cells)) {
+    state_ = State::pausing;
+    co_return false;
   }
   cells_ = std::move(cells);
   // A node that is leaving sends all, since the others may have had no room before.
   if (!context_.leaving()) ledger_.skip_unchanged(cells_, round_);
   state_ = State::sending;
+  co_return true;
+}
+
+// Adds cells until each key has one, or there are `most`.
+Task Repair::resolve_all(std::vector<Cell>& cells, std::vector<Destination> keys,
+                         std::size_t most) {
+  const auto has_cell = [&](const Destination& key) {
+    return find_cell(cells, context_.keys.space(), key) != nullptr;
+  };
+  for (std::erase_if(keys, has_cell); !keys.empty() && cells.size() < most;
+       std::erase_if(keys, has_cell)) {
+    const std::size_t count = std::min({keys.size(), cells_at_once, most - cells.size()});
+    if (!co_await resolve_into(cells, std::span(keys).first(count))) co_return false;
+  }
   co_return true;
 }
 

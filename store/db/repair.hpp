@@ -23,7 +23,7 @@ class Repair {
   Round request_round() { return needed_ = schedule_round(); }
   bool has_finished(Round round) const { return ledger_.finished() >= round; }
   // Every record here is on all the nodes that should hold it and have room.
-  bool caught_up() const { return has_finished(needed_); }
+  bool caught_up() const { return has_finished(needed_) && confirm_at_ == never; }
   // An estimate of the records that are still to be looked at.
   std::uint64_t backlog() const {
     return scale_to(ledger_.share_due(needed_), context_.holdings.shard().records());
@@ -76,7 +76,7 @@ class Repair {
 
   // Records in any further cells are sent in every round.
   static constexpr std::size_t max_cells = 1024;
-  // So that a lost frame does not hold up the questions about other cells.
+  // So that a lost frame does not hold up the work on other cells.
   static constexpr std::size_t cells_at_once = 16;
   static constexpr unsigned buckets_per_turn = 16;
   static constexpr unsigned buckets_per_step = 1024;
@@ -88,6 +88,8 @@ class Repair {
   Task run();
   Task pause();
   Task survey();
+  Task confirm_survey();
+  Task resolve_all(std::vector<Cell>& cells, std::vector<Destination> keys, std::size_t most);
   Task resolve_into(std::vector<Cell>& cells, std::span<const Destination> keys);
   Task send_due_ranges();
   Task erase_all();
@@ -99,7 +101,10 @@ class Repair {
   Task step(std::uint64_t first, std::uint64_t last);
   void collect(const Record& record, RepairLedger::Range& range, Batch& batch);
   RepairLedger::MemberSet recipients(const Cell& cell, const Destination& key) const;
+  Task resolve_new_cells(std::vector<Cell>& cells, const Batch& batch, RepairLedger::Range& range);
   Task send(Batch batch, RepairLedger::Range& range);
+  Task send_page(const Cell& cell, std::size_t place, RepairLedger::MemberSet members,
+                 std::span<const Buffer> keys, RepairLedger::Range& range);
 
   DatabaseContext& context_;
   RepairLedger ledger_;
@@ -114,6 +119,7 @@ class Repair {
   Fingerprint surveyed_;
   Level reach_;
   Instant surveyed_at_;
+  Instant confirm_at_ = never;
   Instant revisit_at_ = never;
 };
 

@@ -19,7 +19,9 @@ Task Repair::step(std::uint64_t first, std::uint64_t last) {
     if (buckets % buckets_per_turn == 0) co_await context_.sleep(0s);
   }
   Task sending = send(std::move(batch), range);
-  if (!co_await sending) co_return false;
+  const bool is_sent = co_await sending;
+  sender_.end_step();
+  if (!is_sent) co_return false;
   ledger_.end_step(reached);
   cursor_ = reached + 1;
   co_return true;
@@ -41,43 +43,61 @@ RepairLedger::MemberSet Repair::recipients(const Cell& cell, const Destination& 
   return ledger_.recipients(cell, key, context_.self, /*to_all=*/context_.leaving());
 }
 
+// Afterwards `cells` has a cell for each key.
+Task Repair::resolve_new_cells(std::vector<Cell>& cells, const Batch& batch,
+                               RepairLedger::Range& range) {
+  std::vector<Destination> unknown;
+  unknown.reserve(batch.keys.size());
+  for (const Buffer& key : batch.keys) unknown.push_back(context_.keys.destination(key));
+  if (!co_await resolve_all(cells, std::move(unknown), SIZE_MAX)) co_return false;
+  while (cells_.size() < std::min(cells.size(), max_cells)) {
+    cells_.push_back(cells[cells_.size()]);
+    // A record that came meanwhile found no entry, and this step may have missed it.
+    range.entries.push_back({cells_.back(), range.has_unlisted ? 0 : UINT64_MAX});
+  }
+  range.has_unlisted |= cells.size() > max_cells;
+  co_return true;
+}
+
 Task Repair::send(Batch batch, RepairLedger::Range& range) {
   const AddressSpace& space = context_.keys.space();
   std::vector<Cell> cells = cells_;
+  if (!co_await resolve_new_cells(cells, batch, range)) co_return false;
   // By the place of the cell, and the members that the records go to.
   std::map<std::pair<std::size_t, RepairLedger::MemberSet>, std::vector<Buffer>> pages;
   for (Buffer& key : batch.keys) {
     const Destination to = context_.keys.destination(key);
-    if (find_cell(cells, space, to) == nullptr) {
-      if (!co_await resolve_into(cells, std::span(&to, 1))) co_return false;
-      if (cells.size() <= max_cells) {
-        cells_.push_back(cells.back());
-        // A record that came meanwhile found no entry, and this step may have missed it.
-        range.entries.push_back({cells.back(), range.has_unlisted ? 0 : UINT64_MAX});
-      } else {
-        range.has_unlisted = true;
-      }
-    }
     const Cell& cell = *find_cell(cells, space, to);
     pages[{&cell - cells.data(), recipients(cell, to)}].push_back(std::move(key));
   }
 
-  for (auto& page : pages) {
-    const std::size_t place = page.first.first;
-    PageSender::Outcome outcome;
-    Task sending = sender_.send(cells[place], page.first.second, page.second, outcome);
+  for (auto page = pages.begin(); page != pages.end();) {
+    std::vector<Task> sends;
+    for (; page != pages.end() && sends.size() < cells_at_once; ++page) {
+      const auto [place, members] = page->first;
+      sends.push_back(send_page(cells[place], place, members, page->second, range));
+    }
+    Task sending = context_.tasks.all_of(std::move(sends));
     if (!co_await sending) co_return false;
-    range.stranded |= outcome.stranded;
-    if (outcome.spilled) reach_ = space.top();
-    if (outcome.spilled) check_fingerprint();
-    if (outcome.kept_surplus) request_round();
-    if (place >= range.entries.size()) continue;
-    RepairLedger::Entry& entry = range.entries[place];
-    entry.has_records |= outcome.kept_any;
-    entry.cell.spilled |= outcome.spilled;
-    entry.lacks_room |= outcome.lacks_room;
-    if (outcome.kept_surplus) entry.supplied = 0;
   }
+  co_return true;
+}
+
+Task Repair::send_page(const Cell& cell, std::size_t place, RepairLedger::MemberSet members,
+                       std::span<const Buffer> keys, RepairLedger::Range& range) {
+  PageSender::Outcome outcome;
+  Task sending = sender_.send(cell, members, keys, outcome);
+  if (!co_await sending) co_return false;
+  range.stranded |= outcome.stranded;
+  if (outcome.spilled) reach_ = context_.keys.space().top();
+  if (outcome.spilled) check_fingerprint();
+  if (outcome.kept_surplus) request_round();
+  if (place >= range.entries.size()) co_return true;
+  RepairLedger::Entry& entry = range.entries[place];
+  entry.has_records |= outcome.kept_any;
+  entry.cell.spilled |= outcome.spilled;
+  entry.lacks_room |= outcome.lacks_room;
+  if (outcome.kept_surplus) entry.supplied = 0;
   co_return true;
 }
 

@@ -212,7 +212,10 @@ void Trial::long_stall() {
 void Trial::twin() {
   const NodeIndex original = cluster_.any_node();
   if (!may_crash(original) || original == cluster_.twin_neighbour()) return;
-  const bool hides_records = features_.copies == 1 || features_.full_nodes;
+  const bool hides_records =
+      features_.full_nodes || std::ranges::any_of(clients_.keys(), [&](const TrackedKey* key) {
+        return key->promised_copies <= 1 && cluster_.lies_in(original, key->place.home);
+      });
   if (hides_records) forgo_linearizability(2s);
   cluster_.start_twin_of(original);
   const auto has_noticed = [&](NodeIndex node) {
