@@ -8,9 +8,9 @@ bool Holdings::read(Bytes key, KeyHash hash, Instant now, KeyState& state) const
   state.kept_until = std::max(state.kept_until, held->kept_until());
   // Copies of one version expire a moment apart. A key would come back to life if one request went
   // by another node's copy, and the next by ours.
-  if (held->version() >= state.version) state.expiry = held->expiry();
-  if (held->version() > state.version) {
+  if (held->version() >= state.version) {
     state.version = held->version();
+    state.expiry = held->expiry();
     state.tag = held->tag();
     state.value.resize(held->value_size());
     held->copy_value(state.value);
