@@ -53,7 +53,7 @@ Layout Cluster::make_layout() {
 void Cluster::adjust(NodeIndex node, NodeSettings& settings) {
   settings.address = address(node);
   settings.workers = random_.chance(0.2) ? 2 : 1;
-  settings.stores = node == twin() || random_.chance(0.8);
+  settings.stores = node == twin() || (random_.chance(0.8) && may_store_);
   settings.min_nodes = features_.min_nodes;
   settings.database.copies = features_.copies;
   settings.database.max_listed_keys = random_.chance(0.5) ? 2 : 100;
@@ -90,7 +90,8 @@ void Cluster::run_for(Duration length) {
   }
 }
 
-void Cluster::boot(NodeIndex node) {
+void Cluster::boot(NodeIndex node, bool may_store) {
+  may_store_ = may_store;
   network_.boot(node);
   note(fmt::format("boot with {} worker(s){}:", network_.node(node).workers(),
                    nodes_[node].role == Role::client ? ", as a client" : ""),

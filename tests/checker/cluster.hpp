@@ -40,7 +40,7 @@ class Cluster {
 
   void run_for(Duration length);
 
-  void boot(NodeIndex node);
+  void boot(NodeIndex node, bool may_store = true);
   void crash(NodeIndex node);
   void join(NodeIndex node);
   // The node leaves once its hand-over is done, or stays if that cannot be.
@@ -119,6 +119,7 @@ class Cluster {
   Random& random_;
   std::size_t page_size_;
   std::vector<Truth> nodes_;
+  bool may_store_ = true;  // Of the node that is booting.
   NodeIndex twin_neighbour_ = 0;
   NodeIndex copied_ = 0;  // Whose address the twin has.
   Instant twin_until_;

@@ -187,14 +187,16 @@ bool Trial::stop_for_a_while(NodeIndex node) {
 }
 
 // It keeps its state_dir, since it may be the only node here that knew of the other side. If it is
-// alone, it also has only its wall clock to tell how long it was down.
+// alone, it also has only its wall clock to tell how long it was down. A client stays one, since
+// the other side may miss nobody here.
 void Trial::restart_in_partition(NodeIndex node) {
   if (!may_crash(node)) return;
   const bool is_alone = cluster_.network().working_neighbours(node).empty();
   if (is_alone && !is_plausible(cluster_.wall_clock(node))) return;
+  const bool stored = cluster_.stores(node);
   crash(node);
   if (!is_alone) cluster_.reset_wall_clock(node);
-  cluster_.boot(node);
+  cluster_.boot(node, /*may_store=*/stored);
 }
 
 void Trial::long_stall() {
