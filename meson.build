@@ -18,6 +18,9 @@ add_project_arguments(
     '-Wno-missing-field-initializers',
     # It takes the files of a unity source for headers.
     '-Wno-subobject-linkage',
+    # The code is also linked into a shared library. Without this GCC would inline no function that
+    # the dynamic linker could replace, and that is nearly all of them.
+    '-fno-semantic-interposition',
   ),
   language: 'cpp',
 )

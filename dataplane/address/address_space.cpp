@@ -43,6 +43,8 @@ AddressSpace::AddressSpace(std::span<const std::uint32_t> gsizes) {
     }
     low_bits_[level.value + 1] = UINT64_MAX >> (64 - shift);
   }
+  if (std::ranges::all_of(gsizes, std::has_single_bit<std::uint32_t>))
+    binary_bits_ = static_cast<std::uint8_t>(total_bits);
 }
 
 std::vector<std::uint32_t> AddressSpace::gsizes() const {
@@ -70,7 +72,7 @@ std::uint64_t AddressSpace::dist(Address target, Address node) const {
   return distance;
 }
 
-Address AddressSpace::from_hash(std::uint64_t hash) const {
+Address AddressSpace::from_digits_of(std::uint64_t hash) const {
   // The hash is read as a fraction, and the positions are its digits in the mixed radix.
   std::uint64_t bits = 0;
   for (std::size_t level = top_.value; level-- > 0;) {

@@ -67,7 +67,9 @@ class AddressSpace {
   // PeerServices' dist: how far `node` lies after `target`, wrapping round within each level.
   std::uint64_t dist(Address target, Address node) const;
   // Spreads a uniform hash evenly over all addresses, whatever the gsizes.
-  Address from_hash(std::uint64_t hash) const;
+  Address from_hash(std::uint64_t hash) const {
+    return binary_bits_ != 0 ? Address{hash >> (64 - binary_bits_)} : from_digits_of(hash);
+  }
 
   // "0:2:1", top level first. Throws InputError.
   Address parse(std::string_view text) const;
@@ -77,7 +79,10 @@ class AddressSpace {
   friend bool operator==(const AddressSpace&, const AddressSpace&) = default;
 
  private:
+  Address from_digits_of(std::uint64_t hash) const;
+
   Level top_;
+  std::uint8_t binary_bits_ = 0;  // Of an address, if all gsizes are powers of two.
   std::array<std::uint8_t, max_levels> shifts_{};
   std::array<Level, 65> level_of_width_{};
   std::array<std::uint64_t, max_levels + 1> low_bits_{};  // The fields of all lower levels.

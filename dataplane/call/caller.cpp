@@ -46,16 +46,20 @@ void Caller::contact_peer(const Call& call, CallObserver& observer, std::uint64_
   if (!has_room(size, call.internal)) return observer.on_result(tag, {CallStatus::overloaded});
 
   OpenCall& opened = open(call, observer, tag);
-  if (!try_at_once(opened)) begin_attempt(opened);
+  const MapSnapshot& map = outbox_.map();
+  if (!map.serving() || map.state().has_twin) return begin_attempt(opened);
+  const std::optional<GNode> aim = nearest(opened);
+  if (aim == GNode{map.self(), {}} && try_at_once(opened)) return;
+  reset_attempt(opened);
+  transmit_to(opened, aim);
 }
 
 // A call to this very worker needs no message, and so no timer and no memory of its answer.
 bool Caller::try_at_once(OpenCall& call) {
   const MapSnapshot& map = outbox_.map();
   const CallSettings& settings = outbox_.settings();
-  if (!map.serving() || (call.flags & flag::traced) != 0 ||
-      worker_of_flow(call.to.flow, settings.workers) != settings.worker ||
-      nearest(call) != GNode{map.self(), {}}) {
+  if ((call.flags & flag::traced) != 0 ||
+      worker_of_flow(call.to.flow, settings.workers) != settings.worker) {
     return false;
   }
   Service* service = services_.find(call.to.service);
@@ -124,25 +128,32 @@ void Caller::forget_exclusions(OpenCall& call) {
 
 void Caller::begin_attempt(OpenCall& call) {
   if (call.id.attempt == UINT8_MAX) return finish(call, {CallStatus::timeout});
+  reset_attempt(call);
+  transmit(call);
+}
+
+void Caller::reset_attempt(OpenCall& call) {
   ++call.id.attempt;
   call.aim.reset();
   call.exclude_at = never;
   call.upload.reset();
-  transmit(call);
 }
 
 // H_t is computed for every transmission, so a call follows the map as it heals.
 void Caller::transmit(OpenCall& call) {
-  const Instant now = outbox_.now();
   if (!outbox_.map().serving()) {
-    call.retransmit_at = now + startup_retry;
+    call.retransmit_at = outbox_.now() + startup_retry;
     return schedule(call, call.retransmit_at);
   }
   if (outbox_.map().state().has_twin && !outbox_.map().participates(call.to.service)) {
     const bool was_sent = call.aim || call.id.attempt > 1;
     return finish(call, {was_sent ? CallStatus::timeout : CallStatus::address_conflict});
   }
-  const std::optional<GNode> aim = nearest(call);
+  transmit_to(call, nearest(call));
+}
+
+void Caller::transmit_to(OpenCall& call, std::optional<GNode> aim) {
+  const Instant now = outbox_.now();
   if (call.aim && aim != call.aim) call.undetermined = true;
   if (!aim) {
     if (call.undetermined && !call.internal) return finish(call, {CallStatus::timeout});

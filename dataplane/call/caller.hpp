@@ -93,7 +93,9 @@ class Caller {
   OpenCall& open(const Call& call, CallObserver& observer, std::uint64_t tag);
   void forget_exclusions(OpenCall& call);
   void begin_attempt(OpenCall& call);
+  static void reset_attempt(OpenCall& call);
   void transmit(OpenCall& call);
+  void transmit_to(OpenCall& call, std::optional<GNode> aim);
   void send_request(const OpenCall& call);
   void exclude(OpenCall& call, GNode gnode, bool absent = false);
   void on_refusal(OpenCall& call, Address respondent, Bytes reason);

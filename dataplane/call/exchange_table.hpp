@@ -4,6 +4,7 @@
 // its next call. The table thus grows with concurrency, not with the request rate.
 #pragma once
 
+#include <boost/container/small_vector.hpp>
 #include <boost/unordered/unordered_flat_map.hpp>
 
 #include <deque>
@@ -26,6 +27,11 @@ struct Exchange {
     delivered,  // The origin has them all.
   };
 
+  // The answer to a plain write lies in the exchange itself.
+  using ReplyBuffer = boost::container::small_vector<std::byte, 16>;
+
+  Bytes reply_bytes() const { return {reply.data(), reply.size()}; }
+
   MessageHeader request;
   std::uint32_t index = 0;
   State state = State::free;
@@ -33,9 +39,9 @@ struct Exchange {
   bool had_no_effect = false;
   Instant began;
   Instant heard_at;
-  Instant forget_at;
+  Instant forget_at = never;
   std::size_t charged_bytes = 0;
-  Buffer reply;
+  ReplyBuffer reply;
   std::unique_ptr<Reassembly> upload;
   std::unique_ptr<FragmentSender> download;
 };
@@ -43,18 +49,25 @@ struct Exchange {
 class ExchangeTable {
  public:
   explicit ExchangeTable(const CallSettings& settings) : max_size_(settings.max_exchanges) {
-    if (settings.preallocate) indexes_.reserve(max_size_);
+    if (settings.preallocate) by_slot_.reserve(max_size_);
   }
 
   // The exchange of the call slot that `header` comes from, whatever its sequence.
   Exchange* find(const MessageHeader& header) {
-    const auto found = indexes_.find(key_of(header));
-    return found == indexes_.end() ? nullptr : &exchanges_[found->second];
+    const auto found = by_slot_.find(key_of(header));
+    return found == by_slot_.end() ? nullptr : found->second;
+  }
+  void prefetch(const MessageHeader& header) {
+    const auto* bytes = reinterpret_cast<const std::byte*>(find(header));
+    if (bytes == nullptr) return;
+    for (const std::size_t offset : {std::size_t{0}, sizeof(Exchange) / 2, sizeof(Exchange) - 1})
+      __builtin_prefetch(bytes + offset);
+    asm volatile("");  // Or GCC finds that this has no effect.
   }
 
   // For a call slot that has none. Null if the table is full.
   Exchange* add(const MessageHeader& header) {
-    if (indexes_.size() == max_size_) return nullptr;
+    if (by_slot_.size() == max_size_) return nullptr;
     if (free_.empty()) {
       free_.push_back(static_cast<std::uint32_t>(exchanges_.size()));
       exchanges_.emplace_back().index = free_.back();
@@ -62,19 +75,19 @@ class ExchangeTable {
     Exchange& exchange = exchanges_[free_.back()];
     free_.pop_back();
     exchange.request = header;
-    indexes_.emplace(key_of(header), exchange.index);
+    by_slot_.emplace(key_of(header), &exchange);
     return &exchange;
   }
 
   void remove(Exchange& exchange) {
-    indexes_.erase(key_of(exchange.request));
+    by_slot_.erase(key_of(exchange.request));
     free_.push_back(exchange.index);
     exchange = {.index = exchange.index};
   }
 
   Exchange& operator[](std::uint32_t index) { return exchanges_[index]; }
   std::deque<Exchange>& all() { return exchanges_; }  // Free ones too.
-  std::size_t size() const { return indexes_.size(); }
+  std::size_t size() const { return by_slot_.size(); }
 
  private:
   struct Key {
@@ -95,7 +108,7 @@ class ExchangeTable {
   }
 
   std::size_t max_size_;
-  boost::unordered_flat_map<Key, std::uint32_t, KeyHasher> indexes_;
+  boost::unordered_flat_map<Key, Exchange*, KeyHasher> by_slot_;
   std::deque<Exchange> exchanges_;
   std::vector<std::uint32_t> free_;
 };

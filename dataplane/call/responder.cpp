@@ -32,6 +32,9 @@ void Responder::serve(std::span<const Message> burst) {
   for (std::size_t i = 0; i < burst.size(); ++i)
     requests_[i].read_from(burst[i].header, burst[i].body);
   service->prepare(requests_);
+  for (std::size_t i = 0; i < burst.size() && burst.size() > 1; ++i) {
+    if (!requests_[i].read_only) exchanges_.prefetch(burst[i].header);
+  }
   for (std::size_t i = 0; i < burst.size(); ++i) {
     if (requests_[i].read_only) {
       serve_read(*service, burst[i].header, requests_[i]);
@@ -119,10 +122,12 @@ Exchange* Responder::admit(const MessageHeader& header, std::size_t bytes) {
   exchange->request = header;
   exchange->reply_type = MessageType::answer;
   exchange->had_no_effect = false;
-  exchange->forget_at =
+  const Instant forget_at =
       outbox_.now() + std::min<Duration>(header.lifetime_s * 1s, longest_call) + frame_lifetime;
+  // One that is in use has a wake-up already, no later than its old time.
+  if (forget_at < std::exchange(exchange->forget_at, forget_at))
+    wakeups_.wake_by(exchange->index, forget_at);
   exchange->began = exchange->heard_at = outbox_.now();
-  wakeups_.wake_by(exchange->index, exchange->forget_at);
   counters_.exchanges.set(exchanges_.size());
   return exchange;
 }
@@ -148,7 +153,7 @@ void Responder::repeat(Exchange& exchange, const MessageHeader& header) {
       exchange.request.id.attempt = std::max(exchange.request.id.attempt, header.id.attempt);
       return outbox_.respond(header, MessageType::busy);
     case Exchange::State::replied:
-      return outbox_.respond(header, exchange.reply_type, exchange.reply);
+      return outbox_.respond(header, exchange.reply_type, exchange.reply_bytes());
     case Exchange::State::sending:
       return;  // The fragments have their own timer.
     case Exchange::State::delivered:
@@ -169,10 +174,10 @@ void Responder::keep_and_send(Exchange& exchange, const Reply& reply) {
   charge(exchange, exchange.reply.size());
   if (exchange.reply.size() <= max_content_size) {
     exchange.state = Exchange::State::replied;
-    return outbox_.respond(exchange.request, exchange.reply_type, exchange.reply);
+    return outbox_.respond(exchange.request, exchange.reply_type, exchange.reply_bytes());
   }
   exchange.state = Exchange::State::sending;
-  exchange.download = std::make_unique<FragmentSender>(exchange.reply, exchange.request,
+  exchange.download = std::make_unique<FragmentSender>(exchange.reply_bytes(), exchange.request,
                                                        MessageType::answer_fragment);
   continue_download(exchange);
 }
@@ -257,7 +262,11 @@ void Responder::release_buffers(Exchange& exchange) {
   exchange.download.reset();
   // A short buffer is kept for the slot's next call, so that small writes do not allocate.
   constexpr std::size_t kept_capacity = 64;
-  if (exchange.reply.capacity() > kept_capacity) exchange.reply = Buffer();
+  if (exchange.reply.capacity() > kept_capacity) {
+    // Assigning an empty one would keep the memory.
+    std::destroy_at(&exchange.reply);
+    std::construct_at(&exchange.reply);
+  }
   charge(exchange, 0);
 }
 

@@ -32,6 +32,8 @@ class Responder {
   void receive(const Message& message);
   // Gives the reply that a service deferred. Not from within Service::execute.
   void complete(const MessageHeader& ticket, const Reply& reply);
+  // Before a run of complete(), so that their cache misses overlap.
+  void prefetch(const MessageHeader& ticket) { exchanges_.prefetch(ticket); }
   // For a service whose keys may now be served elsewhere. A write that changed nothing here left no
   // trace, so a retransmission may take effect there. Our answer must then not be sent again.
   void forget_answers_without_effect(ServiceId service);

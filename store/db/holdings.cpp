@@ -45,9 +45,8 @@ Acceptance Holdings::accept(const Copy& copy, KeyHash hash, Instant now, bool& i
 }
 
 void Holdings::confirm(Bytes key, KeyHash hash, Version version, Instant now) {
-  const auto held = shard_.peek(key, hash, now);
-  if ((held ? held->version() : Version{}) != version) return;
-  if (held) shard_.mark(key, hash, {.confirmed = true});
+  const bool held = shard_.confirm(key, hash, version);
+  if (!held && version_of(key, hash, now) != version) return;
   missed_.remove(hash);
   if (!joined_ || (!held && missed_.any(now))) retrieved_.add(hash);
 }

@@ -20,12 +20,6 @@ std::optional<Outcome> ClientRequest::fault(Ttl max_ttl) const {
   return std::nullopt;
 }
 
-MutableBytes write_answer(Reply& reply, Outcome outcome, Life remaining, std::size_t value_size) {
-  const MutableBytes body = reply.answer(sizeof(StoreAnswer) + value_size);
-  store(body.data(), StoreAnswer{outcome, remaining});
-  return body.subspan(sizeof(StoreAnswer));
-}
-
 void write_size(Reply& reply, Life remaining, std::size_t value_size) {
   const auto size = static_cast<std::uint32_t>(value_size);
   store(write_answer(reply, Outcome::ok, remaining, sizeof size).data(), size);

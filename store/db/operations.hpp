@@ -30,8 +30,12 @@ struct ClientRequest {
 };
 
 // Returns room for the value.
-MutableBytes write_answer(Reply& reply, Outcome outcome, Life remaining = {},
-                          std::size_t value_size = 0);
+inline MutableBytes write_answer(Reply& reply, Outcome outcome, Life remaining = {},
+                                 std::size_t value_size = 0) {
+  const MutableBytes body = reply.answer(sizeof(StoreAnswer) + value_size);
+  store(body.data(), StoreAnswer{outcome, remaining});
+  return body.subspan(sizeof(StoreAnswer));
+}
 
 // The answer to `inspect`.
 void write_size(Reply& reply, Life remaining, std::size_t value_size);

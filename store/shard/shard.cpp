@@ -47,10 +47,14 @@ bool Shard::put(Bytes key, KeyHash hash, Bytes value, Instant expiry, Version ve
 
 void Shard::mark(Bytes key, KeyHash hash, Marks marks) {
   const Reference slot = index_.find(key, hash);
-  if (slot == Reference::none) return;
-  RecordHeader header = record(slot).header();
-  header.marks = marks;
-  record(slot).stamp(header);
+  if (slot != Reference::none) record(slot).set_marks(marks);
+}
+
+bool Shard::confirm(Bytes key, KeyHash hash, Version version) {
+  const Reference slot = index_.find(key, hash);
+  if (slot == Reference::none || record(slot).version() != version) return false;
+  record(slot).set_marks({.confirmed = true});
+  return true;
 }
 
 bool Shard::erase(Bytes key, KeyHash hash, Instant now) {
@@ -95,7 +99,9 @@ bool Shard::overwrite(Reference old, Bytes key, KeyHash hash, Bytes value,
   const std::size_t old_chunks = StoredRecord::chunks_for(stored.value_size());
   DenseArray& slots = slots_[size_class];
   // A tombstone that finds no room of its own size stays in the larger slot.
-  const bool same_slot = size_class == size_class_at(old) ||
+  // The first test spares the common overwrite a cache miss in the table of pages.
+  const bool same_slot = (!stored.is_tombstone() && value.size() == stored.value_size()) ||
+                         size_class == size_class_at(old) ||
                          (header.is_tombstone && slots.push_takes_page(pool_) && !has_pages(1));
   const std::size_t tombstones_after =
       tombstones_ + (header.is_tombstone ? 1 : 0) - (stored.is_tombstone() ? 1 : 0);

@@ -108,6 +108,8 @@ class Shard {
                          Instant now, Instant kept_until = {}, Marks marks = {},
                          ExpiryTag tag = {});
   void mark(Bytes key, KeyHash hash, Marks marks);
+  // Marks it as confirmed, and returns true, if it is there with this version.
+  bool confirm(Bytes key, KeyHash hash, Version version);
   // Leaves no tombstone. Returns false if the record was absent or had expired.
   bool erase(Bytes key, KeyHash hash, Instant now);
 

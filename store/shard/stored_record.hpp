@@ -86,7 +86,12 @@ class StoredRecord {
     }
   }
 
-  void stamp(const RecordHeader& header) { set_header(header, shape()); }
+  void set_marks(Marks marks) {
+    Shape marked = shape();
+    marked.confirmed = marks.confirmed;
+    marked.doubted = marks.doubted;
+    store(bytes_ + sizeof(Lineage), marked);
+  }
 
   // Fills the slot. `first_chunk` is none, or a chain of the right length that this slot held.
   // Otherwise the caller has checked that `chunks` can grow by chunks_for(value.size()).

@@ -71,5 +71,15 @@ TEST(AddressSpace, HashesSpreadEvenlyOverOddGsizes) {
   }
 }
 
+// Nodes of all releases must agree on it.
+TEST(AddressSpace, AHashIsReadFromItsHighestBits) {
+  constexpr std::uint64_t hash = 0xfedc'ba98'7654'3210;
+  EXPECT_EQ(AddressSpace().from_hash(hash), Address{hash});
+  const AddressSpace binary{16, 2, 256};
+  EXPECT_EQ(binary.format(binary.from_hash(hash)), "15:1:219");
+  const AddressSpace mixed{16, 3};
+  EXPECT_EQ(mixed.format(mixed.from_hash(hash)), "15:2");
+}
+
 }  // namespace
 }  // namespace peerplane
