@@ -42,6 +42,7 @@ os = declare_dependency(
   dependencies: os_needs,
   link_with: static_library(
     'peerplane-os',
+    'os/open_sockets.cpp',
     'os/system.cpp',
     'os/udp_socket.cpp',
     'os/unix_socket.cpp',
@@ -64,9 +65,11 @@ io = declare_dependency(
     'io/ethernet_port.cpp',
     'io/ethernet_port_watch.cpp',
     'io/mbuf.cpp',
+    'io/memif_doorbell.cpp',
     'io/memif_hooks.cpp',
     'io/memif_keeper.cpp',
     'io/port.cpp',
+    'io/sleeper.cpp',
     'io/udp_port.cpp',
     'io/worker.cpp',
     cpp_args: '-DALLOW_EXPERIMENTAL_API',  # For rte_intr_fd_get.

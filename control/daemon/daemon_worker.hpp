@@ -46,6 +46,7 @@ class alignas(RTE_CACHE_LINE_SIZE) DaemonWorker final : public WorkerApplication
   Endpoint& endpoint() override { return node_.endpoint(); }
   bool poll(bool woken) override;
   int wake_fd() const override { return resp_.wake_fd(); }
+  Instant due() const override { return resp_.due(); }
 
   Dataplane& dataplane_;
   unsigned index_;

@@ -31,6 +31,7 @@ constexpr auto status_metrics = std::to_array<StatusMetric>({
     {"frames_received_total", "/frames/received", "Frames received."},
     {"frames_transmitted_total", "/frames/transmitted", "Frames transmitted."},
     {"frames_between_workers_total", "/frames/between_workers", "Frames passed to another worker."},
+    {"wake_ups_total", "/frames/wake_ups", "Sleeps of a worker that a frame ended."},
     {"messages_forwarded_total", "/frames/forwarded", "Messages forwarded for other nodes."},
     {"messages_delivered_total", "/frames/delivered", "Messages for this node."},
     {"calls_started_total", "/calls/started", "Calls made by this node."},

@@ -38,6 +38,7 @@ void RespServer::adopt(ClientSocket socket, const resp::Rules& rules, Instant no
 }
 
 bool RespServer::poll(Instant now, bool look_now) {
+  if (now >= release_at_) release_replies(now);
   if (connections_.empty()) return false;
   if (now >= next_sweep_) close_loiterers(now);
   if (look_now || now >= next_poll_) next_poll_ = poll_sockets() ? now : now + quiet_poll_period;
@@ -48,7 +49,7 @@ bool RespServer::poll(Instant now, bool look_now) {
     }
   }
   serving_.swap(scheduled_);
-  for (Connection* connection : serving_) serve(*connection);
+  for (Connection* connection : serving_) serve(*connection, now);
   const bool worked = !serving_.empty();
   serving_.clear();
   return worked;
@@ -75,7 +76,8 @@ bool RespServer::poll_sockets() {
     auto& connection = *static_cast<Connection*>(event.data.ptr);
     if ((event.events & EPOLLOUT) != 0) connection.output_blocked = false;
     if ((event.events & EPOLLIN) != 0) {
-      read(connection);
+      connection.came_early = !wants_input(connection);
+      if (!connection.came_early) read(connection);
     } else if ((event.events & (EPOLLERR | EPOLLHUP)) != 0) {
       connection.socket = {};
     }
@@ -102,13 +104,38 @@ void RespServer::write(Connection& connection) {
   connection.output_blocked = size < output.size();
 }
 
-void RespServer::serve(Connection& connection) {
+void RespServer::write_or_hold(Connection& connection, Instant now) {
+  const resp::Session& session = connection.session;
+  const bool more_follows = !session.idle() || session.yielded();
+  if (!more_follows || now >= connection.held_until || session.output().size() >= most_held) {
+    connection.held_since = connection.held_until = never;
+    write(connection);
+  } else if (!session.output().empty()) {
+    connection.held_since = std::min(connection.held_since, now);
+    connection.held_until = std::min(now + longest_pause, connection.held_since + longest_hold);
+    release_at_ = std::min(release_at_, connection.held_until);
+  }
+}
+
+// It looks at all connections, and so does that at most every millisecond.
+void RespServer::release_replies(Instant now) {
+  release_at_ = never;
+  for (const auto& [connection, owner] : connections_) {
+    if (now >= connection->held_until) {
+      schedule(*connection);
+    } else {
+      release_at_ = std::min(release_at_, std::max(connection->held_until, now + 1ms));
+    }
+  }
+}
+
+void RespServer::serve(Connection& connection, Instant now) {
   resp::Session& session = connection.session;
   connection.scheduled = false;
   if (connection.socket) {
     session.advance();
     const bool was_full = session.output().size() >= resp::Session::output_watermark;
-    write(connection);
+    write_or_hold(connection, now);
     if (session.yielded() || (was_full && !connection.output_blocked)) schedule(connection);
     if (session.starved() && !std::exchange(connection.starved, true)) {
       starved_.push_back(&connection);
@@ -149,9 +176,15 @@ void RespServer::count_buffers(Connection& connection) {
 
 // While the session is busy, TCP holds the client back. But a client that is not reading may be
 // stuck in a write, and then we must read on, or both would wait for ever.
+bool RespServer::wants_input(const Connection& connection) {
+  return !connection.input_ended && (connection.session.needs_input() || connection.output_blocked);
+}
+
+// Most clients send nothing more until they have their replies. So a socket is left out only once
+// it has shown to be ready too early, which spares two system calls for each pipeline.
 void RespServer::watch(Connection& connection) {
-  const bool reads =
-      !connection.input_ended && (connection.session.needs_input() || connection.output_blocked);
+  if (wants_input(connection)) connection.came_early = false;
+  const bool reads = !connection.input_ended && !connection.came_early;
   const std::uint32_t wanted = (reads ? EPOLLIN : 0U) | (connection.output_blocked ? EPOLLOUT : 0U);
   if (std::exchange(connection.watched, wanted) == wanted) return;
   epoll_event event{wanted, {.ptr = &connection}};

@@ -25,11 +25,17 @@ class RespServer {
   bool poll(Instant now, bool look_now);
 
   int wake_fd() const { return epoll_.get(); }
+  Instant due() const { return release_at_; }
   std::uint64_t connections() const { return connection_count_.get(); }
 
  private:
   // A system call in every turn would slow forwarding, so quiet sockets are polled this often.
   static constexpr Duration quiet_poll_period = 10us;
+  // A system call costs more than a command. So replies are held back while more of their pipeline
+  // is being served: until it pauses, or up to a time and a size.
+  static constexpr Duration longest_pause = 5ms;
+  static constexpr Duration longest_hold = 50ms;
+  static constexpr std::size_t most_held = 16 << 10;
   // For a client that must give a password.
   static constexpr Duration time_to_log_in = 10s;
   static constexpr std::size_t read_size = 64 << 10;
@@ -40,10 +46,14 @@ class RespServer {
     ClientSocket socket;  // Closed early if the client is gone.
     resp::Session session;
     Instant accepted_at;
+    // Of its unsent replies.
+    Instant held_since = never;
+    Instant held_until = never;
     std::size_t buffered = 0;  // As last counted.
     std::uint32_t watched = 0;
     bool scheduled = false;
     bool starved = false;
+    bool came_early = false;  // Input was ready while the session did not need it.
     bool input_ended = false;
     bool output_blocked = false;
   };
@@ -53,8 +63,11 @@ class RespServer {
   void schedule(Connection& connection);
   void read(Connection& connection);
   void write(Connection& connection);
-  void serve(Connection& connection);
+  void serve(Connection& connection, Instant now);
+  void write_or_hold(Connection& connection, Instant now);
+  void release_replies(Instant now);
   void count_buffers(Connection& connection);
+  static bool wants_input(const Connection& connection);
   void watch(Connection& connection);
 
   TtlClient& store_;
@@ -66,6 +79,7 @@ class RespServer {
   std::vector<Connection*> scheduled_;
   std::vector<Connection*> serving_;
   std::vector<Connection*> starved_;
+  Instant release_at_ = never;  // No connection's `held_until` is earlier.
   std::size_t buffered_ = 0;
   std::string read_buffer_;
   Counter connection_count_;

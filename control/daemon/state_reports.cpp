@@ -47,6 +47,7 @@ json::object frames(const RunningNode& node) {
     add(totals, "delivered", traffic.delivered.get());
     add(totals, "transmitted", traffic.transmitted.get());
     add(totals, "between_workers", traffic.handed_over.get());
+    add(totals, "wake_ups", traffic.wake_ups.get());
     add(totals, "busy_cycles", traffic.busy_cycles.get());
   }
   return totals;

@@ -13,7 +13,7 @@ Dataplane::Dataplane(const DataplaneSettings& settings)
   }
   make_pools();
   for (const auto& port : ports_) port->start(data_pool(port->socket()), board_.rcu);
-  // Nothing wakes a worker when a frame comes, and a fast NIC fills its ring in 100 µs.
+  // For queues that cannot wake their worker. A fast NIC fills its ring in 100 µs.
   const Duration longest_sleep = settings.poll ? 0us : settings.has_hardware() ? 50us : 1000us;
   for (unsigned index = 0; index < settings.workers(); ++index) {
     run_on(index, [&] {
@@ -71,6 +71,7 @@ void Dataplane::launch(unsigned worker, WorkerApplication& application) {
 
 void Dataplane::stop() {
   board_.stopping = true;
+  for (const auto& post : board_.posts) post->wake();
   eal_.join();
 }
 
@@ -90,6 +91,7 @@ void Dataplane::publish(MapSnapshot map, std::optional<KeyRing> keys,
   next->captures = captures_;
   auto old = std::exchange(current_, std::move(next));
   board_.map.store(current_.get());
+  for (const auto& post : board_.posts) post->wake();
   retired_.emplace_back(board_.rcu.start_grace_period(), std::move(old));
   reclaim();
 }

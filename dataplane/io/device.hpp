@@ -30,6 +30,11 @@ class Device {
   // A virtual device of this driver, such as "net_memif".
   bool is(std::string_view driver) const;
   bool is_virtual() const { return socket_ || is("net_") || is("eth_") || is("virtio_user"); }
+  bool is_memif_server() const {
+    const auto role = argument("role");
+    return is("net_memif") && (role == "server" || role == "master");
+  }
+  std::string_view memif_socket() const { return argument("socket").value_or("/run/memif.sock"); }
 
   // Tells one appearance of its interface or PCI device from the next. 0 while there is none.
   unsigned presence() const;

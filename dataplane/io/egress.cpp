@@ -35,17 +35,18 @@ void Egress::hand_over(unsigned worker, Handover handover) {
   filled_batches_ |= std::uint64_t{1} << worker;
 }
 
-void Egress::forward_sealed(const PublishedMap::NextHop& next, rte_mbuf* frame,
-                            std::uint16_t flow) {
-  resize_frame(frame, frame->data_len + seal_tag_size);
-  const MutableBytes bytes = frame_of(frame);
-  next.envelope.stamp(bytes.data(), bytes.size(), flow);
-  if (next.session != nullptr &&
-      next.session->seal(worker_, bytes.subspan(Envelope::payload_offset))) [[likely]] {
-    return transmit(next.link, frame);
+void Egress::seal_all() {
+  for (auto [next, frame] : unsealed_) {
+    if (next->session != nullptr &&
+        next->session->seal(worker_, frame_of(frame).subspan(Envelope::payload_offset)))
+        [[likely]] {
+      transmit(next->link, frame);
+    } else {
+      drops_.count(Drop::no_route);
+      free_mbufs({&frame, 1});
+    }
   }
-  drops_.count(Drop::no_route);
-  free_mbufs({&frame, 1});
+  unsealed_.clear();
 }
 
 void Egress::capture(LinkId link, const LinkAddress& station, Bytes payload, bool is_outgoing) {
@@ -104,6 +105,7 @@ void Egress::transmit_control(const ControlFrame& frame) {
 void Egress::flush() {
   for (const std::size_t way : open_ways_) send_bundle(way);
   open_ways_.clear();
+  if (!unsealed_.empty()) seal_all();
   for (Exit& exit : exits_) {
     // Control frames get any room in the ring first.
     if (exit.control && !exit.control->empty()) {
@@ -117,7 +119,7 @@ void Egress::flush() {
     std::vector<Handover>& batch = batches_[worker];
     WorkerPost& post = *board_.posts[worker];
     const std::size_t taken = post.handovers[worker_]->push(batch.data(), batch.size());
-    post.wake();
+    if (static_cast<unsigned>(worker) != worker_) post.wake();
     traffic_.handed_over.add(taken);
     for (Handover& refused : std::span(batch).subspan(taken)) {
       drops_.count(Drop::worker_queue_full);

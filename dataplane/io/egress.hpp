@@ -18,6 +18,7 @@ struct TrafficCounters {
   Counter transmitted;
   Counter handed_over;
   Counter busy_cycles;
+  Counter wake_ups;  // Sleeps that a frame ended.
   Counter uncaptured;
 };
 
@@ -37,7 +38,7 @@ class Egress final : public MessageSink {
     const PublishedMap::NextHop& next = map_->next_hops[gateway];
     if (map_->captures) [[unlikely]]
       capture_outgoing(gateway, frame);
-    if (map_->keys) return forward_sealed(next, frame, flow);
+    if (map_->keys) return seal_later(next, frame, flow);
     next.envelope.stamp(frame_of(frame).data(), frame->data_len, flow);
     transmit(next.link, frame);
   }
@@ -72,7 +73,15 @@ class Egress final : public MessageSink {
     const Port* port = nullptr;
   };
 
-  void forward_sealed(const PublishedMap::NextHop& next, rte_mbuf* frame, std::uint16_t flow);
+  // Frames are sealed a burst at a time. The cipher's code then stays in the instruction cache, the
+  // stores that wrote each frame have ended, and one frame's hashing overlaps the next one's AES.
+  void seal_later(const PublishedMap::NextHop& next, rte_mbuf* frame, std::uint16_t flow) {
+    resize_frame(frame, frame->data_len + seal_tag_size);
+    next.envelope.stamp(frame_of(frame).data(), frame->data_len, flow);
+    if (unsealed_.size() == unsealed_.capacity()) seal_all();
+    unsealed_.emplace_back(&next, frame);
+  }
+  void seal_all();
   void capture_outgoing(NeighbourSlot gateway, rte_mbuf* frame);
 
   // A `way` is a neighbour's slot, or max_neighbours more than a worker's index.
@@ -97,6 +106,9 @@ class Egress final : public MessageSink {
   std::uint64_t filled_batches_ = 0;            // A bit for each.
   std::vector<rte_mbuf*> bundles_;              // By way: the frame that is being filled.
   std::vector<std::size_t> open_ways_;
+  // They point into the map, so flush() comes before the next use_map().
+  boost::container::static_vector<std::pair<const PublishedMap::NextHop*, rte_mbuf*>, burst_size>
+      unsealed_;
   unsigned worker_;
   Switchboard& board_;
   const MbufPool& data_pool_;

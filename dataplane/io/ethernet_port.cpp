@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 #include <rte_dev.h>
 #include <spdlog/spdlog.h>
+#include <sys/socket.h>
 
 #include <algorithm>
 #include <charconv>
@@ -10,22 +11,15 @@
 
 #include "dataplane/io/dpdk_log.hpp"
 #include "dataplane/io/memif_hooks.hpp"
+#include "dataplane/os/open_sockets.hpp"
 #include "dataplane/os/unix_socket.hpp"
 
 namespace peerplane {
 namespace {
 
-// ixgbe spreads over no more, and a virtual function may be given no more.
-constexpr std::uint16_t max_queues = 16;
-
 int on_reset(std::uint16_t /*port*/, rte_eth_event_type /*event*/, void* flag, void* /*result*/) {
   *static_cast<std::atomic<bool>*>(flag) = true;
   return 0;
-}
-
-bool is_memif_server(const Device& device) {
-  const auto role = device.argument("role");
-  return device.is("net_memif") && (role == "server" || role == "master");
 }
 
 }  // namespace
@@ -59,6 +53,7 @@ EthernetPort::~EthernetPort() {
 void EthernetPort::detach() {
   if (id_ == RTE_MAX_ETHPORTS) return;
   link_up_ = false;
+  for (WakerSlot& slot : wakers_) slot.set(nullptr);
   if (running_.exchange(false)) {
     rcu_->synchronize();
     rte_eth_dev_stop(id_);
@@ -78,15 +73,18 @@ void EthernetPort::check(int result, std::string_view step) const {
 void EthernetPort::probe() {
   // EAL has already probed the hardware that was there at the start.
   if (device().is_virtual() || pool_ != nullptr) {
-    if (is_memif_server(device()) && device().argument("socket-abstract") == "no") {
+    if (device().is_memif_server() && device().argument("socket-abstract") == "no") {
       // A second port of this process may share the socket, which the driver then knows.
       try {
-        clear_stale_socket(device().argument("socket").value_or("/run/memif.sock"));
+        clear_stale_socket(device().memif_socket());
       } catch (const std::runtime_error&) {  // NOLINT(bugprone-empty-catch): probing reports it.
       }
     }
     take_dpdk_complaints();
+    std::optional<NewSockets> sockets;
+    if (device().is("net_af_packet")) sockets.emplace(AF_PACKET);
     check(rte_dev_probe(device().text().c_str()), "open");
+    if (sockets) wake_by_sockets(sockets->take(), 0);
   }
   rte_dev_iterator matches{};
   const std::string name(device().is_virtual() ? device().name() : device().text());
@@ -150,21 +148,37 @@ void EthernetPort::start_queues() {
   check(rte_eth_dev_info_get(id_, &info), "query");
   // Or a full ring would hold up the other queues, and their hellos.
   if (queues_ > 1) info.default_rxconf.rx_drop_en = 1;
+  std::optional<NewSockets> sockets;
+  if (device().is("net_af_xdp")) sockets.emplace(AF_XDP);
   for (std::uint16_t queue = 0; queue < queues_; ++queue) {
     check(rte_eth_rx_queue_setup(id_, queue, rx_descriptors_, socket(), &info.default_rxconf,
                                  pool_->get()),
           "set up a receive queue of");
+    if (sockets) wake_by_sockets(sockets->take(), queue);
     check(rte_eth_tx_queue_setup(id_, queue, tx_descriptors_, socket(), nullptr),
           "set up a transmit queue of");
   }
   if (device().is("net_memif")) {
-    memif_.emplace(id_, !is_memif_server(device()), running_, *rcu_);
+    memif_.emplace(id_, device(), running_, *rcu_, wakers_[0]);
     return check(memif_->start_error(), "start");
   }
   rte_eth_dev_callback_register(id_, RTE_ETH_EVENT_INTR_RESET, on_reset, &wants_reset_);
   check(rte_eth_dev_start(id_), "start");
   running_ = true;
   accept_hellos();
+}
+
+// The kernel's drivers open a socket for each queue, in order.
+void EthernetPort::wake_by_sockets(std::vector<FileDescriptor> sockets, std::uint16_t first_queue) {
+  for (std::size_t index = 0; index < sockets.size() && first_queue + index < max_queues; ++index)
+    wakers_[first_queue + index].set(std::make_shared<Waker>(std::move(sockets[index])));
+}
+
+std::shared_ptr<Waker> EthernetPort::waker(std::uint16_t queue) const {
+  // Otherwise a link that is down would keep its worker looking.
+  static const auto silent = std::make_shared<Waker>();
+  if (!running_ || (memif_ && !link_up())) return silent;
+  return queue < max_queues ? wakers_[queue].get() : nullptr;
 }
 
 // Hellos are multicast. An untrusted virtual function gets only the groups that it names, and a

@@ -28,6 +28,7 @@ class EthernetPort final : public Port {
   int socket() const override { return socket_; }
   unsigned buffers_held_to_receive() const override;
   unsigned buffers_held_to_transmit() const override;
+  std::shared_ptr<Waker> waker(std::uint16_t queue) const override;
   bool link_up() const override;
   DeviceDrops drops() const override;
 
@@ -53,6 +54,8 @@ class EthernetPort final : public Port {
   }
 
  private:
+  // ixgbe spreads over no more, and a virtual function may be given no more.
+  static constexpr std::uint16_t max_queues = 16;
   static constexpr Duration watch_period = 25ms;
   static constexpr Duration attach_period = 500ms;
 
@@ -60,6 +63,7 @@ class EthernetPort final : public Port {
   void probe();
   void configure(unsigned workers);
   void start_queues();
+  void wake_by_sockets(std::vector<FileDescriptor> sockets, std::uint16_t first_queue);
   void accept_hellos();
   void detach();
   void check(int result, std::string_view step) const;
@@ -79,6 +83,7 @@ class EthernetPort final : public Port {
   std::atomic<std::uint64_t> mac_{0};
   const MbufPool* pool_ = nullptr;
   Rcu* rcu_ = nullptr;
+  std::array<WakerSlot, max_queues> wakers_;  // By queue.
   std::optional<MemifKeeper> memif_;
 
   alignas(RTE_CACHE_LINE_SIZE) unsigned presence_ = 0;

@@ -8,6 +8,7 @@
 #include <atomic>
 #include <mutex>
 
+#include "dataplane/io/memif_doorbell.hpp"
 #include "dataplane/os/system.hpp"
 
 namespace peerplane {
@@ -82,6 +83,7 @@ int forget_socket(Watch watch) {
       dlsym(RTLD_NEXT, "rte_intr_callback_unregister"));
   // A disconnect marks the port as not connected, comes here, and then unmaps the rings.
   if (Rcu* readers = ring_readers) readers->synchronize();
+  MemifDoorbell::on_hang_up(watch.fd);
   if (is_memif_listener(watch.fd)) {
     watch.callback = on_peer_dialling;
     watch.argument = reinterpret_cast<void*>(-1);  // NOLINT(performance-no-int-to-ptr): any.

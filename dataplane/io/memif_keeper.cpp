@@ -35,13 +35,14 @@ void run_on_interrupt_thread(const std::function<void()>& work) {
 
 }  // namespace
 
-MemifKeeper::MemifKeeper(std::uint16_t port_id, bool is_client, std::atomic<bool>& running,
-                         Rcu& rcu)
+MemifKeeper::MemifKeeper(std::uint16_t port_id, const Device& device, std::atomic<bool>& running,
+                         Rcu& rcu, WakerSlot& waker)
     : port_id_(port_id), running_(running), rcu_(rcu) {
   run_on_interrupt_thread([&] {
     ++keepers;
     set_memif_ring_readers(&rcu_);
-    if (is_client) return check();
+    doorbell_.emplace(device, waker);
+    if (!device.is_memif_server()) return check();
     start_error_ = rte_eth_dev_start(port_id_);
     running_ = start_error_ == 0;
   });
@@ -52,6 +53,7 @@ MemifKeeper::~MemifKeeper() {
     rte_eal_alarm_cancel(on_alarm, this);
     if (running_) stop();
     rte_eth_dev_close(port_id_);
+    doorbell_.reset();
     if (--keepers == 0) set_memif_ring_readers(nullptr);
   });
 }
@@ -74,6 +76,7 @@ void MemifKeeper::check() {
     // A stalled server is waited for: more connections would fill its backlog, and then block.
     if (running_) stop();
     socket_ = socket_opened_by([this] { running_ = rte_eth_dev_start(port_id_) == 0; });
+    doorbell_->on_dialled(socket_);
     if (running_) {
       dial_at_ = now + pause_;
       pause_ = std::min(2 * pause_, longest_pause);

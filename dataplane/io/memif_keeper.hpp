@@ -9,9 +9,10 @@
 
 #include <atomic>
 #include <cstdint>
+#include <optional>
 
 #include "dataplane/base/time.hpp"
-#include "dataplane/io/memif_hooks.hpp"
+#include "dataplane/io/memif_doorbell.hpp"
 #include "dataplane/io/rcu.hpp"
 
 namespace peerplane {
@@ -20,7 +21,8 @@ class MemifKeeper {
  public:
   // Starts the port. `running` is set while workers may use it. Returns, in start_error(), the
   // negative errno of a server that cannot start; a client just tries again.
-  MemifKeeper(std::uint16_t port_id, bool is_client, std::atomic<bool>& running, Rcu& rcu);
+  MemifKeeper(std::uint16_t port_id, const Device& device, std::atomic<bool>& running, Rcu& rcu,
+              WakerSlot& waker);
   MemifKeeper(const MemifKeeper&) = delete;
   MemifKeeper& operator=(const MemifKeeper&) = delete;
   // Stops and closes the port.
@@ -46,6 +48,7 @@ class MemifKeeper {
   Rcu& rcu_;
   int start_error_ = 0;
   MemifSocket socket_;
+  std::optional<MemifDoorbell> doorbell_;
   Instant dial_at_;
   Duration pause_ = first_pause;
 };

@@ -7,6 +7,7 @@
 #include "dataplane/io/device.hpp"
 #include "dataplane/io/mbuf.hpp"
 #include "dataplane/io/rcu.hpp"
+#include "dataplane/io/waker.hpp"
 #include "dataplane/wire/envelope.hpp"
 
 namespace peerplane {
@@ -35,8 +36,8 @@ class Port {
   // How many buffers the device may keep, over all its queues.
   virtual unsigned buffers_held_to_receive() const { return 0; }
   virtual unsigned buffers_held_to_transmit() const { return 0; }
-  // Becomes readable when a frame comes. -1 if there is no such thing.
-  virtual int wake_fd() const { return -1; }
+  // For one sleep of the queue's worker. Null if nothing tells it of a frame, and it must look.
+  virtual std::shared_ptr<Waker> waker(std::uint16_t /*queue*/) const { return nullptr; }
   virtual bool link_up() const = 0;
   virtual DeviceDrops drops() const = 0;
 

@@ -80,8 +80,10 @@ struct alignas(RTE_CACHE_LINE_SIZE) WorkerPost {
     }
   }
 
-  // After pushing. A wake-up that is missed in the instant before a sleep costs that one sleep.
+  // After pushing. The fence pairs with that of Sleeper::arm: either the worker then finds what was
+  // pushed, or we find it asleep.
   void wake() {
+    std::atomic_thread_fence(std::memory_order_seq_cst);
     if (asleep.load(std::memory_order_relaxed) && asleep.exchange(false)) doorbell.ring();
   }
 

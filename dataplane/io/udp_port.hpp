@@ -16,7 +16,7 @@ class UdpPort final : public Port {
 
   void start(const MbufPool& pool, Rcu& /*rcu*/) override { pool_ = &pool; }
 
-  int wake_fd() const override { return socket_.fd(); }
+  std::shared_ptr<Waker> waker(std::uint16_t /*queue*/) const override { return waker_; }
   bool link_up() const override { return true; }
   DeviceDrops drops() const override;
 
@@ -48,6 +48,7 @@ class UdpPort final : public Port {
   };
 
   UdpSocket socket_;
+  std::shared_ptr<Waker> waker_ = std::make_shared<Waker>(FileDescriptor::copy_of(socket_.fd()));
   const MbufPool* pool_ = nullptr;
   Batch in_;
   Batch out_;

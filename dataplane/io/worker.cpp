@@ -10,14 +10,16 @@ Worker::Worker(unsigned index, Switchboard& board, std::span<const std::unique_p
                const MbufPool& data_pool, const MbufPool& control_pool, Duration longest_sleep)
     : index_(index),
       workers_(static_cast<unsigned>(board.posts.size())),
-      longest_sleep_(longest_sleep),
+      polls_(longest_sleep == Duration::zero()),
       board_(board),
       post_(*board.posts[index]),
+      sleeper_(post_, longest_sleep),
       egress_(index, board, ports, data_pool, control_pool, drops_, traffic_) {
   for (LinkId link = 0; link < std::ssize(ports); ++link) {
     for (std::uint16_t queue = 0; queue < ports[link]->queues(); ++queue) {
       if (owner_of_queue(link, queue, workers_) == index) {
         receive_queues_.push_back({ports[link].get(), link, queue, ports[link]->queues() > 1});
+        sleeper_.watch(*ports[link], queue);
       }
     }
   }
@@ -25,10 +27,6 @@ Worker::Worker(unsigned index, Switchboard& board, std::span<const std::unique_p
 
 void Worker::run(WorkerApplication& application) {
   endpoint_ = &application.endpoint();
-  wakers_ = {{post_.doorbell.fd(), POLLIN, 0}, {application.wake_fd(), POLLIN, 0}};
-  for (const ReceiveQueue& queue : receive_queues_) {
-    if (queue.port->wake_fd() >= 0) wakers_.push_back({queue.port->wake_fd(), POLLIN, 0});
-  }
   board_.rcu.online(index_);
   const std::uint64_t chore_cycles = rte_get_tsc_hz() / (1s / chore_period);
   bool woken = true;
@@ -47,10 +45,12 @@ void Worker::run(WorkerApplication& application) {
     if (busy) traffic_.busy_cycles.add(ended - began);
     began = ended;
     if (rest > Duration::zero()) {
-      sleep(rest);
-      woken = true;
+      woken = rest_for(rest, application);
+      chores_at = 0;
       began = rte_rdtsc();
-    } else if (!busy && longest_sleep_ > Duration::zero()) {
+    } else if (sleeper_.is_armed()) {
+      sleeper_.disarm();
+    } else if (!busy && !polls_) {
       // Where nodes outnumber the cores, the one that has the next frame may be waiting for this.
       sched_yield();
       began = rte_rdtsc();
@@ -79,10 +79,22 @@ void Worker::process(const ReceiveQueue& from, Burst burst) {
   const bool sealed = map_->keys.has_value();
   const bool captures = map_->captures;
   std::size_t forwarded = 0;
-  for (rte_mbuf* frame : burst) {
+  // All are opened first, for the reasons that Egress seals them all last.
+  struct Opened {
+    explicit Opened(rte_mbuf* received) : frame(received) {}
+
+    rte_mbuf* frame;
     MutableBytes payload;
-    auto cause = frame->nb_segs == 1 ? Envelope::open(frame_of(frame), payload) : Drop::oversized;
-    if (sealed && !cause) cause = unseal(from, frame_of(frame), payload);
+    std::optional<Drop> cause;
+  };
+  boost::container::static_vector<Opened, burst_size> opened;
+  for (rte_mbuf* frame : burst) {
+    Opened& each = opened.emplace_back(frame);
+    each.cause =
+        frame->nb_segs == 1 ? Envelope::open(frame_of(frame), each.payload) : Drop::oversized;
+    if (sealed && !each.cause) each.cause = unseal(from, frame_of(frame), each.payload);
+  }
+  for (const auto& [frame, payload, cause] : opened) {
     if (captures && !payload.empty()) [[unlikely]] {
       egress_.capture(from.link, from.port->sender(frame_of(frame)).value_or(LinkAddress{}),
                       payload, false);
@@ -199,15 +211,17 @@ void Worker::deliver_later(rte_mbuf* frame) {
   spent_.push_back(frame);
 }
 
-// Answers leave before the buffers of their requests are freed.
+// A lone request's answer leaves at once, even before its buffer is freed. The answers to several
+// wait for this turn's chores, and share frames with what those send.
 void Worker::complete_burst() {
+  const bool may_wait = deliveries_.size() > 1;
   if (!deliveries_.empty()) {
     begin_turn();
     endpoint_->receive({deliveries_.data(), deliveries_.size()});
     traffic_.delivered.add(deliveries_.size());
     deliveries_.clear();
   }
-  egress_.flush();
+  if (!may_wait) egress_.flush();
   free_mbufs({spent_.data(), spent_.size()});
   spent_.clear();
 }
@@ -234,21 +248,20 @@ Duration Worker::do_chores(WorkerApplication& application, bool& busy, bool woke
   const bool backlogged = egress_.expire_stalled(now);
   if (std::exchange(had_data_, false)) last_busy_ = now;
   busy = busy || has_worked || due <= now || taken == burst_size;
-  const Duration idle = now - last_busy_;
-  if (busy || idle < spin_time) return Duration::zero();
-  // Waking is all that a quiet lab costs. A NIC's limit is set by its ring, and stays.
-  const int depth = idle > 1s && longest_sleep_ >= 1ms ? 2 : 1;
-  return std::min({idle / 4, backlogged ? longest_sleep_ / 4 : depth * longest_sleep_, due - now});
+  if (busy || polls_ || now - last_busy_ < spin_time) return Duration::zero();
+  return std::min({due, application.due(), backlogged ? now + backlog_period : never}) - now;
 }
 
-void Worker::sleep(Duration length) {
+// It takes two turns of the loop to fall asleep. Returns whether it has slept.
+bool Worker::rest_for(Duration limit, const WorkerApplication& application) {
+  if (!sleeper_.is_armed()) {
+    sleeper_.arm(application.wake_fd());
+    return false;
+  }
   board_.rcu.offline(index_);
-  post_.asleep.store(true);
-  const timespec timeout{.tv_nsec = length.count()};
-  ppoll(wakers_.data(), wakers_.size(), &timeout, nullptr);
-  post_.asleep.store(false, std::memory_order_relaxed);
-  if (wakers_[0].revents != 0) post_.doorbell.silence();
+  if (sleeper_.sleep(limit, endpoint_->now() - last_busy_)) traffic_.wake_ups.add();
   board_.rcu.online(index_);
+  return true;
 }
 
 }  // namespace peerplane

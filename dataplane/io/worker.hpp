@@ -1,10 +1,9 @@
 // The loop of one lcore. It runs each burst to completion: receive, decide, deliver, transmit.
 #pragma once
 
-#include <poll.h>
-
 #include "dataplane/call/endpoint.hpp"
 #include "dataplane/io/egress.hpp"
+#include "dataplane/io/sleeper.hpp"
 
 namespace peerplane {
 
@@ -17,6 +16,8 @@ class WorkerApplication {
   virtual bool poll(bool woken) = 0;
   // Becomes readable when it has work.
   virtual int wake_fd() const = 0;
+  // When it next has work of which wake_fd() will not tell.
+  virtual Instant due() const = 0;
 
  protected:
   ~WorkerApplication() = default;
@@ -24,6 +25,7 @@ class WorkerApplication {
 
 class alignas(RTE_CACHE_LINE_SIZE) Worker {
  public:
+  // `longest_sleep` holds for queues that cannot wake it. With 0 it never sleeps.
   Worker(unsigned index, Switchboard& board, std::span<const std::unique_ptr<Port>> ports,
          const MbufPool& data_pool, const MbufPool& control_pool, Duration longest_sleep);
 
@@ -38,9 +40,10 @@ class alignas(RTE_CACHE_LINE_SIZE) Worker {
   bool has_acted_on(std::uint64_t map_version) const { return acted_on_.load() == map_version; }
 
  private:
-  // After its last data a worker spins for this long. Then it sleeps for a quarter of the time that
-  // it has been idle, so a lull adds little delay and real idleness costs little CPU.
+  // After its last data a worker spins for this long, since a wake-up costs tens of microseconds.
   static constexpr Duration spin_time = 250us;
+  // While frames wait for a device, which does not tell when it has room again.
+  static constexpr Duration backlog_period = 50us;
   // While the ports are quiet, timers and other threads get a look this often.
   static constexpr Duration chore_period = 5us;
 
@@ -63,12 +66,12 @@ class alignas(RTE_CACHE_LINE_SIZE) Worker {
   void complete_burst();
   void begin_turn();
   Duration do_chores(WorkerApplication& application, bool& busy, bool woken);
-  void sleep(Duration length);
+  bool rest_for(Duration limit, const WorkerApplication& application);
 
   unsigned index_;
   unsigned workers_;
-  Duration longest_sleep_;  // 0 if it polls.
-  bool had_data_ = false;   // Since the last chores. Control frames do not keep a worker awake.
+  bool polls_;
+  bool had_data_ = false;  // Since the last chores. Control frames do not keep a worker awake.
   bool control_received_ = false;
   Switchboard& board_;
   WorkerPost& post_;
@@ -76,7 +79,7 @@ class alignas(RTE_CACHE_LINE_SIZE) Worker {
   Endpoint* endpoint_ = nullptr;
   Instant last_busy_;
   std::vector<ReceiveQueue> receive_queues_;
-  std::vector<pollfd> wakers_;       // The doorbell is first.
+  Sleeper sleeper_;
   std::vector<Message> deliveries_;  // Up to 25 from each frame of a burst.
   boost::container::static_vector<rte_mbuf*, burst_size> spent_;
   DropCounters drops_;

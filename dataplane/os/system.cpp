@@ -53,6 +53,10 @@ void replace_file(const std::filesystem::path& path, std::string_view text) {
   }
 }
 
+FileDescriptor FileDescriptor::copy_of(int fd) {
+  return FileDescriptor(fcntl(fd, F_DUPFD_CLOEXEC, 0));
+}
+
 FileDescriptor::~FileDescriptor() {
   if (fd_ >= 0) close(fd_);
 }

@@ -40,6 +40,9 @@ class FileDescriptor {
   }
   ~FileDescriptor();
 
+  // Empty if that fails.
+  static FileDescriptor copy_of(int fd);
+
   int get() const { return fd_; }
   explicit operator bool() const { return fd_ >= 0; }
   [[nodiscard]] int release() { return std::exchange(fd_, -1); }

@@ -9,9 +9,10 @@
 namespace peerplane::resp {
 namespace {
 
+constexpr std::size_t kept_reply_capacity = 128;
+
 // Empties a buffer, and lets go of its memory if one large request made it grow.
-void reset(std::string& buffer) {
-  constexpr std::size_t kept_capacity = 64 << 10;
+void reset(std::string& buffer, std::size_t kept_capacity = 64 << 10) {
   buffer.clear();
   if (buffer.capacity() > kept_capacity) buffer.shrink_to_fit();
 }
@@ -110,20 +111,17 @@ bool Session::plan_next_command() {
   return true;
 }
 
-bool Session::may_start(std::string_view key) {
-  if (idle()) return true;
+// Whether the plan's next key may start while earlier steps are open, if none of them has that key.
+bool Session::may_overlap() const {
   const bool only_reads = is_read_only(plan_.operation) && after_last_write_ <= oldest_;
-  if (!only_reads && !plan_has_begun_ && !client_.rules.reorders) return false;
-  const std::uint64_t hash = hash_bytes(to_bytes(key), 0);
-  for (std::uint64_t number = oldest_; number != newest_; ++number) {
-    if (!step(number).done && step(number).key_hash == hash) return false;
-  }
-  return true;
+  return only_reads || plan_has_begun_ || client_.rules.reorders;
 }
 
 bool Session::start_next_key() {
+  if (!idle() && !may_overlap()) return false;
   const std::string_view key = plan_.keys.front();
-  if (!may_start(key)) return false;
+  const std::uint32_t key_hash = static_cast<std::uint32_t>(hash_bytes(to_bytes(key), 0)) | 1;
+  if (!idle() && std::ranges::count(open_keys_, key_hash) > 0) return false;
   StoreCommand command{plan_.operation, to_bytes(key),
                        to_bytes(plan_.has_pairs ? plan_.keys[1] : plan_.value), plan_.ttl,
                        plan_.options};
@@ -143,8 +141,8 @@ bool Session::start_next_key() {
   started.style = plan_.style;
   if (plan_.style == ReplyStyle::null_or_reply) started.reply = plan_.reply;
   if (!is_read_only(plan_.operation)) after_last_write_ = newest_ + 1;
+  open_keys_[newest_ % max_in_flight] = key_hash;
   store_.start(command, *this, newest_++);
-  if (!started.done) started.key_hash = hash_bytes(command.key, 0);
   return true;
 }
 
@@ -152,6 +150,7 @@ void Session::on_result(std::uint64_t tag, const CallResult& result) {
   const StoreResult outcome = StoreResult::from(result);
   Step& finished = step(tag);
   finished.done = true;
+  open_keys_[tag % max_in_flight] = 0;
   finished.outcome = outcome.outcome;
   if (finished.style < ReplyStyle::count && !abandoned_) {
     if (finished.style != ReplyStyle::null_or_reply || outcome.outcome != Outcome::ok) {
@@ -186,7 +185,10 @@ void Session::write_finished_steps() {
   for (; !idle() && step(oldest_).done; ++oldest_) {
     Step& finished = step(oldest_);
     early_reply_bytes_ -= finished.reply.size();
-    if (!finished.reply.empty()) output_.append(std::exchange(finished.reply, {}));
+    if (!finished.reply.empty()) {
+      output_.append(finished.reply);
+      reset(finished.reply, kept_reply_capacity);
+    }
     if (finished.style < ReplyStyle::count) continue;
 
     if (finished.outcome == Outcome::ok) ++count_;

@@ -78,7 +78,6 @@ class Session final : private CallObserver {
     bool is_resp3 = false;
     ReplyStyle style = ReplyStyle::value;
     Outcome outcome = Outcome::ok;
-    std::uint64_t key_hash = 0;
     std::string reply;
   };
 
@@ -92,7 +91,7 @@ class Session final : private CallObserver {
   void read_ahead();
   bool take_more_input();
   bool plan_next_command();
-  bool may_start(std::string_view key);
+  bool may_overlap() const;
   bool start_next_key();
   void reply_in_turn(std::string reply);
   void close_with(std::string_view error);
@@ -120,6 +119,9 @@ class Session final : private CallObserver {
   std::uint64_t after_last_write_ = 0;  // A step's number.
 
   std::vector<Step> steps_{max_in_flight};
+  // By step: a hash of its key while its call is open, and otherwise 0. They lie apart from the
+  // steps so that all can be compared at once. A collision only makes a command wait.
+  std::array<std::uint32_t, max_in_flight> open_keys_{};
   std::uint64_t oldest_ = 0;
   std::uint64_t newest_ = 0;  // One past it.
   std::int64_t count_ = 0;    // Of the oldest command, if it has one reply for all keys.

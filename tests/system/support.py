@@ -90,6 +90,11 @@ class Node(Daemon):
         """A key whose trace from this node satisfies `wanted`."""
         return next(f"{stem}{i}" for i in range(1000) if wanted(self.json("trace", f"{stem}{i}")))
 
+    def wait_to_be_woken(self):
+        """By frames, such as hellos, and not only by its own timers."""
+        before = self.status()["frames"]["wake_ups"]
+        wait_for(lambda: self.status()["frames"]["wake_ups"] > before + 2, "frames to wake it")
+
     def wait_for_all_buffers(self):
         wait_for(lambda: self.status()["buffers"]["in_use"] == 0, "all buffers to come back")
 

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import signal
 import socket
 import subprocess
 from pathlib import Path
@@ -33,6 +34,21 @@ def test_redis_benchmark_runs_with_pipelining(node):
          "-P", "32", "-c", "100", "-q"], capture_output=True, text=True, timeout=120)
     assert done.returncode == 0 and done.stdout.count("requests per second") == 4
     assert node.status()["calls"]["timeouts"] == 0
+
+
+def test_replies_that_are_ready_are_sent_while_the_rest_of_their_pipeline_is_stuck(mesh):
+    near, far = mesh.line(["0:0:0", "2:0:0"], network={"hold": "1m"})
+    mesh.start()
+    key = near.key_where(lambda trace: trace["respondent"] == far.address)
+    client = near.redis()
+    assert client("SET", key, "value") == "OK"
+    far.stall()
+    try:
+        client.socket.sendall(Redis.encode("PING") + Redis.encode("GET", key))
+        assert client.read() == "PONG"
+    finally:
+        far.process.child.send_signal(signal.SIGCONT)
+    assert client.read() == b"value"
 
 
 def test_a_client_that_shuts_its_sending_side_gets_all_replies(node):

@@ -45,6 +45,8 @@ def test_values_cross_the_link_also_after_a_flap_and_a_kill(namespaces, mesh, rn
     near.start()
     mesh.wait_ready(2)
     assert near.cli("get", key).stdout == value
+    near.wait_to_be_woken()
+    far.wait_to_be_woken()
 
 
 def test_damaged_frames_are_dropped_and_counted(namespaces, mesh):
@@ -74,6 +76,7 @@ def test_an_interface_may_be_missing_at_the_start_and_be_made_anew(namespaces, m
     for _ in range(2):
         add_wire(*namespaces[:2], mtu=9000)
         mesh.wait_ready(2)
+        near.wait_to_be_woken()
         ip("-n", namespaces[0], "link", "delete", "wire")
         mesh.wait_ready(1)
 
@@ -102,6 +105,7 @@ def test_values_of_every_size_cross_links_of_two_kinds_and_mtus_under_loss(names
     nodes[1].links = [*nodes[0].links, {"udp": "[fd00::1]:7400"}]
     nodes[2].links = [{"udp": "[::]:7400", "peers": ["[fd00::1]:7400"]}]
     mesh.start()
+    nodes[2].wait_to_be_woken()
 
     for size in [*range(1080, 1300), *range(1440, 1520), *range(8940, 9020), 1 << 20]:
         value = rng.randbytes(size).hex()

@@ -78,6 +78,26 @@ def test_both_ends_outlive_a_handshake_that_is_cut_after_any_message(mesh, folde
     mesh.wait_ready()
 
 
+@pytest.mark.threads
+def test_a_frame_wakes_either_end_also_after_the_other_was_killed(mesh):
+    nodes = mesh.line(["0:0:0", "0:0:1"])
+    mesh.start()
+    for killed in nodes:
+        killed.kill()
+        killed.start()
+        mesh.wait_ready()
+        for node in nodes:
+            node.wait_to_be_woken()
+
+
+def test_each_port_of_a_shared_socket_wakes_its_server(mesh, folder, server):
+    client = mesh.add("0:0:1")
+    client.links = devices(folder / "server.sock", "client")[2:3]
+    client.start()
+    mesh.wait_ready()
+    server.wait_to_be_woken()
+
+
 def test_a_stalled_server_outlives_the_peers_that_gave_up_on_it(mesh, folder, server):
     server.stall()
     assert all(knock(folder / "server.sock") for _ in range(20))
