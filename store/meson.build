@@ -13,6 +13,7 @@ store = declare_dependency(
     'db/repair.cpp',
     'db/repair_ledger.cpp',
     'db/repair_step.cpp',
+    'db/replicator.cpp',
     'db/sequencer.cpp',
     'db/ttl_client.cpp',
     'resp/commands.cpp',

@@ -45,6 +45,7 @@ suites = {
   ],
   'store': [
     'store/backup/catalog_test.cpp',
+    'store/db/batch_test.cpp',
     'store/db/churn_test.cpp',
     'store/db/copies_test.cpp',
     'store/db/history_test.cpp',

@@ -50,6 +50,8 @@ constexpr auto status_metrics = std::to_array<StatusMetric>({
     {"store_limit_bytes", "/store/memory_bytes", "Memory that they may use."},
     {"store_expired_total", "/store/expired", "Records that have expired."},
     {"store_out_of_memory_total", "/store/out_of_memory", "Writes for which no node had room."},
+    {"store_batched_writes_total", "/store/batched_writes",
+     "Writes whose copies were placed in a batch."},
     {"store_repair_copies_total", "/store/repair_copies", "Copies sent by repair."},
     {"store_repair_backlog_records", "/store/repair_backlog",
      "Records that repair has yet to look at."},

@@ -79,6 +79,7 @@ json::object store(const RunningNode& node) {
     add(totals, "tombstones", counters->tombstones.get());
     add(totals, "forgotten_deletes", counters->forgotten_deletes.get());
     add(totals, "retrievals", counters->retrievals.get());
+    add(totals, "batched_writes", counters->batched_writes.get());
     add(totals, "repair_copies", counters->repair_copies.get());
     add(totals, "repair_backlog", counters->repair_backlog.get());
     add(totals, "surplus_copies", counters->surplus_copies.get());

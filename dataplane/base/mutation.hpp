@@ -20,6 +20,8 @@ enum class Mutation : std::uint8_t {
   twins_unnoticed,       // Two nodes with one address give the same identity.
   repair_restarts,       // A repair forgets its progress whenever the map changes.
   no_spilling,           // A write is refused as soon as its hash node is full.
+  batch_answers_unread,  // A batch of writes is acknowledged whatever its holders answer.
+  batch_not_awaited,     // A batch of writes is acknowledged as soon as it is sent.
   min_nodes_ignored,
   min_nodes_off_by_one,
 };

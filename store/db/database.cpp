@@ -132,6 +132,7 @@ void Database::set_leaving(bool leaving) {
 
 Instant Database::poll(Instant now) {
   follow_map();
+  sequencer_.poll();
   const Instant tasks_due = context_.tasks.poll(now);
   Shard& shard = context_.holdings.shard();
   if (now >= shard.next_reclaim()) {

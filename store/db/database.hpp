@@ -45,6 +45,7 @@ class Database final : public Service {
   void serve_peer(const Request& request, Reply& reply);
   bool on_offer(const Request& request, const PeerRequest& head, Bytes body, Buffer& answer,
                 std::uint64_t& clock);
+  Acceptance take_copy(Address sender, const PeerRequest& head, const Copy& copy, KeyHash hash);
   bool on_fetch(Bytes key, Buffer& answer);
   bool on_locate(Bytes body, Buffer& answer) const;
   bool on_barrier(Bytes body, Address origin, Buffer& answer);

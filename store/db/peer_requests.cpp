@@ -56,29 +56,40 @@ void Database::serve_peer(const Request& request, Reply& reply) {
 // Raises `clock` to that of any version that supersedes one of the copies.
 bool Database::on_offer(const Request& request, const PeerRequest& head, Bytes body, Buffer& answer,
                         std::uint64_t& clock) {
-  const CallSettings& calls = context_.endpoint.settings();
   const Shard& shard = context_.holdings.shard();
-  const bool is_meant = head.terms.only_run == 0 || head.terms.only_run == run_;
   const Instant written_at = context_.began_at(head.clock, request.age);
   while (!body.empty()) {
-    const auto copy = Copy::take_from(body, written_at);
-    if (!copy) return false;
-    const Destination to = context_.keys.destination(copy->key);
-    Acceptance acceptance = Acceptance::misdirected;
-    if (is_meant && worker_of_flow(to.flow, calls.workers) == calls.worker) {
-      context_.hear(copy->version.clock);
-      const KeyHash hash = shard.hash(copy->key);
-      bool is_news = false;
-      acceptance = context_.holdings.accept(*copy, hash, context_.now(), is_news);
-      repair_.on_offer(to, hash, request.origin, head,
-                       is_news ? std::optional(copy->version) : std::nullopt);
-      if (acceptance == Acceptance::superseded)
-        clock =
-            std::max(clock, context_.holdings.version_of(copy->key, hash, context_.now()).clock);
+    // A few at a time, so that their cache misses overlap.
+    boost::container::static_vector<std::pair<Copy, KeyHash>, 16> group;
+    while (!body.empty() && group.size() < group.capacity()) {
+      const auto copy = Copy::take_from(body, written_at);
+      if (!copy) return false;
+      group.emplace_back(*copy, shard.hash(copy->key));
     }
-    append(answer, bytes_of(acceptance));
+    for (const auto& [copy, hash] : group) shard.prefetch_bucket(hash);
+    for (const auto& [copy, hash] : group) shard.prefetch_record(hash);
+    for (const auto& [copy, hash] : group) {
+      const Acceptance acceptance = take_copy(request.origin, head, copy, hash);
+      if (acceptance == Acceptance::superseded)
+        clock = std::max(clock, context_.holdings.version_of(copy.key, hash, context_.now()).clock);
+      answer.push_back(static_cast<std::byte>(acceptance));
+    }
   }
   return true;
+}
+
+Acceptance Database::take_copy(Address sender, const PeerRequest& head, const Copy& copy,
+                               KeyHash hash) {
+  const CallSettings& calls = context_.endpoint.settings();
+  const Destination to = context_.keys.destination(copy.key);
+  const bool is_meant = head.terms.only_run == 0 || head.terms.only_run == run_;
+  if (!is_meant || worker_of_flow(to.flow, calls.workers) != calls.worker)
+    return Acceptance::misdirected;
+  context_.hear(copy.version.clock);
+  bool is_news = false;
+  const Acceptance acceptance = context_.holdings.accept(copy, hash, context_.now(), is_news);
+  repair_.on_offer(to, hash, sender, head, is_news ? std::optional(copy.version) : std::nullopt);
+  return acceptance;
 }
 
 bool Database::on_fetch(Bytes key, Buffer& answer) {

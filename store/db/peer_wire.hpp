@@ -70,15 +70,19 @@ struct Copy {
 
   std::size_t wire_size() const { return sizeof(Wire) + key.size() + value.size(); }
 
-  void append_to(Buffer& body, Instant now) const {
+  // Writes at most wire_size(), and returns the end.
+  std::byte* write_to(std::byte* to, Instant now) const {
     const auto left = [&](Instant end) { return std::uint64_t(std::max(end - now, 0ns).count()); };
     const Bytes sent = now < expiry ? value : Bytes{};
-    append(body,
-           bytes_of(Wire{version.clock, version.writer, left(expiry), left(kept_until),
-                         static_cast<std::uint32_t>(sent.size() | tag.bits() << value_size_bits),
-                         static_cast<std::uint16_t>(key.size())}));
-    append(body, key);
-    append(body, sent);
+    store(to, Wire{version.clock, version.writer, left(expiry), left(kept_until),
+                   static_cast<std::uint32_t>(sent.size() | tag.bits() << value_size_bits),
+                   static_cast<std::uint16_t>(key.size())});
+    return copy_bytes(copy_bytes(to + sizeof(Wire), key), sent);
+  }
+  void append_to(Buffer& body, Instant now) const {
+    const std::size_t size = body.size();
+    body.resize(size + wire_size());
+    body.resize(write_to(&body[size], now) - body.data());
   }
 
   // Takes one off the front of `body`, which was written at `written_at`.
@@ -124,6 +128,11 @@ struct KeyState {
   Instant kept_until;
   ExpiryTag tag;
 
+  // As new, but it keeps its buffer.
+  void clear() {
+    value.clear();
+    *this = {std::move(value)};
+  }
   bool exists() const { return version.clock != 0; }
   Copy as_copy(Bytes key) const { return {key, value, version, expiry, kept_until, tag}; }
 

@@ -50,6 +50,10 @@ struct DatabaseContext {
   }
 };
 
+inline Member member_of(Address respondent, const PeerState& state) {
+  return {respondent, state.run, state.workers, state.leaving != 0};
+}
+
 // One call to another node's database.
 class PeerCall {
  public:
@@ -66,7 +70,7 @@ class PeerCall {
   bool read();
   bool found_nobody() const { return call_.status == CallStatus::no_participants; }
   Address respondent() const { return call_.respondent; }
-  Member member() const { return {respondent(), state.run, state.workers, state.leaving != 0}; }
+  Member member() const { return member_of(respondent(), state); }
   // For the next step of a walk.
   std::vector<GNode> exclusions_and_respondent() const;
 

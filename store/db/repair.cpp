@@ -31,9 +31,13 @@ void Repair::check_fingerprint() {
       !std::equal(now.generations.begin(), now.generations.begin() + reach_.value,
                   surveyed_.generations.begin())) {
     request_round();
-    const Instant confirm_at = context_.now() + 2 * context_.settings.hello;
-    if (std::exchange(confirm_at_, confirm_at) == never) context_.tasks.spawn(confirm_survey());
+    confirm_later();
   }
+}
+
+void Repair::confirm_later() {
+  const Instant confirm_at = context_.now() + 2 * context_.settings.hello;
+  if (std::exchange(confirm_at_, confirm_at) == never) context_.tasks.spawn(confirm_survey());
 }
 
 // A survey is answered from other nodes' maps. One of those may follow a change later than ours,
@@ -47,6 +51,7 @@ Task Repair::confirm_survey() {
 }
 
 void Repair::on_new_map() {
+  map_changed_at_ = context_.now();
   if (state_ != State::idle || !cells_.empty()) check_fingerprint();
 }
 
@@ -70,6 +75,12 @@ void Repair::on_placement(const Destination& key, const Placement* placement) {
     request_round();
 }
 
+void Repair::on_batched_write(const Destination& key, std::span<const Member> members) {
+  Placement placement;
+  for (const Member& member : members) placement.visited.push_back(member.address);
+  on_placement(key, &placement);
+}
+
 // The copy may lie anywhere, and its loss must be noticed too.
 void Repair::on_spill(const Destination& key, bool lacks_room) {
   ledger_.note_spill(key, lacks_room);
@@ -85,6 +96,13 @@ void Repair::forget_all() {
 std::vector<Member> Repair::expected_holders(const Destination& key) const {
   const Cell* cell = find_cell(cells_, context_.keys.space(), key);
   return cell != nullptr ? cell->members : std::vector<Member>();
+}
+
+const Cell* Repair::settled_cell(const Destination& key) const {
+  const Cell* cell = is_settled() ? find_cell(cells_, context_.keys.space(), key) : nullptr;
+  const bool is_plain = cell != nullptr && cell->members.front().address == context_.self &&
+                        std::ranges::none_of(cell->members, &Member::leaving);
+  return is_plain ? cell : nullptr;
 }
 
 Task Repair::run() {
@@ -115,7 +133,8 @@ Task Repair::pause() {
 Task Repair::survey() {
   requested_ = ++round_;
   surveyed_ = fingerprint();
-  reach_ = {};
+  watched_ = std::exchange(reach_, {});
+  if (cells_.empty()) watched_ = {};
   surveyed_at_ = context_.now();
   std::vector<Cell> cells;
   if (!co_await resolve_all(cells, ledger_.samples(), max_cells)) {
@@ -166,7 +185,11 @@ Task Repair::resolve_into(std::vector<Cell>& cells, std::span<const Destination>
       reach_ = std::max(reach_, space.common_level(context_.self, member.address));
     cells.push_back(std::move(cell));
   }
-  if (reach_ != reach) check_fingerprint();
+  if (reach_ == reach) co_return true;
+  check_fingerprint();
+  // A change out there just before the round went unwatched, so nothing has asked to confirm it.
+  if (reach_ > watched_ && surveyed_at_ < map_changed_at_ + 2 * context_.settings.hello)
+    confirm_later();
   co_return true;
 }
 

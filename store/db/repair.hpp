@@ -39,11 +39,20 @@ class Repair {
   void on_own_copy(const Destination& key);
   // A write went to these nodes, or with null did not get to all.
   void on_placement(const Destination& key, const Placement* placement);
+  // A batch took a write to these members, while a round had begun or was about to.
+  void on_batched_write(const Destination& key, std::span<const Member> members);
   // This node may lack records that it was given.
   void distrust(Address node) { ledger_.note_absence(node); }
   void forget_all();
   // A guess, for asking them all at once.
   std::vector<Member> expected_holders(const Destination& key) const;
+
+  // The last round's cells are confirmed, and nothing has happened since that could alter them. A
+  // node that joins changes the fingerprint here before it serves, and asks for a round as well.
+  bool is_settled() const { return state_ == State::idle && confirm_at_ == never; }
+  Round round() const { return round_; }
+  // The key's cell, if that is settled, this node is its hash node, and no member is leaving.
+  const Cell* settled_cell(const Destination& key) const;
 
  private:
   enum class State : std::uint8_t {
@@ -85,6 +94,7 @@ class Repair {
   Round schedule_round();
   Fingerprint fingerprint() const;
   void check_fingerprint();
+  void confirm_later();
   Task run();
   Task pause();
   Task survey();
@@ -118,6 +128,8 @@ class Repair {
   // The map when the round began. Changes inside g-nodes of `reach_` or above cannot alter a cell.
   Fingerprint surveyed_;
   Level reach_;
+  Level watched_;  // The reach before this round.
+  Instant map_changed_at_;
   Instant surveyed_at_;
   Instant confirm_at_ = never;
   Instant revisit_at_ = never;

@@ -18,8 +18,8 @@ void Sequencer::execute(const Request& request, const ClientRequest& parsed, Key
   if (quorum() != Quorum::met) [[unlikely]] {
     return refuse_without_quorum(request, parsed, reply);
   }
-  if (answer_at_once(request, parsed, hash, reply)) return;
-  if (waiting_ == max_waiting || waiting_bytes_ + request.body.size() > max_waiting_bytes) {
+  if (serve_at_once(request, parsed, hash, reply)) return;
+  if (waiting_ >= max_waiting || waiting_bytes_ + request.body.size() > max_waiting_bytes) {
     return reply.busy();
   }
   if (request.ticket == nullptr) return reply.defer();
@@ -28,7 +28,7 @@ void Sequencer::execute(const Request& request, const ClientRequest& parsed, Key
   Queue& queue = place->second;
   if (is_new) {
     append(queue.key, parsed.key);
-    context_.tasks.spawn(work_off(hash));
+    if (!replicator_.has(hash)) context_.tasks.spawn(work_off(hash));
   } else if (to_text(queue.key) != to_text(parsed.key)) {
     return reply.busy();
   }
@@ -72,48 +72,150 @@ bool Sequencer::may_be_done(const Waiting& waiting, std::uint64_t stamp,
   return foreign >= stamp;
 }
 
-bool Sequencer::answer_at_once(const Request& request, const ClientRequest& parsed, KeyHash hash,
-                               Reply& reply) {
+// No stamp that counts is further ahead than the result. A version from the future would otherwise
+// put all repeated writes in doubt until its time had come.
+std::uint64_t Sequencer::latest_foreign_clock(KeyHash hash, Version found) {
+  return std::min(std::max(foreign_clock(hash), found.writer != writer_ ? found.clock : 0),
+                  context_.clock.read(context_.now()) + max_stamp_lead);
+}
+
+// If it returns false, nothing has changed.
+bool Sequencer::serve_at_once(const Request& request, const ClientRequest& parsed, KeyHash hash,
+                              Reply& reply) {
   const Instant now = context_.now();
-  Shard& shard = context_.holdings.shard();
   const Destination to = context_.keys.destination(parsed.key);
-  if (!territory_.serves(to) || (!queues_.empty() && queues_.contains(hash.bits))) return false;
-  const auto held = shard.peek(parsed.key, hash, now);
-  if (!context_.holdings.is_exhaustive(hash, held, now) || (held && !held->marks().confirmed)) {
+  if (!territory_.serves(to) || (!queues_.empty() && queues_.contains(hash.bits)) ||
+      replicator_.has(hash)) {
     return false;
   }
-
+  const auto held = context_.holdings.shard().peek(parsed.key, hash, now);
+  if (!context_.holdings.is_exhaustive(hash, held, now) || context_.settings.logic) return false;
   const Operation operation = parsed.head.operation;
-  if (operation == Operation::read || operation == Operation::inspect) {
-    if (!held || now >= held->expiry()) {
-      write_answer(reply, Outcome::not_found);
-      return true;
-    }
-    const Life life = parsed.life_of(held->expiry() - now, held->tag());
-    if (operation == Operation::inspect) {
-      write_size(reply, life, held->value_size());
-    } else {
-      held->copy_value(write_answer(reply, Outcome::ok, life, held->value_size()));
-    }
+  if (!is_read_only(operation)) return write_at_once(request, parsed, {hash, to, held}, reply);
+
+  if (held && !held->marks().confirmed) return false;
+  if (!held || now >= held->expiry()) {
+    write_answer(reply, Outcome::not_found);
     return true;
   }
-
-  const bool is_only_holder = context_.settings.copies == 1 ||
-                              !context_.endpoint.map().visible(context_.service()).sees_others();
-  if (operation != Operation::upsert || parsed.head.options > option::wants_obstacle ||
-      !is_only_holder || context_.leaving() || request.repeated ||
-      (held && held->version().writer != writer_)) {
-    return false;
+  const Life life = parsed.life_of(held->expiry() - now, held->tag());
+  if (operation == Operation::inspect) {
+    write_size(reply, life, held->value_size());
+  } else {
+    held->copy_value(write_answer(reply, Outcome::ok, life, held->value_size()));
   }
-  const Life life = parsed.head.life;
-  const Version version = next_version(held ? held->version().clock : 0, parsed.head.stamp);
-  if (!shard.put(parsed.key, hash, parsed.value, now + life.ttl(), version, now,
-                 held ? held->kept_until() : Instant(), {.confirmed = true}, life.tag())) {
-    return false;
-  }
-  if (!held) repair_.on_own_copy(to);
-  write_answer(reply, Outcome::ok, Life(life.ttl()));
   return true;
+}
+
+bool Sequencer::write_at_once(const Request& request, const ClientRequest& parsed,
+                              const Target& target, Reply& reply) {
+  const auto& [hash, to, held] = target;
+  const Instant now = context_.now();
+  Holdings& holdings = context_.holdings;
+  if (context_.leaving() || request.repeated) return false;
+  const Cell* cell = nullptr;  // Stays null if this node is the only holder.
+  if (context_.settings.copies > 1 &&
+      context_.endpoint.map().visible(context_.service()).sees_others()) {
+    if (request.ticket == nullptr || replicator_.size() >= max_waiting ||
+        !context_.all_know(Revision::shared_clock) || !holdings.is_exhaustive_for_all(now) ||
+        (held && held->marks().doubted)) {
+      return false;
+    }
+    cell = repair_.settled_cell(to);
+    if (cell == nullptr) return false;
+  }
+
+  Copy copy;
+  if (parsed.head.operation == Operation::upsert && parsed.head.options <= option::wants_obstacle) {
+    // It depends on nothing that the key holds, so that need not be confirmed, or even read.
+    const Life life = parsed.head.life;
+    const Instant expiry = now + life.ttl();
+    const Instant kept_until = held ? std::max(expiry, held->kept_until()) : expiry;
+    copy = {parsed.key, parsed.value, {}, expiry, kept_until, life.tag()};
+    write_answer(reply, Outcome::ok, Life(life.ttl()));
+  } else {
+    if ((held && (!held->marks().confirmed || held->value_size() > max_content_size)) ||
+        parsed.value.size() > max_content_size) {
+      return false;
+    }
+    scratch_state_.clear();
+    holdings.read(parsed.key, hash, now, scratch_state_);
+    const Circumstances when{now, context_.began_at(parsed.head.stamp, request.age),
+                             holdings.shard().is_retaining()};
+    if (!apply(parsed, scratch_state_, when, reply)) {
+      reply.mark_no_effect();
+      return true;
+    }
+    copy = scratch_state_.as_copy(parsed.key);
+  }
+  if (cell != nullptr && copy.wire_size() > Replicator::max_batch_bytes) return false;
+
+  const bool is_new = !held;
+  const Version found = is_new ? Version{} : held->version();
+  copy.version = next_version(found.clock, parsed.head.stamp);
+  if (!holdings.shard().put(copy.key, hash, copy.value, copy.expiry, copy.version, now,
+                            copy.kept_until, {.confirmed = cell == nullptr}, copy.tag)) {
+    return false;
+  }
+  if (!is_new && found.writer != writer_) foreign_clock(hash) = latest_foreign_clock(hash, found);
+  const Replicator::Terms terms{territory_.losses(), repair_.round()};
+  if (is_new || found.writer != writer_) repair_.on_own_copy(to);
+  if (cell == nullptr) return true;
+  replicator_.add(*cell, terms, {*request.ticket, hash, to}, copy, reply.body());
+  if (context_.settings.mutation != Mutation::batch_not_awaited) reply.defer();
+  return true;
+}
+
+void Sequencer::poll() {
+  replicator_.flush();
+  while (Replicator::Batch* batch = replicator_.take_ended()) {
+    const bool is_safe =
+        batch->is_held && batch->terms.losses == territory_.losses() && quorum() == Quorum::met;
+    is_safe ? acknowledge(*batch) : place_again(*batch);
+    replicator_.release(*batch);
+  }
+}
+
+void Sequencer::acknowledge(const Replicator::Batch& batch) {
+  // The ledger of the batch's own round lists just these members, and has nothing to learn.
+  const bool is_news = !repair_.is_settled() || repair_.round() != batch.terms.round;
+  const Shard& shard = context_.holdings.shard();
+  for (const Replicator::Write& write : batch.writes) shard.prefetch_bucket(write.hash);
+  for (const Replicator::Write& write : batch.writes)
+    context_.endpoint.responder().prefetch(write.ticket);
+  for (const Replicator::Write& write : batch.writes) shard.prefetch_record(write.hash);
+  batch.for_each([&](const Replicator::Write& write, const Copy& copy, Bytes answer) {
+    if (is_news) repair_.on_batched_write(write.to, {batch.members.data(), batch.members.size()});
+    context_.holdings.confirm(copy.key, write.hash, copy.version, context_.now());
+    copy_bytes(scratch_reply_.answer(answer.size()).data(), answer);
+    context_.endpoint.responder().complete(write.ticket, scratch_reply_);
+    if (!queues_.empty() && queues_.contains(write.hash.bits))
+      context_.tasks.spawn(work_off(write.hash));
+  });
+  context_.counters.batched_writes.add(batch.writes.size());
+}
+
+// Each write goes to the head of its key's queue, as one that has been applied.
+void Sequencer::place_again(const Replicator::Batch& batch) {
+  batch.for_each([&](const Replicator::Write& write, const Copy& copy, Bytes answer) {
+    const auto [place, is_new] = queues_.try_emplace(write.hash.bits);
+    if (is_new) append(place->second.key, copy.key);
+    Turn turn{place->second.key, write.hash, write.to, {}, batch.terms.losses, true};
+    turn.state.merge(copy);
+    Waiting waiting{write.ticket};
+    copy_bytes(waiting.reply.answer(answer.size()).data(), answer);
+    ++waiting_;
+    context_.tasks.spawn(finish_write(std::move(turn), std::move(waiting)));
+  });
+}
+
+Task Sequencer::finish_write(Turn turn, Waiting waiting) {
+  bool had_no_room = false;
+  co_await conclude(turn, {&waiting, 1}, /*is_write=*/true, had_no_room);
+  context_.endpoint.responder().complete(waiting.ticket, waiting.reply);
+  --waiting_;
+  co_await work_off(turn.hash);
+  co_return true;
 }
 
 Task Sequencer::work_off(KeyHash hash) {
@@ -185,10 +287,20 @@ Task Sequencer::serve(Bytes key, KeyHash hash, std::span<Waiting> batch, bool& h
   const bool is_write = apply_all(turn, batch);
 
   // Even a read must not show a version that the next hash node might lack.
-  Commit result = Commit::done;
-  if (is_write || (turn.state.exists() && !confirmed)) co_await commit(turn, is_write, result);
-  if (result == Commit::done && territory_.losses() == turn.losses) {
+  if (is_write || (turn.state.exists() && !confirmed)) {
+    co_await conclude(turn, batch, is_write, had_no_room);
+  } else {
     holdings.confirm(key, hash, turn.state.version, context_.now());
+  }
+  co_return true;
+}
+
+// Places the turn's state. If that fails, it changes the batch's replies to say so.
+Task Sequencer::conclude(Turn& turn, std::span<Waiting> batch, bool is_write, bool& had_no_room) {
+  Commit result = Commit::unknown;
+  co_await commit(turn, is_write, result);
+  if (result == Commit::done && territory_.losses() == turn.losses) {
+    context_.holdings.confirm(turn.key, turn.hash, turn.state.version, context_.now());
   }
   // The copies may all be on the small side of a partition, which is not to acknowledge writes.
   if (result == Commit::done && is_write && quorum() != Quorum::met) {
@@ -216,11 +328,7 @@ Task Sequencer::serve(Bytes key, KeyHash hash, std::span<Waiting> batch, bool& h
 bool Sequencer::apply_all(Turn& turn, std::span<Waiting> batch) {
   const Instant now = context_.now();
   const Version found = turn.state.version;
-  // No stamp that counts is further ahead. A version from the future would otherwise put all
-  // repeated writes in doubt until its time had come.
-  const std::uint64_t foreign =
-      std::min(std::max(foreign_clock(turn.hash), found.writer != writer_ ? found.clock : 0),
-               context_.clock.read(now) + max_stamp_lead);
+  const std::uint64_t foreign = latest_foreign_clock(turn.hash, found);
   const bool may_be_partitioned = context_.holdings.shard().is_retaining();
   Version version = found;
   bool changed = false;
@@ -263,7 +371,7 @@ Task Sequencer::commit(Turn& turn, bool is_write, Commit& result) {
       result = Commit::no_room;
       co_return true;
     }
-    Placement placement{.held_anywhere = !is_write || restamps > 0};
+    Placement placement{.held_anywhere = !is_write || restamps > 0 || turn.was_offered};
     placement.note(context_.self, here, context_.leaving());
     Task placing = place(context_, copy, repair_.expected_holders(turn.to), placement);
     const bool placed = co_await placing;

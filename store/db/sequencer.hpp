@@ -1,14 +1,19 @@
 // Serves clients' requests as the hash node of their keys.
 //
 // The hash node decides every operation on a key, even if it has no room for the record itself.
-// What it can answer from its own shard it answers at once. Other requests wait in a queue for
-// their key, which is worked off in batches: retrieve if need be, apply, place the copies, reply.
+// A request takes the first of three paths that can serve it:
+//
+// 1. What the shard alone decides is answered at once.
+// 2. A small write on a settled map is applied at once, and the Replicator places its copies.
+// 3. Anything else waits in a queue for its key, which is worked off in batches: retrieve if need
+//    be, apply, place the copies, reply.
 #pragma once
 
 #include <unordered_map>
 
 #include "store/db/operations.hpp"
 #include "store/db/repair.hpp"
+#include "store/db/replicator.hpp"
 #include "store/db/territory.hpp"
 
 namespace peerplane {
@@ -20,9 +25,15 @@ class Sequencer {
 
   Sequencer(DatabaseContext& context, const Territory& territory, Repair& repair,
             std::uint32_t writer)
-      : context_(context), territory_(territory), repair_(repair), writer_(writer) {}
+      : context_(context),
+        territory_(territory),
+        repair_(repair),
+        replicator_(context),
+        writer_(writer) {}
 
   void execute(const Request& request, const ClientRequest& parsed, KeyHash hash, Reply& reply);
+  // Sends this turn's copies, and answers the writes whose copies are held.
+  void poll();
 
  private:
   struct Waiting {
@@ -45,6 +56,13 @@ class Sequencer {
     Destination to;
     KeyState state;
     std::uint64_t losses = 0;  // The territory's, when the turn began.
+    bool was_offered = false;  // By the Replicator, so other nodes may hold it already.
+  };
+  // A key that this node serves, and knows all about.
+  struct Target {
+    KeyHash hash;
+    const Destination& to;
+    const std::optional<Record>& held;
   };
   enum class Commit : std::uint8_t { done, no_room, try_again, unknown };
 
@@ -53,20 +71,31 @@ class Sequencer {
                              Reply& reply) const;
   Version next_version(std::uint64_t replaced, std::uint64_t stamp);
   bool may_be_done(const Waiting& waiting, std::uint64_t stamp, std::uint64_t foreign) const;
-  bool answer_at_once(const Request& request, const ClientRequest& parsed, KeyHash hash,
-                      Reply& reply);
+  std::uint64_t latest_foreign_clock(KeyHash hash, Version found);
+  bool serve_at_once(const Request& request, const ClientRequest& parsed, KeyHash hash,
+                     Reply& reply);
+  bool write_at_once(const Request& request, const ClientRequest& parsed, const Target& target,
+                     Reply& reply);
+  void acknowledge(const Replicator::Batch& batch);
+  void place_again(const Replicator::Batch& batch);
+  Task finish_write(Turn turn, Waiting waiting);
   Task work_off(KeyHash hash);
   Task await_territory(Destination to);
   Task await_quorum();
   Task serve(Bytes key, KeyHash hash, std::span<Waiting> batch, bool& had_no_room);
   bool apply_all(Turn& turn, std::span<Waiting> batch);
+  Task conclude(Turn& turn, std::span<Waiting> batch, bool is_write, bool& had_no_room);
   Task commit(Turn& turn, bool is_write, Commit& result);
   std::uint64_t& foreign_clock(KeyHash hash) { return foreign_clocks_[hash.bits >> 58]; }
 
   DatabaseContext& context_;
   const Territory& territory_;
   Repair& repair_;
+  Replicator replicator_;
   std::uint32_t writer_;
+  // Kept for their buffers.
+  KeyState scratch_state_;
+  Reply scratch_reply_;
   // By the key's hash, which is keyed with a secret.
   std::unordered_map<std::uint64_t, Queue> queues_;
   std::size_t waiting_ = 0;

@@ -38,6 +38,7 @@ struct StoreCounters {
   Counter expired;
   Counter out_of_memory;
   Counter retrievals;
+  Counter batched_writes;  // Acknowledged by the Replicator's path alone.
   Counter repair_copies;   // Sent.
   Counter repair_backlog;  // Records that the repair under way has yet to look at.
   Counter surplus_copies;  // Dropped.

@@ -64,27 +64,39 @@ void Clients::give_up(TrackedKey& key) {
   if (std::erase(busy_, &key) > 0) add_key(/*is_busy=*/true);
 }
 
-void Clients::start_some() {
+Operation Clients::any_operation(const TrackedKey& key) {
   using enum Operation;
   constexpr std::array operations{read,   read,   read,   upsert,    upsert,
                                   insert, update, remove, increment, refresh};
-  TrackedKey& key = *busy_[random_.below(busy_.size())];
-  // Several at once, to make them race; but few for each key, to keep the search short.
-  for (std::uint64_t burst = 1 + random_.below(2); burst > 0 && key.open_calls < 3; --burst) {
-    Operation operation = operations[random_.below(operations.size() - (features_.expiry ? 0 : 1))];
-    if (operation == increment && key.padding > 0) operation = upsert;
-    start(key, cluster_.now() < key.writes_until ? operation : read);
-  }
+  const Operation operation =
+      operations[random_.below(operations.size() - (features_.expiry ? 0 : 1))];
+  if (cluster_.now() >= key.writes_until) return read;
+  return operation == increment && key.padding > 0 ? upsert : operation;
 }
 
-bool Clients::start(TrackedKey& key, Operation operation) {
+void Clients::start_some() {
+  // Several at once, to make them race; but few for each key, to keep the search short.
+  constexpr unsigned most_open = 3;
+  if (features_.bursts && random_.chance(0.04)) {
+    const std::uint64_t choice = random_.next();
+    for (TrackedKey* key : std::vector(busy_)) {
+      if (key->open_calls < most_open) start(*key, any_operation(*key), choice);
+    }
+    return;
+  }
+  TrackedKey& key = *busy_[random_.below(busy_.size())];
+  for (std::uint64_t left = 1 + random_.below(2); left > 0 && key.open_calls < most_open; --left)
+    start(key, any_operation(key));
+}
+
+bool Clients::start(TrackedKey& key, Operation operation, std::optional<std::uint64_t> choice) {
   std::vector<NodeIndex> origins;
   for (NodeIndex node = 0; node <= cluster_.twin(); ++node) {
     if (cluster_.is_running(node) && cluster_.lies_in(node, key.place.home))
       origins.push_back(node);
   }
   if (origins.empty()) return false;
-  const NodeIndex origin = origins[random_.below(origins.size())];
+  const NodeIndex origin = origins[choice.value_or(random_.next()) % origins.size()];
 
   const bool adds = operation == Operation::increment;
   Event event{operation, static_cast<std::int64_t>(adds ? 1 : 1000 * (calls_.size() + 1)),

@@ -27,7 +27,8 @@ struct TrackedKey {
 
 struct CallTotals {
   std::size_t calls = 0;
-  std::size_t known = 0;  // Whose outcome is.
+  std::size_t known = 0;    // Whose outcome is.
+  std::size_t batched = 0;  // Writes that the last run of each node placed in a batch.
 };
 
 class Clients final : private CallObserver {
@@ -40,10 +41,11 @@ class Clients final : private CallObserver {
   // A busy key is replaced by a new one.
   void give_up(TrackedKey& key);
 
-  // A call or two on one of the busy keys.
+  // A call or two on one of the busy keys, or now and then one on each.
   void start_some();
-  // Returns false if no node in the key's scope is running.
-  bool start(TrackedKey& key, Operation operation);
+  // Returns false if no node in the key's scope is running. Calls with one `choice` have the same
+  // origin, as far as their scopes allow.
+  bool start(TrackedKey& key, Operation operation, std::optional<std::uint64_t> choice = {});
   // The node has crashed, so its calls will have no result.
   void forget_calls_of(NodeIndex node);
   bool has_open_calls() const { return open_calls_ > 0; }
@@ -62,6 +64,7 @@ class Clients final : private CallObserver {
     const TtlClient* client = nullptr;  // Null once it has ended.
   };
 
+  Operation any_operation(const TrackedKey& key);
   void choose_expiry(NodeIndex origin, Event& event, StoreCommand& command);
   void on_result(std::uint64_t tag, const CallResult& result) override;
   void end(Call& call);

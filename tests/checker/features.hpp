@@ -24,6 +24,7 @@ struct Features {
   bool expiry;  // Short TTLs, as durations and as Unix times, and refreshes.
   bool scopes;
   bool large_values;
+  bool bursts;        // A node starts calls on all keys at once, so that writes share batches.
   bool many_records;  // Repairs take several pages.
 
   bool short_stalls;  // Too short to cost an adjacency.

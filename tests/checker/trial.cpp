@@ -27,6 +27,17 @@ std::optional<Violation> Trial::run() try {
                    fmt::format("{}\n{}{}", features_.describe(), cluster_.log(), violation.what()));
 }
 
+CallTotals Trial::totals() {
+  CallTotals totals = clients_.totals();
+  for (NodeIndex index = 0; index < features_.nodes; ++index) {
+    if (!cluster_.network().is_up(index)) continue;
+    const Node& node = cluster_.network().node(index);
+    for (unsigned worker = 0; worker < node.workers(); ++worker)
+      totals.batched += node.store_counters(worker).batched_writes.get();
+  }
+  return totals;
+}
+
 void Trial::run_episodes() {
   std::vector<void (Trial::*)()> choices{&Trial::mixed_faults,        &Trial::mixed_faults,
                                          &Trial::crash_during_join,   &Trial::crash_during_leave,

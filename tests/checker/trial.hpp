@@ -12,7 +12,7 @@ class Trial {
 
   // The first violation, with the faults that led to it.
   std::optional<Violation> run();
-  CallTotals totals() const { return clients_.totals(); }
+  CallTotals totals();
 
  private:
   static constexpr int episodes = 3;

@@ -52,6 +52,30 @@ def test_keys_written_through_any_worker_are_read_through_any_other(mesh, rng):
     middle.wait_for_all_buffers()
 
 
+def test_batched_writes_reach_the_right_worker_of_each_holder(mesh):
+    nodes = [mesh.add(address, network=PATIENT, dataplane={"lcores": lcores})
+             for address, lcores in [("0:0:0", THREE), ("1:1:0", THREE[1:]), ("2:2:0", THREE[2:])]]
+    mesh.join(nodes[0], nodes[1])
+    mesh.join(nodes[1], nodes[2])
+    mesh.start()
+    pairs = [word for i in range(300) for word in (f"key{i}", i)]
+
+    def batched():
+        return sum(node.status()["store"]["batched_writes"] for node in nodes)
+
+    def all_are_batched():
+        before = batched()
+        assert nodes[0].redis()("MSET", *pairs) == "OK"
+        return batched() - before == 300
+
+    wait_for(all_are_batched, "the first repair to end")
+    assert nodes[0].redis()("MSET", *(f"{word}!" if i % 2 else word
+                                      for i, word in enumerate(pairs))) == "OK"
+    nodes[0].kill()
+    nodes[2].kill()
+    assert nodes[1].redis()("MGET", *pairs[::2]) == [b"%d!" % i for i in range(300)]
+
+
 def test_lcores_may_be_defined_in_eal_args(mesh):
     lcore_map = ",".join(f"{lcore}@{cpu}" for lcore, cpu in enumerate(THREE))
     node = mesh.add("0:0:0", dataplane={"lcores": [0, 1, 2], "eal_args": ["--lcores", lcore_map]})

@@ -1,6 +1,8 @@
 // The store's checker, tests/checker, on many seeds. PEERPLANE_TRIALS or PEERPLANE_RUNS sets how
 // many.
 
+#include <fmt/core.h>
+
 #include "tests/checker/trial.hpp"
 #include "tests/support/seed.hpp"
 
@@ -17,7 +19,12 @@ TEST(Promises, HoldWhateverTheSeedPicks) {
       ADD_FAILURE() << "PEERPLANE_RUNS=1 PEERPLANE_SEED=" << run << "\n" << violation->what();
     totals.calls += trial.totals().calls;
     totals.known += trial.totals().known;
+    totals.batched += trial.totals().batched;
   }
+  if (trials >= 100) {
+    EXPECT_GT(totals.batched, totals.calls / 50) << "the common path would go unchecked";
+  }
+  RecordProperty("batched", fmt::format("{} of {} calls", totals.batched, totals.calls));
   EXPECT_GT(totals.known, totals.calls * 8 / 10)
       << "answering that nothing is known would pass too";
 }
@@ -64,6 +71,8 @@ INSTANTIATE_TEST_SUITE_P(
                     Fault{"TwinsUnnoticed", Mutation::twins_unnoticed, unnoticed_twin},
                     Fault{"RepairRestarts", Mutation::repair_restarts, no_progress},
                     Fault{"NoSpilling", Mutation::no_spilling, unfounded_error},
+                    Fault{"BatchAnswersUnread", Mutation::batch_answers_unread, missing_copy},
+                    Fault{"BatchNotAwaited", Mutation::batch_not_awaited, not_linearizable},
                     Fault{"MinNodesIgnored", Mutation::min_nodes_ignored, served_by_too_few},
                     Fault{"MinNodesOffByOne", Mutation::min_nodes_off_by_one, unfounded_error}),
     testing::PrintToStringParamName());
