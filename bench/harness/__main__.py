@@ -11,7 +11,7 @@ from typing import Any
 
 from .contenders import Figures
 from .generators import Figure
-from .peers import cores_kept_awake
+from .peers import Redis, cores_kept_awake
 from .processes import ROOT
 from .suites import SUITES, Ratio, Suite
 
@@ -36,15 +36,13 @@ def run_suite(name: str, suite: Suite, count: int, seconds: float) -> dict[str, 
             with tempfile.TemporaryDirectory(prefix="peerplane-", dir=place) as folder:
                 rounds[-1].update(contender(Path(folder), seconds))
     # Within each round, so that a machine whose speed drifts affects both sides alike.
-    ratios = {title: median(each[ratio.ours].value / (each[ratio.theirs].value
-                                                      if ratio.theirs else 1) for each in rounds)
-              for title, ratio in suite.ratios.items()}
-    return {"suite": name, "ratios": ratios, "results": {
+    ratios = {title: median(map(ratio.of, rounds)) for title, ratio in suite.ratios.items()}
+    return {"suite": name, "redis_version": Redis.version(), "ratios": ratios, "results": {
         figure: summarise([each[figure] for each in rounds]) for figure in rounds[0]}}
 
 
 def print_figures(suite: Suite, report: dict[str, Any]) -> None:
-    print(f"{report['suite']}: {suite.title}")
+    print(f"{report['suite']}: {suite.title} (Redis {report['redis_version']})")
     for name, result in report["results"].items():
         notes = [f"{result['min']:.2f} to {result['max']:.2f}"] if len(result["runs"]) > 1 else []
         notes += [f"{result['lost']} lost"] if result["lost"] else []
@@ -61,9 +59,13 @@ def verdict(ratio: Ratio, value: float, results: dict[str, Any]) -> str:
     sides = [results[name] for name in (ratio.ours, ratio.theirs) if name]
     notes = [f"{sides[0]['lost']} lost"] if sides[0]["lost"] else []
     is_met = is_met and not notes
-    if any(side["generator_bound"] for side in sides):
+    bound = [side["generator_bound"] for side in sides]
+    has_cycles = len(sides) == 2 and all(side["server_cycles"] for side in sides)
+    if all(bound) and has_cycles:
+        notes.append("by server cycles, since the generator limits both")
+    elif any(bound):
         notes.append("limited by the generator")
-        if all(side["server_cycles"] for side in sides):
+        if has_cycles:
             notes.append(f"{sides[1]['server_cycles'] / sides[0]['server_cycles']:.2f} by cycles")
     return target + ", ".join(["met" if is_met else "MISSED", *notes])
 
@@ -76,7 +78,14 @@ def main() -> None:
     parser.add_argument("--json", action="store_true")
     parser.add_argument("--rounds", type=int, choices=range(1, 100), metavar="N")
     parser.add_argument("--seconds", type=float, default=1, help="of each run (default: 1)")
+    parser.add_argument("--redis", type=Path, metavar="PATH", default=Redis.path,
+                        help="the redis-server to compare with (default: the system's)")
     options = parser.parse_args()
+    Redis.path = options.redis.absolute()
+    try:
+        redis_version = Redis.version()
+    except RuntimeError as error:
+        parser.error(f"--redis: {error}")
 
     reports = {}
     for name in [options.suite] if options.suite else SUITES:
@@ -92,7 +101,7 @@ def main() -> None:
     if options.json:
         print(json.dumps(reports[options.suite] if options.suite else reports, indent=2))
         return
-    print()
+    print(f"\nRatios, with Redis {redis_version}:")
     for name, report in reports.items():
         for title, value in report["ratios"].items():
             print(f"{name:9}{title:26}{value:7.2f}  ",

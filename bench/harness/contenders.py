@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from .generators import (KEYS, Figure, Generator, Report, cache_client, latency_
                          redis_benchmark)
 from .nodes import Daemon, make_key, memif_pair
 from .peers import (cores, memcached_command, new_daemon, on_core, peer, redis_command, running,
-                    testpmd_command)
+                    testpmd_command, testpmd_cycles)
 from .processes import Process, free_port, program, wait_for
 
 Figures = dict[str, Figure]
@@ -40,10 +41,10 @@ def node_and_generator(folder: Path, links: int, network: dict[str, Any],
 
 
 @contextmanager
-def reflector_and_generator(folder: Path, links: int) -> Iterator[Generator]:
+def reflector_and_generator(folder: Path, links: int) -> Iterator[tuple[Process, Generator]]:
     servers, clients = zip(*map(memif_pair, range(links)))
-    with peer(folder, *testpmd_command(servers)):
-        yield Generator(folder, clients, {})
+    with peer(folder, *testpmd_command(servers)) as testpmd:
+        yield testpmd, Generator(folder, clients, {})
 
 
 def forward_node(folder: Path, seconds: float, kind: str) -> Figures:
@@ -54,8 +55,9 @@ def forward_node(folder: Path, seconds: float, kind: str) -> Figures:
 
 
 def forward_testpmd(folder: Path, seconds: float) -> Figures:
-    with reflector_and_generator(folder, 2) as load:
-        return {"testpmd": rate_of(lambda: load("forward", "--echo", "--duration", f"{seconds}s"))}
+    with reflector_and_generator(folder, 2) as (testpmd, load):
+        rate = rate_of(lambda: load("forward", "--echo", "--duration", f"{seconds}s"))
+        return {"testpmd": replace(rate, server_cycles=testpmd_cycles(testpmd))}
 
 
 def forward_kernel(folder: Path, seconds: float) -> Figures:
@@ -75,7 +77,7 @@ def latency_node(folder: Path, seconds: float, kind: str) -> Figures:
 
 
 def latency_testpmd(folder: Path, seconds: float) -> Figures:
-    with reflector_and_generator(folder, 1) as load:
+    with reflector_and_generator(folder, 1) as (_, load):
         return {"testpmd": latency_of(load("store", "--echo", "--duration", f"{seconds}s"))}
 
 

@@ -10,7 +10,7 @@ from statistics import median
 from typing import Any
 
 from .contenders import Figures, native_rates, node_and_generator, sealed
-from .generators import KEYS, Figure, Generator, latency_of, output_of, rate_of
+from .generators import KEYS, Figure, Generator, latency_of, output_of
 from .namespaces import add_wire, inside, namespaces
 from .nodes import Daemon, make_key, memif_pair
 from .peers import cores, new_daemon, running
@@ -25,13 +25,6 @@ def chain(folder: Path, count: int, **changes: dict[str, Any]) -> tuple[list[Dae
                           f"0:0:0:{1 + index * 65535 // count}", **changes)
                for index in range(count)]
     return daemons, pairs[0][1]
-
-
-def three_copies(folder: Path, seconds: float) -> Figures:
-    daemons, device = chain(folder, 3, store={"copies": 3})
-    with running(*daemons):
-        return {"set_with_3_copies": rate_of(lambda: Generator(folder, [device], sealed(folder))(
-            "store", "--writes", 1, "--window", 512, "--duration", f"{seconds}s"))}
 
 
 def by_hops(folder: Path, seconds: float) -> Figures:

@@ -64,15 +64,20 @@ def latency_of(report: Report) -> Figure:
     return Figure(report["p50_us"], "µs", report.get("lost", 0))
 
 
+def generator_prefix(pinned: bool) -> list[str]:
+    return on_core(cores()[0]) if pinned else []
+
+
 def cache_client(protocol: str, port: int, work: str, seconds: float = 0, connections: int = 50,
-                 pipeline: int = 32) -> Report:
+                 pipeline: int = 32, pinned: bool = True) -> Report:
     report: Report = json.loads(output_of([
-        *on_core(cores()[0]), program("bench/peers/cache-client"), protocol, str(port), work,
+        *generator_prefix(pinned), program("bench/peers/cache-client"), protocol, str(port), work,
         *map(str, (connections, pipeline, KEYS, round(seconds * 1000)))]))
     return report
 
 
-def redis_benchmark(port: int, writes: bool, seconds: float) -> Report:
+def redis_benchmark(port: int, writes: bool, seconds: float, connections: int = 50,
+                    pinned: bool = True) -> Report:
     def own_seconds() -> float:
         usage = resource.getrusage(resource.RUSAGE_CHILDREN)
         return usage.ru_utime + usage.ru_stime
@@ -81,8 +86,9 @@ def redis_benchmark(port: int, writes: bool, seconds: float) -> Report:
     command = ["SET", "key:__rand_int__", "v" * 32, "EX", "3600"] if writes else [
         "GET", "key:__rand_int__"]
     used, began = own_seconds(), time.monotonic()
-    rows = output_of([*on_core(cores()[0]), "redis-benchmark", "-p", str(port), "-P", "32",
-                      "-c", "50", "-r", str(KEYS), "-n", str(count), "--csv", *command])
+    rows = output_of([*generator_prefix(pinned), "redis-benchmark", "-p", str(port), "-P", "32",
+                      "-c", str(connections), "-r", str(KEYS), "-n", str(count), "--csv",
+                      *command])
     waiting = 1 - (own_seconds() - used) / (time.monotonic() - began)
     cache_client("redis", port, "get", 0.002)  # It checks values, which redis-benchmark does not.
     return {"per_second": float(next(csv.DictReader(rows.splitlines()))["rps"]), "good": count,

@@ -1,9 +1,11 @@
 """The servers that are measured. Each has one core, and the generator has another."""
 
 import os
+import re
 import shutil
 import signal
 import socket
+import subprocess
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -92,13 +94,37 @@ def testpmd_command(devices: Sequence[str]) -> tuple[list[str], str]:
         "--no-pci", "--no-huge", "-m", "256", "--no-shconf", "--no-telemetry",
         "--lcores", "0@{},1@{}".format(*cores()), *(f"--vdev={device}" for device in devices), "--",
         "--forward-mode=macswap", "--total-num-mbufs=8192", "--no-mlockall", "--auto-start",
-        "--disable-link-check", "--stats-period=3600"], "start packet forwarding"
+        "--disable-link-check", "--stats-period=3600", "--record-core-cycles"
+    ], "start packet forwarding"
+
+
+def testpmd_cycles(testpmd: Process) -> float:
+    """Stops it. For each frame, over the turns of its loop in which there were any."""
+    testpmd.stop(signal.SIGINT)
+    if not (found := re.search(r"CPU cycles/packet=([0-9.]+)", testpmd.output())):
+        raise RuntimeError(f"testpmd did not say its cycles:\n{testpmd.output()}")
+    return float(found.group(1))
+
+
+class Redis:
+    """The peer's program. redis-tools has the server under another name, and starts no service."""
+
+    path = Path(shutil.which("redis-server") or "/usr/bin/redis-check-rdb")
+
+    @classmethod
+    def version(cls) -> str:
+        try:
+            said = subprocess.run([cls.path, "--version"], capture_output=True, text=True).stdout
+        except OSError as error:
+            raise RuntimeError(f"cannot run {cls.path}: {error.strerror}") from error
+        if not (found := re.search(r"\d+\.\d+\.\d+", said)):
+            raise RuntimeError(f"{cls.path} --version gives no version; is it a redis-server?")
+        return found.group()
 
 
 def redis_command(folder: Path) -> tuple[list[str], int]:
-    """redis-tools has the server too, under another name, and starts no service."""
     server, port = folder / "redis-server", free_port()
-    server.symlink_to(shutil.which("redis-server") or "/usr/bin/redis-check-rdb")
+    server.symlink_to(Redis.path)
     return [str(server), "--port", str(port), "--bind", "127.0.0.1", "--save", "",
             "--dir", str(folder)], port
 

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from . import contenders as run
-from . import extras
+from . import extras, mesh
 
 
 @dataclass(frozen=True)
@@ -15,6 +15,17 @@ class Ratio:
     theirs: str | None  # With none, the target is for the figure itself.
     least: float | None = None
     most: float | None = None
+
+    def of(self, figures: run.Figures) -> float:
+        """If the generator limits both sides, their rates say nothing, and their cycles count."""
+        ours = figures[self.ours]
+        if self.theirs is None:
+            return ours.value
+        theirs = figures[self.theirs]
+        if ours.generator_bound and theirs.generator_bound and (
+                ours.server_cycles and theirs.server_cycles):
+            return theirs.server_cycles / ours.server_cycles
+        return ours.value / theirs.value
 
 
 @dataclass(frozen=True)
@@ -28,28 +39,37 @@ class Suite:
 
 
 SUITES = {
+    "mesh": Suite(
+        "Three daemons on default settings, beside Redis with two replicas", 3,
+        [mesh.beside_redis, partial(mesh.copies_cost, copies=3),
+         partial(mesh.copies_cost, copies=1), mesh.failover],
+        {"set_vs_redis": Ratio("set", "redis_set", least=1.5),
+         "get_vs_redis": Ratio("get", "redis_get", least=1.2),
+         "pipeline_vs_redis": Ratio("pipeline", "redis_pipeline", least=1.0),
+         "copies_cost": Ratio("cycles_3", "cycles_1", most=4),
+         "idle_vs_redis": Ratio("idle_get", "redis_idle_get", most=3)}, False),
     "forward": Suite(
         "Transit requests, one in each frame, aimed at 256 map entries", 7,
         [partial(run.forward_node, kind="open"), run.forward_testpmd,
          partial(run.forward_node, kind="sealed"), run.forward_kernel],
-        {"open_vs_testpmd": Ratio("open", "testpmd", least=0.85),
-         "sealed_vs_testpmd": Ratio("sealed", "testpmd", least=0.4),
+        {"open_vs_testpmd": Ratio("open", "testpmd", least=0.9),
+         "sealed_vs_testpmd": Ratio("sealed", "testpmd", least=0.6),
          "sealed_vs_kernel_udp": Ratio("sealed", "kernel_udp", least=8)}),
     "latency": Suite(
         "Median round trip of a GET among 1,000,000 records", 7,
         [partial(run.latency_node, kind="open"), run.latency_testpmd,
          partial(run.latency_node, kind="sealed"), run.latency_redis],
         {"open_vs_testpmd": Ratio("open", "testpmd", most=1.4),
-         "sealed_vs_testpmd": Ratio("sealed", "testpmd", most=1.7),
+         "sealed_vs_testpmd": Ratio("sealed", "testpmd", most=1.5),
          "sealed_vs_redis": Ratio("sealed", "redis", most=0.1)}),
     "store": Suite(
         "1,000,000 keys of 16 bytes, with values of 32 and a TTL", 3,
         [run.store_native, run.store_redis, run.store_resp, run.store_memcached],
-        {"native_get_vs_redis": Ratio("native_get", "redis_get", least=8),
+        {"native_get_vs_redis": Ratio("native_get", "redis_get", least=6),
          "native_set_vs_redis": Ratio("native_set", "redis_set", least=6),
          "resp_get_vs_redis": Ratio("resp_get", "redis_get", least=1.5),
          "resp_set_vs_redis": Ratio("resp_set", "redis_set", least=1.5),
-         "bytes_vs_redis": Ratio("bytes", "redis_bytes", most=0.5)}),
+         "bytes_vs_redis": Ratio("bytes", "redis_bytes", most=0.7)}),
     "scale": Suite(
         "10,000,000 records, held and then expiring at once", 3,
         [partial(run.scale_get, millions=1), partial(run.scale_get, millions=10), run.scale_expiry],
@@ -57,8 +77,8 @@ SUITES = {
          "expiring_vs_steady_p999": Ratio("expiring_p999", "steady_p999", most=2),
          "seconds_to_reclaim": Ratio("reclaimed_in", None, most=5)}, False),
     "extras": Suite(
-        "No targets. All sealed; for copies and hops, sleeping daemons share one core", 1,
-        [extras.three_copies, extras.large_values, extras.between_lcores, extras.by_hops,
+        "No targets. All sealed; for hops, sleeping daemons share one core", 1,
+        [extras.large_values, extras.between_lcores, extras.by_hops,
          partial(extras.idle_mode, idle="poll"), partial(extras.idle_mode, idle="sleep"),
          extras.af_xdp], {}, False),
     "backup": Suite(

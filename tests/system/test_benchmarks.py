@@ -4,10 +4,12 @@ import os
 
 import pytest
 from bench.harness import contenders
+from bench.harness import mesh as mesh_suite
 from bench.harness.contenders import node_and_generator, sealed
-from bench.harness.generators import Generator
+from bench.harness.generators import Figure, Generator
 from bench.harness.nodes import memif_pair
 from bench.harness.processes import wait_for
+from bench.harness.suites import Ratio
 
 pytestmark = [
     pytest.mark.release_only,
@@ -16,10 +18,20 @@ pytestmark = [
 
 @pytest.mark.parametrize("contender, arguments", [
     (contenders.forward_node, ["sealed"]), (contenders.forward_testpmd, []),
-    (contenders.forward_kernel, []), (contenders.latency_testpmd, []), (contenders.store_resp, [])])
+    (contenders.forward_kernel, []), (contenders.latency_testpmd, []), (contenders.store_resp, []),
+    (mesh_suite.idle_daemons, []), (mesh_suite.failover, [])])
 def test_every_frame_comes_back_right(folder, contender, arguments):
     figures = contender(folder, 0.05, *arguments).values()
     assert figures and all(figure.value > 0 and figure.lost == 0 for figure in figures)
+
+
+@pytest.mark.parametrize("ours_bound, theirs_bound, expected", [
+    (False, False, 0.9), (True, False, 0.9), (True, True, 0.5)])
+def test_rates_that_the_generator_limits_on_both_sides_are_compared_by_cycles(
+        ours_bound, theirs_bound, expected):
+    figures = {"ours": Figure(9, "M/s", 0, ours_bound, 400),
+               "theirs": Figure(10, "M/s", 0, theirs_bound, 200)}
+    assert Ratio("ours", "theirs").of(figures) == expected
 
 
 def test_an_open_loop_sends_what_is_due_and_checks_the_answers(folder):
