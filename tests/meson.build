@@ -83,6 +83,7 @@ suites = {
     'control/config/near_miss_test.cpp',
     'control/config/text_file_test.cpp',
     'control/config/units_test.cpp',
+    'control/daemon/resp_server_test.cpp',
     'control/gate/gatekeeper_test.cpp',
     'control/mesh/automatic_address_test.cpp',
     'control/mesh/census_test.cpp',
@@ -92,11 +93,12 @@ suites = {
     'control/mesh/routing_test.cpp',
   ],
 }
+suite_needs = {'dataplane': [io], 'control': [daemon_worker]}
 foreach name, sources : suites
   program = executable(
     name + '-tests',
     sources,
-    dependencies: [test_support, boost_json, cli, lab_cli] + (name == 'dataplane' ? [io] : []),
+    dependencies: [test_support, boost_json, cli, lab_cli] + suite_needs.get(name, []),
     link_with: [checker, lab_api_library],
     override_options: 'optimization=0',  # Quick to compile. What they test is optimized.
   )

@@ -48,7 +48,7 @@ def print_figures(suite: Suite, report: dict[str, Any]) -> None:
         notes += [f"{result['lost']} lost"] if result["lost"] else []
         notes += ["limited by the generator"] if result["generator_bound"] else []
         notes += [f"{result['server_cycles']:.0f} server cycles"] if result["server_cycles"] else []
-        print(f"  {name:24}{result['median']:9.2f} {result['unit']:6}{', '.join(notes)}".rstrip())
+        print(f"  {name:24}{result['median']:9.2f} {result['unit']:7}{', '.join(notes)}".rstrip())
 
 
 def verdict(ratio: Ratio, value: float, results: dict[str, Any]) -> str:
@@ -85,7 +85,7 @@ def main() -> None:
     try:
         redis_version = Redis.version()
     except RuntimeError as error:
-        parser.error(f"--redis: {error}")
+        parser.error(f"{error}. Name a redis-server with --redis")
 
     reports = {}
     for name in [options.suite] if options.suite else SUITES:

@@ -57,7 +57,7 @@ def forward_node(folder: Path, seconds: float, kind: str) -> Figures:
 def forward_testpmd(folder: Path, seconds: float) -> Figures:
     with reflector_and_generator(folder, 2) as (testpmd, load):
         rate = rate_of(lambda: load("forward", "--echo", "--duration", f"{seconds}s"))
-        return {"testpmd": replace(rate, server_cycles=testpmd_cycles(testpmd))}
+        return {"testpmd": replace(rate, server_cycles=testpmd_cycles(testpmd, folder, load.links))}
 
 
 def forward_kernel(folder: Path, seconds: float) -> Figures:

@@ -42,6 +42,7 @@ class Generator:
 
     def __init__(self, folder: Path, links: Sequence[Link], network: dict[str, Any]) -> None:
         self.prefix: list[str] = []
+        self.links = links
         self.config = write_config(folder / "generator.toml", node_sections(
             "0:0:0:0", network=network, dataplane={"lcores": [cores()[0]]}), links)
 

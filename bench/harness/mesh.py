@@ -1,6 +1,6 @@
 """The runs on default settings: three copies, several daemons, and workers that sleep when idle.
 
-Nothing is pinned. Servers and clients share the machine's cores, as they do for a new user.
+Servers and clients share the machine's cores, as they do for a new user. Only copies_cost pins any.
 """
 
 import signal

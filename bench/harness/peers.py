@@ -98,9 +98,12 @@ def testpmd_command(devices: Sequence[str]) -> tuple[list[str], str]:
     ], "start packet forwarding"
 
 
-def testpmd_cycles(testpmd: Process) -> float:
+def testpmd_cycles(testpmd: Process, folder: Path, links: Sequence[Link]) -> float:
     """Stops it. For each frame, over the turns of its loop in which there were any."""
-    testpmd.stop(signal.SIGINT)
+    # A memif port shows its counters only while something is connected to it.
+    with running(new_daemon(folder, links, dataplane={"idle": "sleep"})) as idler:
+        wait_for(lambda: all(link["up"] for link in idler.ask("status")["links"]), "testpmd")
+        testpmd.stop(signal.SIGINT)
     if not (found := re.search(r"CPU cycles/packet=([0-9.]+)", testpmd.output())):
         raise RuntimeError(f"testpmd did not say its cycles:\n{testpmd.output()}")
     return float(found.group(1))
@@ -118,7 +121,7 @@ class Redis:
         except OSError as error:
             raise RuntimeError(f"cannot run {cls.path}: {error.strerror}") from error
         if not (found := re.search(r"\d+\.\d+\.\d+", said)):
-            raise RuntimeError(f"{cls.path} --version gives no version; is it a redis-server?")
+            raise RuntimeError(f"{cls.path} --version gives no version")
         return found.group()
 
 

@@ -40,7 +40,8 @@ class Suite:
 
 SUITES = {
     "mesh": Suite(
-        "Three daemons on default settings, beside Redis with two replicas", 3,
+        "Three daemons on default settings, but with reorder_pipelines for `pipeline`, "
+        "beside Redis with two replicas", 3,
         [mesh.beside_redis, partial(mesh.copies_cost, copies=3),
          partial(mesh.copies_cost, copies=1), mesh.failover],
         {"set_vs_redis": Ratio("set", "redis_set", least=1.5),

@@ -77,6 +77,7 @@ bool RespServer::poll_sockets() {
     if ((event.events & EPOLLOUT) != 0) connection.output_blocked = false;
     if ((event.events & EPOLLIN) != 0) {
       connection.came_early = !wants_input(connection);
+      connection.streams = !connection.session.idle();
       if (!connection.came_early) read(connection);
     } else if ((event.events & (EPOLLERR | EPOLLHUP)) != 0) {
       connection.socket = {};
@@ -106,7 +107,7 @@ void RespServer::write(Connection& connection) {
 
 void RespServer::write_or_hold(Connection& connection, Instant now) {
   const resp::Session& session = connection.session;
-  const bool more_follows = !session.idle() || session.yielded();
+  const bool more_follows = !connection.streams && (!session.idle() || session.yielded());
   if (!more_follows || now >= connection.held_until || session.output().size() >= most_held) {
     connection.held_since = connection.held_until = never;
     write(connection);

@@ -25,7 +25,7 @@ class RespServer {
   bool poll(Instant now, bool look_now);
 
   int wake_fd() const { return epoll_.get(); }
-  Instant due() const { return release_at_; }
+  Instant due() const { return scheduled_.empty() ? release_at_ : Instant(); }
   std::uint64_t connections() const { return connection_count_.get(); }
 
  private:
@@ -54,6 +54,7 @@ class RespServer {
     bool scheduled = false;
     bool starved = false;
     bool came_early = false;  // Input was ready while the session did not need it.
+    bool streams = false;     // It sends without waiting for replies, so none is held back.
     bool input_ended = false;
     bool output_blocked = false;
   };

@@ -247,9 +247,12 @@ Duration Worker::do_chores(WorkerApplication& application, bool& busy, bool woke
   const Instant now = endpoint_->now();
   const bool backlogged = egress_.expire_stalled(now);
   if (std::exchange(had_data_, false)) last_busy_ = now;
-  busy = busy || has_worked || due <= now || taken == burst_size;
+  busy = busy || has_worked || due <= now || taken == burst_size ||
+         post_.handovers[index_]->read_available() > 0;
   if (busy || polls_ || now - last_busy_ < spin_time) return Duration::zero();
-  return std::min({due, application.due(), backlogged ? now + backlog_period : never}) - now;
+  // A long sleep would be taken for a stall.
+  const Duration limit = backlogged ? backlog_period : endpoint_->settings().stall / 8;
+  return std::min({due, application.due(), now + limit}) - now;
 }
 
 // It takes two turns of the loop to fall asleep. Returns whether it has slept.

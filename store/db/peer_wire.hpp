@@ -1,6 +1,7 @@
 // What the nodes of the TTL database ask of each other. docs/wire-format.md has the tables.
 #pragma once
 
+#include <algorithm>
 #include <optional>
 
 #include "store/db/ttl_wire.hpp"
@@ -72,7 +73,9 @@ struct Copy {
 
   // Writes at most wire_size(), and returns the end.
   std::byte* write_to(std::byte* to, Instant now) const {
-    const auto left = [&](Instant end) { return std::uint64_t(std::max(end - now, 0ns).count()); };
+    const auto left = [&](Instant end) {
+      return std::uint64_t(std::clamp<Duration>(end - now, 0ns, longest_life).count());
+    };
     const Bytes sent = now < expiry ? value : Bytes{};
     store(to, Wire{version.clock, version.writer, left(expiry), left(kept_until),
                    static_cast<std::uint32_t>(sent.size() | tag.bits() << value_size_bits),
@@ -87,13 +90,12 @@ struct Copy {
 
   // Takes one off the front of `body`, which was written at `written_at`.
   static std::optional<Copy> take_from(Bytes& body, Instant written_at) {
-    constexpr std::uint64_t longest_ns = std::uint64_t{1} << 60;
     Wire wire;
     if (!take(body, wire)) return std::nullopt;
     const std::size_t value_size = wire.value_size_and_tag & ((1U << value_size_bits) - 1);
     if (wire.key_size > max_stored_key_size || value_size > max_value_size ||
         wire.key_size + value_size > body.size() || wire.life_ns > wire.kept_ns ||
-        wire.kept_ns > longest_ns) {
+        wire.kept_ns > std::uint64_t{longest_life.count()}) {
       return std::nullopt;
     }
     const Copy copy{body.first(wire.key_size),
@@ -107,6 +109,7 @@ struct Copy {
   }
 
  private:
+  static constexpr Duration longest_life{std::int64_t{1} << 60};
   static constexpr unsigned value_size_bits = 32 - ExpiryTag::size_in_bits;
   static_assert(max_value_size < 1U << value_size_bits);
 

@@ -100,7 +100,8 @@ std::vector<Member> Repair::expected_holders(const Destination& key) const {
 
 const Cell* Repair::settled_cell(const Destination& key) const {
   const Cell* cell = is_settled() ? find_cell(cells_, context_.keys.space(), key) : nullptr;
-  const bool is_plain = cell != nullptr && cell->members.front().address == context_.self &&
+  const bool is_plain = cell != nullptr && !cell->spilled &&
+                        cell->members.front().address == context_.self &&
                         std::ranges::none_of(cell->members, &Member::leaving);
   return is_plain ? cell : nullptr;
 }

@@ -114,6 +114,17 @@ TEST_F(Batches, FindAnotherHolderAndRunOnceIfOneCrashes) {
   EXPECT_EQ(batched(), unsigned{count});
 }
 
+TEST_F(Batches, CarryACopyThatIsKeptForEver) {
+  boot();
+  const std::string name = key(0);
+  auto& shard = const_cast<Shard&>(network.node(0).shard(0));
+  ASSERT_TRUE(shard.put(to_bytes(name), shard.hash(to_bytes(name)), to_bytes("old"),
+                        network.now() + 1min, {1, 1}, network.now(), never, {.confirmed = true}));
+  start(0, Operation::upsert, to_bytes("new"));
+  expect_all_answered("");
+  EXPECT_EQ(batched(), 1U);
+}
+
 TEST_F(Batches, TakeEveryValueThatFitsAndLeaveTheRest) {
   boot();
   for (std::size_t size = 1050; size < 1200; ++size) {
