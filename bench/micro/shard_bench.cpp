@@ -64,11 +64,8 @@ void run_burst(const Shard& shard, Next next_number, Operation operate) {
   for (std::size_t i = 0; i < Size; ++i) {
     keys[i] = key_of(next_number());
     hashes[i] = shard.hash(bytes_of(keys[i]));
-    if (Size > 1) shard.prefetch_bucket(hashes[i]);
   }
-  if (Size > 1) {
-    for (const KeyHash hash : hashes) shard.prefetch_record(hash);
-  }
+  shard.warm(hashes);
   for (std::size_t i = 0; i < Size; ++i) operate(keys[i], hashes[i]);
 }
 

@@ -20,16 +20,12 @@ Database::Database(Endpoint& endpoint, HybridClock& clock, const KeySpace& keys,
 // measured 40% slower.
 void Database::prepare(std::span<Request> burst) {
   const Shard& shard = context_.holdings.shard();
+  boost::container::static_vector<KeyHash, Responder::max_burst> hashes;
   for (Request& request : burst) {
     if (const auto parsed = ClientRequest::parse(request.body))
-      request.note = shard.hash(parsed->key).bits;
+      request.note = hashes.emplace_back(shard.hash(parsed->key)).bits;
   }
-  for (const Request& request : burst) shard.prefetch_bucket({request.note});
-  if (burst.size() == 1) return;
-  std::array<Reference, Responder::max_burst> places;
-  const std::size_t count = std::min(burst.size(), places.size());
-  for (std::size_t i = 0; i < count; ++i) places[i] = shard.likely_place({burst[i].note});
-  for (std::size_t i = 0; i < count; ++i) shard.prefetch_place(places[i]);
+  shard.warm({hashes.data(), hashes.size()});
 }
 
 void Database::execute(const Request& request, Instant /*now*/, Reply& reply) {

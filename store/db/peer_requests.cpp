@@ -60,15 +60,18 @@ bool Database::on_offer(const Request& request, const PeerRequest& head, Bytes b
   const Instant written_at = context_.began_at(head.clock, request.age);
   while (!body.empty()) {
     // A few at a time, so that their cache misses overlap.
-    boost::container::static_vector<std::pair<Copy, KeyHash>, 16> group;
+    boost::container::static_vector<Copy, 16> group;
+    std::array<KeyHash, decltype(group)::static_capacity> hashes;
     while (!body.empty() && group.size() < group.capacity()) {
       const auto copy = Copy::take_from(body, written_at);
       if (!copy) return false;
-      group.emplace_back(*copy, shard.hash(copy->key));
+      hashes[group.size()] = shard.hash(copy->key);
+      group.push_back(*copy);
     }
-    for (const auto& [copy, hash] : group) shard.prefetch_bucket(hash);
-    for (const auto& [copy, hash] : group) shard.prefetch_record(hash);
-    for (const auto& [copy, hash] : group) {
+    shard.warm(std::span(hashes).first(group.size()));
+    for (std::size_t i = 0; i < group.size(); ++i) {
+      const Copy& copy = group[i];
+      const KeyHash hash = hashes[i];
       const Acceptance acceptance = take_copy(request.origin, head, copy, hash);
       if (acceptance == Acceptance::superseded)
         clock = std::max(clock, context_.holdings.version_of(copy.key, hash, context_.now()).clock);

@@ -179,11 +179,12 @@ void Sequencer::poll() {
 void Sequencer::acknowledge(const Replicator::Batch& batch) {
   // The ledger of the batch's own round lists just these members, and has nothing to learn.
   const bool is_news = !repair_.is_settled() || repair_.round() != batch.terms.round;
-  const Shard& shard = context_.holdings.shard();
-  for (const Replicator::Write& write : batch.writes) shard.prefetch_bucket(write.hash);
-  for (const Replicator::Write& write : batch.writes)
+  scratch_hashes_.clear();
+  for (const Replicator::Write& write : batch.writes) {
+    scratch_hashes_.push_back(write.hash);
     context_.endpoint.responder().prefetch(write.ticket);
-  for (const Replicator::Write& write : batch.writes) shard.prefetch_record(write.hash);
+  }
+  context_.holdings.shard().warm(scratch_hashes_);
   batch.for_each([&](const Replicator::Write& write, const Copy& copy, Bytes answer) {
     if (is_news) repair_.on_batched_write(write.to, {batch.members.data(), batch.members.size()});
     context_.holdings.confirm(copy.key, write.hash, copy.version, context_.now());

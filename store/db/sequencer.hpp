@@ -96,6 +96,7 @@ class Sequencer {
   // Kept for their buffers.
   KeyState scratch_state_;
   Reply scratch_reply_;
+  std::vector<KeyHash> scratch_hashes_;
   // By the key's hash, which is keyed with a secret.
   std::unordered_map<std::uint64_t, Queue> queues_;
   std::size_t waiting_ = 0;

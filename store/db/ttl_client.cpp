@@ -70,8 +70,7 @@ void TtlClient::prefetch(std::span<const std::string_view> keys) const {
   std::array<KeyHash, 64> hashes;
   const std::size_t count = std::min(keys.size(), hashes.size());
   for (std::size_t i = 0; i < count; ++i) hashes[i] = shard_->hash(to_bytes(keys[i]));
-  for (std::size_t i = 0; i < count; ++i) shard_->prefetch_bucket(hashes[i]);
-  for (std::size_t i = 0; i < count; ++i) shard_->prefetch_record(hashes[i]);
+  shard_->warm(std::span(hashes).first(count));
 }
 
 StoreResult StoreResult::from(const CallResult& result) {

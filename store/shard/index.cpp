@@ -26,6 +26,33 @@ void for_each_entry(const Bucket& bucket, Visitor visit) {
 Index::Index(PagePool& pool, std::uint64_t seed)
     : pool_(pool), seed_(seed), overflow_(pool, overflow_node_size) {}
 
+// The record or the overflow bucket that a search would read next, or else its own bucket.
+Reference Index::likely_place(KeyHash hash) const {
+  const Bucket& home = bucket(home_of(hash));
+  const Bucket::Entries found = home.matching(tag_of(hash));
+  if (found != 0) return home.records[std::countr_zero(found)];
+  return home.next != Reference::none ? home.next : home_of(hash);
+}
+
+void Index::warm(std::span<const KeyHash> hashes) const {
+  for (const KeyHash hash : hashes) prefetch_bucket(hash);
+  if (bucket_count_ == 0 || hashes.size() < 2) return;
+  while (!hashes.empty()) {
+    // Neither a record nor an overflow bucket is aligned to a cache line, so two lines of each.
+    std::array<Reference, 256> lines;
+    const std::size_t count = std::min(hashes.size(), lines.size() / 2);
+    for (std::size_t i = 0; i < count; ++i) {
+      const Reference place = likely_place(hashes[i]);
+      lines[2 * i] = place;
+      lines[2 * i + 1] =
+          PagePool::page_of(place + 64) == PagePool::page_of(place) ? place + 64 : place;
+    }
+    for (const Reference line : std::span(lines).first(2 * count)) pool_.prefetch(line);
+    for (const Reference line : std::span(lines).first(2 * count)) pool_.touch(line);
+    hashes = hashes.subspan(count);
+  }
+}
+
 std::ptrdiff_t Index::pages_needed_to_insert(KeyHash hash) const {
   if (bucket_count_ == 0) return 1;
   const bool splits = size_ + 1 > bucket_count_ * split_above;
@@ -145,8 +172,10 @@ void Index::split() {
   // The next split, a few inserts from now, will hash these records' keys.
   for (Reference place = home(parent_of(bucket_count_)); place != Reference::none;
        place = bucket(place).next) {
-    for_each_entry(bucket(place),
-                   [&](std::uint8_t, Reference record) { prefetch_two_lines(record); });
+    for_each_entry(bucket(place), [&](std::uint8_t, Reference record) {
+      pool_.prefetch(record);
+      pool_.prefetch(record + 64);
+    });
   }
 }
 

@@ -37,19 +37,8 @@ class Index {
     if (bucket_count_ > 0) pool_.prefetch(home_of(hash));
   }
 
-  // The record or the overflow bucket that a search would read next, or else the start of the pool.
-  Reference likely_place(KeyHash hash) const {
-    if (bucket_count_ == 0) return {};
-    const Bucket& home = bucket(home_of(hash));
-    const Bucket::Entries found = home.matching(tag_of(hash));
-    if (found != 0) return home.records[std::countr_zero(found)];
-    return home.next != Reference::none ? home.next : Reference{};
-  }
-  // Neither a record nor an overflow bucket is aligned to a cache line.
-  void prefetch_two_lines(Reference place) const {
-    pool_.prefetch(place);
-    pool_.prefetch(place + 64);
-  }
+  // Brings what searches for these keys will read into the cache, so that their misses overlap.
+  void warm(std::span<const KeyHash> hashes) const;
 
   // None if the key is absent.
   Reference find(Bytes key, KeyHash hash) const {
@@ -125,6 +114,7 @@ class Index {
     return {};
   }
 
+  Reference likely_place(KeyHash hash) const;
   Entry entry_of(KeyHash hash, Reference record) const;
   Reference end_of_chain(Reference place) const;
   std::size_t chain_length(Reference place) const;

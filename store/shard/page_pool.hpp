@@ -63,6 +63,11 @@ class PagePool {
     __builtin_prefetch(at(place));
     asm volatile("");  // Or GCC finds that the caller has no effect, and drops calls to it.
   }
+  // Reads a byte. A CPU may drop a prefetch when many are open. It
+  // cannot drop a read, and still overlaps those that depend on nothing.
+  void touch(Reference place) const {
+    [[maybe_unused]] const std::byte read = *static_cast<const volatile std::byte*>(at(place));
+  }
 
  private:
   std::byte* memory_;

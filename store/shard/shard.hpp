@@ -72,12 +72,8 @@ class Shard {
 
   KeyHash hash(Bytes key) const { return index_.hash(key); }
 
-  // For a burst: prefetch every key's bucket, then every record, then look them up.
-  void prefetch_bucket(KeyHash hash) const { index_.prefetch_bucket(hash); }
-  void prefetch_record(KeyHash hash) const { prefetch_place(likely_place(hash)); }
-  // The same in two steps, which lets more misses overlap.
-  Reference likely_place(KeyHash hash) const { return index_.likely_place(hash); }
-  void prefetch_place(Reference place) const { index_.prefetch_two_lines(place); }
+  // Before a burst of look-ups, so that their cache misses overlap.
+  void warm(std::span<const KeyHash> hashes) const { index_.warm(hashes); }
 
   std::optional<Record> find(Bytes key, KeyHash hash, Instant now) const {
     const std::optional<Record> found = peek(key, hash, now);

@@ -47,8 +47,7 @@ class TestShard {
   bool erase(std::string_view key) { return shard_.erase(to_bytes(key), hash(key), now); }
 
   std::optional<Record> find(std::string_view key) const {
-    shard_.prefetch_bucket(hash(key));
-    shard_.prefetch_record(hash(key));
+    shard_.warm(std::array{hash(key), hash(key)});
     return shard_.find(to_bytes(key), hash(key), now);
   }
   std::optional<std::string> get(std::string_view key) const {
