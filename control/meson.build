@@ -98,6 +98,7 @@ daemon_library = static_library(
   'daemon/dialler.cpp',
   'daemon/door_keys.cpp',
   'daemon/http_server.cpp',
+  'daemon/link_monitor.cpp',
   'daemon/membership.cpp',
   'daemon/mesh_driver.cpp',
   'daemon/metrics.cpp',

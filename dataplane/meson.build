@@ -42,6 +42,8 @@ os = declare_dependency(
   dependencies: os_needs,
   link_with: static_library(
     'peerplane-os',
+    'os/device.cpp',
+    'os/network_interface.cpp',
     'os/open_sockets.cpp',
     'os/system.cpp',
     'os/udp_socket.cpp',
@@ -58,12 +60,12 @@ io = declare_dependency(
   link_with: static_library(
     'peerplane-io',
     'io/dataplane.cpp',
-    'io/device.cpp',
     'io/dpdk_log.cpp',
     'io/eal.cpp',
     'io/egress.cpp',
     'io/ethernet_port.cpp',
     'io/ethernet_port_watch.cpp',
+    'io/kernel_link.cpp',
     'io/mbuf.cpp',
     'io/memif_doorbell.cpp',
     'io/memif_hooks.cpp',
@@ -71,8 +73,9 @@ io = declare_dependency(
     'io/port.cpp',
     'io/sleeper.cpp',
     'io/udp_port.cpp',
+    'io/vfio.cpp',
     'io/worker.cpp',
-    cpp_args: '-DALLOW_EXPERIMENTAL_API',  # For rte_intr_fd_get.
+    cpp_args: '-DALLOW_EXPERIMENTAL_API',  # For the descriptors of interrupts.
     dependencies: io_needs,
     override_options: together,
   ),

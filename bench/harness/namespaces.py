@@ -14,8 +14,10 @@ def inside(namespace: str) -> list[str]:
     return ["ip", "netns", "exec", namespace]
 
 
-def add_wire(one: str, other: str, name: str = "wire", mtu: int = 1500) -> None:
-    ip("-n", one, "link", "add", name, "type", "veth", "peer", "name", name, "netns", other)
+def add_wire(one: str, other: str, name: str = "wire", mtu: int = 1500, queues: int = 1) -> None:
+    counts = ["numrxqueues", str(queues), "numtxqueues", str(queues)]
+    ip("-n", one, "link", "add", name, *counts, "type", "veth",
+       "peer", "name", name, *counts, "netns", other)
     for namespace in (one, other):
         ip("-n", namespace, "link", "set", name, "up", "mtu", str(mtu))
 

@@ -45,6 +45,13 @@ void render_status(const json::object& status) {
       rows.push_back({"link", fmt::format("{} {}, {} queue(s)", text_of(link.at("device")),
                                           link.at("up").as_bool() ? "up" : "down",
                                           text_of(link.at("queues")))});
+      // An older daemon has none.
+      const json::value* diagnosis = link.as_object().if_contains("diagnosis");
+      if (diagnosis != nullptr && !diagnosis->is_null()) {
+        rows.back().back() +=
+            fmt::format(", no neighbour for {:.0f} s: {}",
+                        link.at("without_neighbour_s").to_number<double>(), text_of(*diagnosis));
+      }
     }
   }
   print_table(rows);

@@ -5,15 +5,18 @@
 
 namespace peerplane {
 
+enum class Severity : std::uint8_t {
+  warning,  // The node runs, but not as well as it could.
+  problem,  // It will probably fail, at its start or later.
+  silent,   // It would start, and could not work. So it is not started.
+};
+
 struct Finding {
-  bool is_fatal = false;  // Otherwise the node runs, but not as well as it could.
-  std::string text;       // What is wrong, and how to mend it.
+  Severity severity = Severity::warning;
+  std::string text;  // What is wrong, and how to mend it.
 };
 
 // /proc, /sys, /dev and /lib are looked for under `root`.
 std::vector<Finding> check_host(const Config& config, const std::filesystem::path& root = "/");
-
-// Of the secrets that the configuration names, those that every user can read.
-std::vector<Finding> check_secrets(const Config& config);
 
 }  // namespace peerplane

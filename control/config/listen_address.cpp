@@ -1,7 +1,9 @@
 #include "control/config/listen_address.hpp"
 
 #include <arpa/inet.h>
+#include <net/if.h>
 
+#include <algorithm>
 #include <charconv>
 
 #include "control/config/text.hpp"
@@ -10,9 +12,32 @@
 namespace peerplane {
 namespace {
 
+std::string without_zone(std::string_view host) {
+  return std::string(host.substr(0, host.find('%')));
+}
+
 bool is_numeric(int family, std::string_view host) {
   in6_addr ignored{};
-  return inet_pton(family, std::string(host).c_str(), &ignored) == 1;
+  const std::string address = family == AF_INET6 ? without_zone(host) : std::string(host);
+  return inet_pton(family, address.c_str(), &ignored) == 1;
+}
+
+// `host` is an IPv6 address.
+std::string check_zone(std::string_view host) {
+  const std::size_t mark = host.find('%');
+  if (mark == std::string_view::npos) return std::string(host);
+  in6_addr address{};
+  inet_pton(AF_INET6, without_zone(host).c_str(), &address);
+  const std::string_view zone = host.substr(mark + 1);
+  if (address.s6_addr32[0] != htonl(0xfe800000) || address.s6_addr32[1] != 0)
+    throw InputError("host {} has a zone, which only an address in fe80::/64 takes",
+                     in_quotes(host));
+  if (zone.empty() || zone.size() >= IF_NAMESIZE || std::ranges::any_of(zone, [](char c) {
+        return c <= ' ' || c > '~' || c == '/' || c == ':' || c == '%';
+      }))
+    throw InputError("zone {} is no interface's name; write it like [fe80::2%eth1]",
+                     in_quotes(zone));
+  return std::string(host);
 }
 
 std::string parse_host(std::string_view host) {
@@ -20,7 +45,7 @@ std::string parse_host(std::string_view host) {
   if (is_numeric(AF_INET, host)) return std::string(host);
   if (host.starts_with('[') && host.ends_with(']')) {
     const std::string_view inner = host.substr(1, host.size() - 2);
-    if (is_numeric(AF_INET6, inner)) return std::string(inner);
+    if (is_numeric(AF_INET6, inner)) return check_zone(inner);
   }
   throw InputError(
       "host {} is not a numeric address; write it like 127.0.0.1, or for IPv6 in brackets: [::1]",
@@ -66,7 +91,8 @@ bool ListenAddress::is_loopback() const {
 
 bool ListenAddress::can_reach(const ListenAddress& peer) const {
   in6_addr ipv6{};
-  if (inet_pton(AF_INET6, host.c_str(), &ipv6) != 1) return !is_numeric(AF_INET6, peer.host);
+  if (inet_pton(AF_INET6, without_zone(host).c_str(), &ipv6) != 1)
+    return !is_numeric(AF_INET6, peer.host);
   return IN6_IS_ADDR_UNSPECIFIED(&ipv6) || !is_numeric(AF_INET, peer.host);
 }
 

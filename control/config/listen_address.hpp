@@ -8,7 +8,7 @@
 namespace peerplane {
 
 struct ListenAddress {
-  std::string host;  // IPv4, or IPv6 without brackets.
+  std::string host;  // IPv4, or IPv6 without brackets and perhaps with a zone.
   std::uint16_t port = 0;
 
   bool is_loopback() const;

@@ -1,9 +1,11 @@
 config = declare_dependency(
-  dependencies: dataplane,
+  dependencies: os,
   link_with: static_library(
     'peerplane-config',
     'config.cpp',
     'host_check.cpp',
+    'host_check_limits.cpp',
+    'host_check_links.cpp',
     'known_keys.cpp',
     'listen_address.cpp',
     'near_miss.cpp',
@@ -12,7 +14,7 @@ config = declare_dependency(
     'toml_reader.cpp',
     'toml_syntax.cpp',
     'units.cpp',
-    dependencies: [dataplane, dependency('tomlplusplus', include_type: 'system')],
+    dependencies: [os, dependency('tomlplusplus', include_type: 'system')],
     override_options: lightly,
   ),
 )

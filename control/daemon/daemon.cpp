@@ -31,12 +31,24 @@
 namespace peerplane {
 namespace {
 
-// The usual soft limit of 1,024 is below our own limit on Redis connections.
-void raise_descriptor_limit() {
-  rlimit limit{};
-  if (getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
-  limit.rlim_cur = limit.rlim_max;
-  setrlimit(RLIMIT_NOFILE, &limit);
+// The usual soft limit of 1,024 descriptors is below our own limit on Redis connections, and that
+// on locked memory is below what a NIC needs.
+void raise_soft_limits() {
+  for (const auto resource : {RLIMIT_NOFILE, RLIMIT_MEMLOCK}) {
+    rlimit limit{};
+    if (getrlimit(resource, &limit) != 0) continue;
+    limit.rlim_cur = limit.rlim_max;
+    setrlimit(resource, &limit);
+  }
+}
+
+// The checks may be wrong about an unusual host, so the node is tried whatever else they find.
+void log_findings(const Config& config) {
+  for (const Finding& finding : check_host(config)) {
+    if (finding.severity == Severity::silent) throw std::runtime_error(finding.text);
+    spdlog::log(finding.severity == Severity::warning ? spdlog::level::warn : spdlog::level::err,
+                "{}", finding.text);
+  }
 }
 
 // By default glibc gives large bodies back to the kernel as they are freed, and faulting them in
@@ -95,8 +107,9 @@ struct Launch {
 int check_launch(const Launch& launch) {
   bool can_run = true;
   for (const Finding& finding : check_host(launch.config)) {
-    fmt::print("{}: {}\n", finding.is_fatal ? "problem" : "warning", finding.text);
-    can_run = can_run && !finding.is_fatal;
+    const bool is_warning = finding.severity == Severity::warning;
+    fmt::print("{}: {}\n", is_warning ? "warning" : "problem", finding.text);
+    can_run = can_run && is_warning;
   }
   fmt::print("{} is valid{}\n", launch.config.file.string(),
              can_run ? "" : ", but this host cannot run it yet");
@@ -122,8 +135,8 @@ boost::asio::awaitable<void> signal_readiness(const RunningNode& node) {
 void run_node(const Launch& launch, const OnStart& on_start) {
   const Config& config = launch.config;
   NodeSettings settings = launch.settings;
-  for (const Finding& finding : check_secrets(config)) spdlog::warn("{}", finding.text);
-  raise_descriptor_limit();
+  log_findings(config);
+  raise_soft_limits();
   keep_freed_memory();
   boost::asio::io_context io;
   boost::asio::signal_set signals(io, SIGINT, SIGTERM);

@@ -16,6 +16,7 @@ MeshDriver::MeshDriver(boost::asio::io_context& io, Dataplane& dataplane,
     : dataplane_(dataplane),
       address_file_(address_file),
       workers_(workers),
+      links_(dataplane, std::max<Duration>(3s, 2 * settings.hold)),
       gate_(std::move(gate), *this, drops_, read_clock()),
       mesh_(settings, *this, drops_, clock, random_seed(), read_clock()),
       link_was_up_(settings.links),
@@ -91,13 +92,8 @@ void MeshDriver::inspect_links(Instant now) {
     const bool up = dataplane_.ports()[link]->link_up();
     if (link_was_up_[link] && !up) mesh_.link_down(link, now);
     link_was_up_[link] = up;
-    if (!up && now >= complain_at_) {
-      const Device& device = dataplane_.ports()[link]->device();
-      spdlog::warn("{}: link {} is still down. Is its other end up? {}", device.where(),
-                   device.name(), device.is("net_memif") ? device.advice() : "");
-    }
   }
-  if (now >= complain_at_) complain_at_ = never;
+  links_.update(mesh_.neighbours(), now);
   for (NeighbourSlot slot = 0; slot < std::ssize(mesh_.neighbours()); ++slot) {
     const Adjacency& adjacency = mesh_.neighbours()[slot].adjacency;
     if (dataplane_.take_heard(slot)) {
@@ -129,6 +125,8 @@ void MeshDriver::report_clock_change(Duration step) {
 
 void MeshDriver::report_stranger(LinkId link, const LinkAddress& station, std::string_view why) {
   const Port& port = *dataplane_.ports()[link];
+  links_.note_refusal(link,
+                      fmt::format("the node at {} is refused: {}", port.format(station), why));
   spdlog::error("refusing the node at {} on {}: {}", port.format(station), port.device().name(),
                 why);
 }

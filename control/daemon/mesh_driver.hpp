@@ -7,6 +7,7 @@
 
 #include "control/daemon/address_file.hpp"
 #include "control/daemon/daemon_worker.hpp"
+#include "control/daemon/link_monitor.hpp"
 #include "control/gate/gatekeeper.hpp"
 #include "control/mesh/mesh.hpp"
 #include "dataplane/io/dataplane.hpp"
@@ -46,6 +47,7 @@ class MeshDriver final : private MeshHost, private GateHost {
   // Every worker has acted on the newest map.
   bool workers_are_current() const;
   const Gatekeeper& gate() const { return gate_; }
+  const LinkMonitor& links() const { return links_; }
   const Mesh& mesh() const { return mesh_; }
   const DropCounters& drops() const { return drops_; }
 
@@ -72,6 +74,7 @@ class MeshDriver final : private MeshHost, private GateHost {
   const AddressFile& address_file_;
   std::span<const std::unique_ptr<DaemonWorker>> workers_;
   DropCounters drops_;
+  LinkMonitor links_;
   Gatekeeper gate_;
   Mesh mesh_;
   std::uint64_t published_version_ = 0;
@@ -79,7 +82,6 @@ class MeshDriver final : private MeshHost, private GateHost {
   std::function<void(const CapturedFrame&)> tap_;
   std::vector<bool> link_was_up_;
   Instant next_inspection_;
-  Instant complain_at_ = read_clock() + 3s;  // Of links that have not come up.
   boost::asio::posix::stream_descriptor doorbell_;
   boost::asio::steady_timer timer_;
 };

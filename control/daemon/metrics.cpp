@@ -137,6 +137,9 @@ std::string render_metrics(const RunningNode& node) {
   out.begin("link_up", "Whether the link is up.");
   for (const auto& link : status.at("links").as_array())
     out.add(sample_of(link.at("up")), "device", link.at("device").as_string());
+  out.begin("link_neighbours", "Neighbours that are up on the link.");
+  for (const auto& link : status.at("links").as_array())
+    out.add(sample_of(link.at("neighbours")), "device", link.at("device").as_string());
   out.begin("worker_busy_seconds_total",
             "Time in which a worker had work. Its rate is the lcore's load.");
   for (std::size_t index = 0; index < node.workers.size(); ++index) {

@@ -104,11 +104,21 @@ double clock_offset_s(const Mesh& mesh, Instant now) {
   return seconds(Duration(mesh.clock().at(now) - read_wall_clock().time_since_epoch().count()));
 }
 
-json::array links(const RunningNode& node) {
+json::array links(const RunningNode& node, Instant now) {
   json::array list;
-  for (const auto& port : node.dataplane.ports()) {
+  for (LinkId id = 0; id < node.settings.links; ++id) {
+    const Port& port = *node.dataplane.ports()[id];
+    const LinkMonitor::Link& link = node.driver.links()[id];
+    const std::vector<std::uint64_t> received = node.dataplane.received_on(id);
+    const bool is_alone = link.alone_since != never;
     list.push_back(
-        {{"device", port->device().name()}, {"up", port->link_up()}, {"queues", port->queues()}});
+        {{"device", port.device().name()},
+         {"up", port.link_up()},
+         {"queues", port.queues()},
+         {"received", json::array(received.begin(), received.end())},
+         {"neighbours", link.neighbours},
+         {"without_neighbour_s", is_alone ? seconds(now - link.alone_since) : 0.0},
+         {"diagnosis", is_alone ? json::value(node.driver.links().diagnose(id)) : json::value()}});
   }
   return list;
 }
@@ -149,7 +159,7 @@ json::object report_status(const RunningNode& node) {
       {"version", PEERPLANE_VERSION},
       {"sealed", node.driver.gate().seals()},
       {"handshakes", node.driver.gate().handshakes_completed()},
-      {"links", links(node)},
+      {"links", links(node, now)},
       {"store", std::move(store_totals)},
       {"backup", report_backup(node)},
       {"calls", calls(node)},

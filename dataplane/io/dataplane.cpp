@@ -9,7 +9,7 @@ namespace peerplane {
 Dataplane::Dataplane(const DataplaneSettings& settings)
     : eal_(settings), board_(settings.workers()) {
   for (const Device& device : settings.devices) {
-    ports_.push_back(Port::open(device, settings.workers()));
+    ports_.push_back(Port::open(device, settings.workers(), settings.poll));
   }
   make_pools();
   for (const auto& port : ports_) port->start(data_pool(port->socket()), board_.rcu);
@@ -132,6 +132,14 @@ bool Dataplane::take_heard(NeighbourSlot slot) {
     heard |= flag.load(std::memory_order_relaxed) && flag.exchange(false);
   }
   return heard;
+}
+
+std::vector<std::uint64_t> Dataplane::received_on(LinkId link) const {
+  const auto workers = static_cast<unsigned>(workers_.size());
+  std::vector<std::uint64_t> counts(ports_[link]->queues());
+  for (std::uint16_t queue = 0; queue < std::ssize(counts); ++queue)
+    counts[queue] = workers_[owner_of_queue(link, queue, workers)]->received_on(link, queue);
+  return counts;
 }
 
 unsigned Dataplane::buffers() const {

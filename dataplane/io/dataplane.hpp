@@ -49,6 +49,8 @@ class Dataplane {
 
   std::span<const std::unique_ptr<Port>> ports() const { return ports_; }
   std::span<const std::unique_ptr<Worker>> workers() const { return workers_; }
+  // Frames, by queue.
+  std::vector<std::uint64_t> received_on(LinkId link) const;
   unsigned buffers() const;
   unsigned buffers_in_use() const;
 

@@ -27,8 +27,10 @@ ssize_t on_log(void* /*cookie*/, const char* data, std::size_t size) {
     // A panic is DPDK's last word.
     const bool is_fatal = rte_log_cur_msg_loglevel() <= static_cast<int>(RTE_LOG_CRIT);
     spdlog::log(is_fatal ? spdlog::level::critical : spdlog::level::debug, "dpdk: {}", line);
-    // Drivers warn that secondary processes are off, which is never the cause of anything.
-    const bool is_noise = line.find("mp action") != std::string_view::npos;
+    // That secondary processes are off, or that one size of hugepage is not in use, is never the
+    // cause of anything.
+    const bool is_noise = line.find("mp action") != std::string_view::npos ||
+                          line.find("kB hugepages reported") != std::string_view::npos;
     if (!is_noise && rte_log_cur_msg_loglevel() <= static_cast<int>(RTE_LOG_WARNING)) {
       if (complaints.size() == kept_complaints) complaints.erase(complaints.begin());
       complaints.emplace_back(line);

@@ -10,8 +10,8 @@
 #include <string>
 #include <vector>
 
-#include "dataplane/io/device.hpp"
 #include "dataplane/io/dpdk_log.hpp"
+#include "dataplane/os/device.hpp"
 
 namespace peerplane {
 

@@ -3,15 +3,12 @@
 #include <fmt/format.h>
 #include <rte_dev.h>
 #include <spdlog/spdlog.h>
-#include <sys/socket.h>
 
 #include <algorithm>
-#include <charconv>
 #include <stdexcept>
 
 #include "dataplane/io/dpdk_log.hpp"
 #include "dataplane/io/memif_hooks.hpp"
-#include "dataplane/os/open_sockets.hpp"
 #include "dataplane/os/unix_socket.hpp"
 
 namespace peerplane {
@@ -24,8 +21,8 @@ int on_reset(std::uint16_t /*port*/, rte_eth_event_type /*event*/, void* flag, v
 
 }  // namespace
 
-EthernetPort::EthernetPort(Device given, unsigned workers)
-    : Port(std::move(given)), presence_(device().presence()) {
+EthernetPort::EthernetPort(Device given, unsigned workers, bool polls)
+    : Port(std::move(given)), polls_(polls), presence_(device().presence()) {
   if (presence_ != 0) {
     probe();
     configure(workers);
@@ -34,10 +31,8 @@ EthernetPort::EthernetPort(Device given, unsigned workers)
   }
   spdlog::warn("{}: link.dpdk: {} is missing, and is used once it appears. {}", device().where(),
                device().name(), device().advice());
-  const std::string_view count =
-      device().argument("qpairs").value_or(device().argument("queue_count").value_or("1"));
-  std::from_chars(count.begin(), count.end(), queues_);
-  queues_ = std::clamp<std::uint16_t>(queues_, 1, max_queues);
+  note_failure("it is missing");
+  queues_ = static_cast<std::uint16_t>(std::clamp<unsigned>(device().queues(), 1, max_queues));
 }
 
 EthernetPort::~EthernetPort() {
@@ -54,12 +49,15 @@ void EthernetPort::detach() {
   if (id_ == RTE_MAX_ETHPORTS) return;
   link_up_ = false;
   for (WakerSlot& slot : wakers_) slot.set(nullptr);
+  interrupts_.reset();
   if (running_.exchange(false)) {
     rcu_->synchronize();
     rte_eth_dev_stop(id_);
   }
   rte_eth_dev_callback_unregister(id_, RTE_ETH_EVENT_INTR_RESET, on_reset, &wants_reset_);
   rte_eth_dev_close(std::exchange(id_, RTE_MAX_ETHPORTS));
+  kernel_.reset();
+  earlier_drops_ = {missed_.get(), errors_.get(), no_buffer_.get()};
 }
 
 void EthernetPort::check(int result, std::string_view step) const {
@@ -81,10 +79,9 @@ void EthernetPort::probe() {
       }
     }
     take_dpdk_complaints();
-    std::optional<NewSockets> sockets;
-    if (device().is("net_af_packet")) sockets.emplace(AF_PACKET);
-    check(rte_dev_probe(device().text().c_str()), "open");
-    if (sockets) wake_by_sockets(sockets->take(), 0);
+    if (device().is_kernels()) kernel_ = std::make_unique<KernelLink>(device());
+    const auto open = [&] { return rte_dev_probe(device().text().c_str()); };
+    check(kernel_ ? kernel_->watch(open) : open(), "open");
   }
   rte_dev_iterator matches{};
   const std::string name(device().is_virtual() ? device().name() : device().text());
@@ -99,6 +96,7 @@ void EthernetPort::probe() {
     id_ = RTE_MAX_ETHPORTS;
     check(-EBUSY, "use a second time");
   }
+  asks_for_interrupts_ = !polls_ && device().kernel_driver() == "vfio-pci";
 }
 
 void EthernetPort::configure(unsigned workers) {
@@ -108,7 +106,7 @@ void EthernetPort::configure(unsigned workers) {
   const std::uint64_t rss = info.flow_type_rss_offloads & RTE_ETH_RSS_NONFRAG_IPV6_UDP;
 
   rte_eth_conf conf{};
-  const bool is_kernels = device().is("net_af_packet") || device().is("net_af_xdp");
+  const bool is_kernels = device().is_kernels();
   if (queues_ == 0) {
     // The kernel fills every queue that the device string asked for.
     queues_ = is_kernels ? most_queues
@@ -119,7 +117,13 @@ void EthernetPort::configure(unsigned workers) {
     conf.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
     conf.rx_adv_conf.rss_conf.rss_hf = rss;
   }
-  check(rte_eth_dev_configure(id_, queues_, queues_, &conf), "configure");
+  conf.intr_conf.rxq = asks_for_interrupts_ ? 1 : 0;
+  int result = rte_eth_dev_configure(id_, queues_, queues_, &conf);
+  if (result < 0 && std::exchange(asks_for_interrupts_, false)) {
+    conf.intr_conf.rxq = 0;
+    result = rte_eth_dev_configure(id_, queues_, queues_, &conf);
+  }
+  check(result, "configure");
   check(rte_eth_dev_adjust_nb_rx_tx_desc(id_, &rx_descriptors_, &tx_descriptors_), "size");
 
   rte_ether_addr mac{};
@@ -139,39 +143,65 @@ LinkAddress EthernetPort::address() const {
 void EthernetPort::start(const MbufPool& pool, Rcu& rcu) {
   pool_ = &pool;
   rcu_ = &rcu;
-  if (id_ != RTE_MAX_ETHPORTS) start_queues();
+  if (id_ != RTE_MAX_ETHPORTS) start_device();
   if (!memif_) watcher_ = std::jthread([this](const std::stop_token& stop) { watch(stop); });
 }
 
-void EthernetPort::start_queues() {
+void EthernetPort::set_up_queues() {
   rte_eth_dev_info info{};
   check(rte_eth_dev_info_get(id_, &info), "query");
   // Or a full ring would hold up the other queues, and their hellos.
   if (queues_ > 1) info.default_rxconf.rx_drop_en = 1;
-  std::optional<NewSockets> sockets;
-  if (device().is("net_af_xdp")) sockets.emplace(AF_XDP);
   for (std::uint16_t queue = 0; queue < queues_; ++queue) {
-    check(rte_eth_rx_queue_setup(id_, queue, rx_descriptors_, socket(), &info.default_rxconf,
-                                 pool_->get()),
-          "set up a receive queue of");
-    if (sockets) wake_by_sockets(sockets->take(), queue);
+    const MbufPool& pool = is_xdp_ ? kernel_->add_xdp_pool(id_) : *pool_;
+    const auto set_up = [&] {
+      return rte_eth_rx_queue_setup(id_, queue, rx_descriptors_, socket(), &info.default_rxconf,
+                                    pool.get());
+    };
+    check(kernel_ ? kernel_->watch(set_up) : set_up(), "set up a receive queue of");
     check(rte_eth_tx_queue_setup(id_, queue, tx_descriptors_, socket(), nullptr),
           "set up a transmit queue of");
   }
+}
+
+void EthernetPort::start_device() {
+  if (device().kernel_driver() == "vfio-pci") require_locked_memory(device());
+  set_up_queues();
   if (device().is("net_memif")) {
     memif_.emplace(id_, device(), running_, *rcu_, wakers_[0]);
     return check(memif_->start_error(), "start");
   }
+  // Starting imposes DPDK's own idea of this on the interface.
+  if (kernel_ && kernel_->was_promiscuous()) rte_eth_promiscuous_enable(id_);
   rte_eth_dev_callback_register(id_, RTE_ETH_EVENT_INTR_RESET, on_reset, &wants_reset_);
-  check(rte_eth_dev_start(id_), "start");
+  int result = rte_eth_dev_start(id_);
+  if (result < 0 && std::exchange(asks_for_interrupts_, false)) {
+    configure(queues_);
+    set_up_queues();
+    result = rte_eth_dev_start(id_);
+  }
+  check(result, "start");
+  find_wakers();
   running_ = true;
   accept_hellos();
 }
 
-// The kernel's drivers open a socket for each queue, in order.
-void EthernetPort::wake_by_sockets(std::vector<FileDescriptor> sockets, std::uint16_t first_queue) {
-  for (std::size_t index = 0; index < sockets.size() && first_queue + index < max_queues; ++index)
-    wakers_[first_queue + index].set(std::make_shared<Waker>(std::move(sockets[index])));
+void EthernetPort::find_wakers() {
+  if (asks_for_interrupts_) {
+    interrupts_ = std::make_unique<ReceiveInterrupts>(id_);
+    for (std::uint16_t queue = 0; queue < queues_; ++queue)
+      wakers_[queue].set(interrupts_->waker(queue));
+  } else if (kernel_) {
+    const auto sockets = kernel_->sockets();
+    for (std::size_t queue = 0; queue < std::min<std::size_t>(sockets.size(), max_queues); ++queue)
+      wakers_[queue].set(std::make_shared<Waker>(FileDescriptor::copy_of(sockets[queue].get())));
+  }
+}
+
+Burst EthernetPort::move_out(Burst received) {
+  const Burst moved = KernelLink::move_out(received, *pool_);
+  if (moved.size() < received.size()) not_moved_ += received.size() - moved.size();
+  return moved;
 }
 
 std::shared_ptr<Waker> EthernetPort::waker(std::uint16_t queue) const {
@@ -191,9 +221,9 @@ void EthernetPort::accept_hellos() {
   if (named != 0 && all != -ENOTSUP) check(all, "accept multicast on");
 }
 
-// memif and af_packet copy, and keep nothing. af_xdp also fills a ring of 2,048.
+// memif, af_packet and af_xdp copy, and keep none of ours.
 unsigned EthernetPort::buffers_held_to_receive() const {
-  if (device().is("net_af_packet")) return 0;
+  if (device().is_kernels()) return 0;
   if (device().is("net_memif") && device().argument("zero-copy") != "yes") return 0;
   return queues_ * (rx_descriptors_ + (device().is_virtual() ? 2048 : 0));
 }
@@ -211,7 +241,7 @@ bool EthernetPort::link_up() const {
 }
 
 DeviceDrops EthernetPort::drops() const {
-  return {missed_.get(), errors_.get(), no_buffer_.get()};
+  return {missed_.get(), errors_.get(), no_buffer_.get() + not_moved_};
 }
 
 std::optional<LinkAddress> EthernetPort::sender(Bytes frame) const {

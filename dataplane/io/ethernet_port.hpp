@@ -1,7 +1,8 @@
 // A port that is a DPDK Ethernet device.
 //
 // A thread of its own asks the driver for the link's state and counters, which can take a firmware
-// call. It also attaches a device that was missing, has been made anew, or wants a reset.
+// call. It also attaches a device that was missing, has been made anew, or wants a reset, and
+// releases one that is being unplugged.
 #pragma once
 
 #include <rte_ethdev.h>
@@ -11,15 +12,17 @@
 #include <thread>
 
 #include "dataplane/base/counter.hpp"
+#include "dataplane/io/kernel_link.hpp"
 #include "dataplane/io/memif_keeper.hpp"
 #include "dataplane/io/port.hpp"
+#include "dataplane/io/vfio.hpp"
 
 namespace peerplane {
 
 class EthernetPort final : public Port {
  public:
   // Finds and configures the device, unless it is missing.
-  EthernetPort(Device given, unsigned workers);
+  EthernetPort(Device given, unsigned workers, bool polls);
   ~EthernetPort() override;
 
   void start(const MbufPool& pool, Rcu& rcu) override;
@@ -30,6 +33,7 @@ class EthernetPort final : public Port {
   unsigned buffers_held_to_transmit() const override;
   std::shared_ptr<Waker> waker(std::uint16_t queue) const override;
   bool link_up() const override;
+  std::string failure() const override;
   DeviceDrops drops() const override;
 
   Envelope envelope_to(const LinkAddress& station, Token token) const override {
@@ -44,7 +48,7 @@ class EthernetPort final : public Port {
     const Burst received = room.first(
         rte_eth_rx_burst(id_, queue, room.data(), static_cast<std::uint16_t>(room.size())));
     mark_taken_from_dpdk(received);
-    return received;
+    return is_xdp_ ? move_out(received) : received;
   }
 
   std::size_t transmit(std::uint16_t queue, Burst frames) override {
@@ -62,8 +66,10 @@ class EthernetPort final : public Port {
   LinkAddress address() const;
   void probe();
   void configure(unsigned workers);
-  void start_queues();
-  void wake_by_sockets(std::vector<FileDescriptor> sockets, std::uint16_t first_queue);
+  void set_up_queues();
+  void start_device();
+  void find_wakers();
+  Burst move_out(Burst received);
   void accept_hellos();
   void detach();
   void check(int result, std::string_view step) const;
@@ -72,11 +78,15 @@ class EthernetPort final : public Port {
   void watch(const std::stop_token& stop);
   void read_state();
   void reattach();
+  void note_failure(const std::string& text);
 
   // Workers use `id_` only while `running_` is set.
   std::uint16_t id_ = RTE_MAX_ETHPORTS;
   std::uint16_t queues_ = 0;  // Fixed once the constructor has ended.
   std::atomic<bool> running_{false};
+  bool is_xdp_ = device().is("net_af_xdp");
+  bool polls_;
+  bool asks_for_interrupts_ = false;
   std::uint16_t rx_descriptors_ = 1024;
   std::uint16_t tx_descriptors_ = 1024;
   int socket_ = SOCKET_ID_ANY;
@@ -85,9 +95,14 @@ class EthernetPort final : public Port {
   Rcu* rcu_ = nullptr;
   std::array<WakerSlot, max_queues> wakers_;  // By queue.
   std::optional<MemifKeeper> memif_;
+  std::unique_ptr<KernelLink> kernel_;
+  std::unique_ptr<ReceiveInterrupts> interrupts_;
 
-  alignas(RTE_CACHE_LINE_SIZE) unsigned presence_ = 0;
-  std::string last_failure_;
+  alignas(RTE_CACHE_LINE_SIZE) std::uint64_t presence_ = 0;
+  mutable std::mutex failure_mutex_;
+  std::string failure_;
+  DeviceDrops earlier_drops_;  // Before the present attachment.
+  std::atomic<std::uint64_t> not_moved_{0};
   std::atomic<bool> wants_reset_{false};
   std::atomic<bool> link_up_{false};
   Counter missed_;

@@ -8,6 +8,7 @@
 #include <string>
 
 #include "dataplane/base/bytes.hpp"
+#include "dataplane/os/system.hpp"
 
 #ifdef __SANITIZE_THREAD__
 #include <sanitizer/tsan_interface.h>
@@ -54,6 +55,9 @@ class MbufPool {
   // Throws if DPDK has too little memory.
   MbufPool(const std::string& name, unsigned size, unsigned cache, int socket);
 
+  // Each buffer is one page, and they follow each other in ordinary memory. Not for a NIC's driver.
+  static MbufPool of_pages(const std::string& name, unsigned size);
+
   // Null if the pool is empty.
   rte_mbuf* allocate(std::size_t frame_size) const {
     rte_mbuf* mbuf = rte_mbuf_raw_alloc(pool_.get());
@@ -69,6 +73,9 @@ class MbufPool {
   unsigned in_use() const { return rte_mempool_in_use_count(pool_.get()); }
 
  private:
+  explicit MbufPool(rte_mempool* pool) : pool_(pool, rte_mempool_free) {}
+
+  std::unique_ptr<LazyMemory> pages_;
   std::unique_ptr<rte_mempool, decltype(&rte_mempool_free)> pool_;
 };
 

@@ -11,9 +11,9 @@
 
 #include <string>
 
-#include "dataplane/io/device.hpp"
 #include "dataplane/io/memif_hooks.hpp"
 #include "dataplane/io/waker.hpp"
+#include "dataplane/os/device.hpp"
 
 namespace peerplane {
 

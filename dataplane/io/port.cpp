@@ -5,9 +5,9 @@
 
 namespace peerplane {
 
-std::unique_ptr<Port> Port::open(const Device& device, unsigned workers) {
+std::unique_ptr<Port> Port::open(const Device& device, unsigned workers, bool polls) {
   if (device.socket()) return std::make_unique<UdpPort>(device);
-  return std::make_unique<EthernetPort>(device, workers);
+  return std::make_unique<EthernetPort>(device, workers, polls);
 }
 
 }  // namespace peerplane

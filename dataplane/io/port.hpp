@@ -4,10 +4,10 @@
 #include <memory>
 #include <optional>
 
-#include "dataplane/io/device.hpp"
 #include "dataplane/io/mbuf.hpp"
 #include "dataplane/io/rcu.hpp"
 #include "dataplane/io/waker.hpp"
+#include "dataplane/os/device.hpp"
 #include "dataplane/wire/envelope.hpp"
 
 namespace peerplane {
@@ -22,7 +22,7 @@ struct DeviceDrops {
 class Port {
  public:
   // This and start() throw with the cause and what to try.
-  static std::unique_ptr<Port> open(const Device& device, unsigned workers);
+  static std::unique_ptr<Port> open(const Device& device, unsigned workers, bool polls);
   Port(const Port&) = delete;
   Port& operator=(const Port&) = delete;
   virtual ~Port() = default;
@@ -39,6 +39,8 @@ class Port {
   // For one sleep of the queue's worker. Null if nothing tells it of a frame, and it must look.
   virtual std::shared_ptr<Waker> waker(std::uint16_t /*queue*/) const { return nullptr; }
   virtual bool link_up() const = 0;
+  // Why the device is not attached, if that is why the link is down.
+  virtual std::string failure() const { return {}; }
   virtual DeviceDrops drops() const = 0;
 
   virtual Envelope envelope_to(const LinkAddress& station, Token token) const = 0;

@@ -23,7 +23,8 @@ void Sleeper::arm(int application_fd) {
 // With a queue that cannot wake it, a worker sleeps for a quarter of the time that it has been
 // idle. A lull then adds little delay, and real idleness costs little CPU.
 Duration Sleeper::length_of_sleep(Duration idle) const {
-  if (std::ranges::all_of(queues_, [](const Queue& queue) { return queue.waker != nullptr; }))
+  if (std::ranges::all_of(
+          queues_, [](const Queue& queue) { return queue.waker && queue.waker->is_reliable(); }))
     return longest_sleep;
   // A NIC's limit is set by its ring, and stays.
   const int depth = idle > 1s && longest_blind_sleep_ >= 1ms ? 2 : 1;

@@ -23,7 +23,9 @@ UdpPort::Batch::Batch() {
     messages[i].msg_hdr = {.msg_name = &names[i],
                            .msg_namelen = sizeof names[i],
                            .msg_iov = &parts[i],
-                           .msg_iovlen = 1};
+                           .msg_iovlen = 1,
+                           .msg_control = &controls[i],
+                           .msg_controllen = sizeof controls[i]};
   }
 }
 
@@ -43,7 +45,13 @@ Burst UdpPort::receive(std::uint16_t /*queue*/, Burst room) {
   const auto wanted = static_cast<unsigned>(std::min<std::size_t>(room.size(), burst_size));
   const int count = recvmmsg(socket_.fd(), in_.messages.data(), wanted, 0, nullptr);
   std::size_t filled = 0;
+  const Instant now = count > 0 ? read_clock() : Instant();
   for (int i = 0; i < count; ++i) {
+    const LinkAddress station = UdpSocket::station_of(in_.names[i]);
+    msghdr& header = in_.messages[i].msg_hdr;
+    if (const auto asked = UdpSocket::destination_of(header))
+      reply_addresses_.note(station, *asked, now);
+    header.msg_controllen = sizeof in_.controls[i];
     const Bytes payload(datagrams_[i].data(), in_.messages[i].msg_len);
     rte_mbuf* frame = pool_->allocate(Envelope::payload_offset + payload.size());
     if (frame == nullptr) {
@@ -51,7 +59,7 @@ Burst UdpPort::receive(std::uint16_t /*queue*/, Burst room) {
       continue;
     }
     std::byte* bytes = frame_of(frame).data();
-    Envelope::for_socket(UdpSocket::station_of(in_.names[i])).stamp(bytes, frame->data_len, 0);
+    Envelope::for_socket(station).stamp(bytes, frame->data_len, 0);
     copy_bytes(bytes + Envelope::payload_offset, payload);
     room[filled++] = frame;
   }
@@ -66,13 +74,20 @@ std::size_t UdpPort::transmit(std::uint16_t /*queue*/, Burst frames) {
     for (unsigned i = 0; i < count; ++i) {
       const MutableBytes frame = frame_of(frames[taken + i]);
       out_.parts[i] = {&frame[Envelope::payload_offset], frame.size() - Envelope::payload_offset};
-      out_.messages[i].msg_hdr.msg_namelen =
-          socket_.name_of(Envelope::socket_station(frame), out_.names[i]);
+      const LinkAddress station = Envelope::socket_station(frame);
+      const in6_addr* source = reply_addresses_.find(station);
+      msghdr& header = out_.messages[i].msg_hdr;
+      header.msg_namelen = socket_.name_of(station, out_.names[i]);
+      header.msg_controllen = source != nullptr ? socket_.set_source(*source, out_.controls[i]) : 0;
     }
     const int sent = sendmmsg(socket_.fd(), out_.messages.data(), count, 0);
     if (sent < 0 && errno == EAGAIN) break;
     // Any other error concerns the first frame alone, such as a peer to which there is no route.
-    if (sent <= 0) send_errors_.add();
+    // Or the address that it asked is no longer ours.
+    if (sent <= 0) {
+      send_errors_.add();
+      reply_addresses_.forget(Envelope::socket_station(frame_of(frames[taken])));
+    }
     taken += std::max(sent, 1);
   }
   free_mbufs(frames.first(taken));

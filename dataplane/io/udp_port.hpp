@@ -6,6 +6,7 @@
 
 #include "dataplane/base/counter.hpp"
 #include "dataplane/io/port.hpp"
+#include "dataplane/os/reply_addresses.hpp"
 #include "dataplane/os/udp_socket.hpp"
 
 namespace peerplane {
@@ -43,6 +44,7 @@ class UdpPort final : public Port {
     std::array<mmsghdr, burst_size> messages{};
     std::array<iovec, burst_size> parts{};
     std::array<UdpSocket::Name, burst_size> names{};
+    std::array<UdpSocket::Control, burst_size> controls{};
 
     Batch();
   };
@@ -50,6 +52,7 @@ class UdpPort final : public Port {
   UdpSocket socket_;
   std::shared_ptr<Waker> waker_ = std::make_shared<Waker>(FileDescriptor::copy_of(socket_.fd()));
   const MbufPool* pool_ = nullptr;
+  ReplyAddresses reply_addresses_;
   Batch in_;
   Batch out_;
   // One byte more than the longest payload, so that a longer one shows.

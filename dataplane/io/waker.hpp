@@ -21,6 +21,8 @@ class Waker {
   // Between these two calls, a frame that comes makes fd() readable. One that came before may not.
   virtual void arm() {}
   virtual void disarm(bool /*has_fired*/) {}
+  // Otherwise the worker must still look at the queue from time to time.
+  virtual bool is_reliable() const { return true; }
   int fd() const { return fd_.get(); }
 
  private:

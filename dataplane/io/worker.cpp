@@ -18,7 +18,8 @@ Worker::Worker(unsigned index, Switchboard& board, std::span<const std::unique_p
   for (LinkId link = 0; link < std::ssize(ports); ++link) {
     for (std::uint16_t queue = 0; queue < ports[link]->queues(); ++queue) {
       if (owner_of_queue(link, queue, workers_) == index) {
-        receive_queues_.push_back({ports[link].get(), link, queue, ports[link]->queues() > 1});
+        receive_queues_.push_back(
+            {ports[link].get(), link, queue, ports[link]->queues() > 1, &received_[{link, queue}]});
         sleeper_.watch(*ports[link], queue);
       }
     }
@@ -64,6 +65,7 @@ bool Worker::receive(const ReceiveQueue& from) {
   std::array<rte_mbuf*, burst_size> room;
   const Burst burst = from.port->receive(from.queue, room);
   if (burst.empty()) return false;
+  from.received->add(burst.size());
   process(from, burst);
   complete_burst();
   return true;

@@ -1,6 +1,8 @@
 // The loop of one lcore. It runs each burst to completion: receive, decide, deliver, transmit.
 #pragma once
 
+#include <map>
+
 #include "dataplane/call/endpoint.hpp"
 #include "dataplane/io/egress.hpp"
 #include "dataplane/io/sleeper.hpp"
@@ -38,6 +40,10 @@ class alignas(RTE_CACHE_LINE_SIZE) Worker {
   const TrafficCounters& traffic() const { return traffic_; }
   // Whether the application's counters take this version of the map into account. For any thread.
   bool has_acted_on(std::uint64_t map_version) const { return acted_on_.load() == map_version; }
+  // For a queue that is this worker's.
+  std::uint64_t received_on(LinkId link, std::uint16_t queue) const {
+    return received_.at({link, queue}).get();
+  }
 
  private:
   // After its last data a worker spins for this long, since a wake-up costs tens of microseconds.
@@ -52,6 +58,7 @@ class alignas(RTE_CACHE_LINE_SIZE) Worker {
     LinkId link = 0;
     std::uint16_t queue = 0;
     bool has_siblings = false;  // The port has other queues.
+    Counter* received = nullptr;
   };
 
   bool receive(const ReceiveQueue& from);
@@ -79,6 +86,7 @@ class alignas(RTE_CACHE_LINE_SIZE) Worker {
   Endpoint* endpoint_ = nullptr;
   Instant last_busy_;
   std::vector<ReceiveQueue> receive_queues_;
+  std::map<std::pair<LinkId, std::uint16_t>, Counter> received_;  // By link and queue.
   Sleeper sleeper_;
   std::vector<Message> deliveries_;  // Up to 25 from each frame of a burst.
   boost::container::static_vector<rte_mbuf*, burst_size> spent_;

@@ -2,6 +2,7 @@
 
 #include <arpa/inet.h>
 #include <fmt/core.h>
+#include <net/if.h>
 #include <netdb.h>
 
 #include <algorithm>
@@ -16,6 +17,33 @@ constexpr std::array<std::uint8_t, ipv4_at> ipv4_prefix{0, 0, 0, 0, 0, 0, 0, 0, 
 
 bool is_ipv4(const LinkAddress& station) {
   return std::ranges::equal(std::span(station).first(ipv4_at), ipv4_prefix);
+}
+
+// The bytes after "fe80" in a link-local address are zeros. In a station they hold a mark, and the
+// index of the interface.
+constexpr std::size_t zone_at = 4;
+constexpr std::array<std::uint8_t, zone_at> zoned_prefix{0xfe, 0x80, 0xff, 0xff};
+constexpr std::array<std::uint8_t, 8> link_local_prefix{0xfe, 0x80};
+
+std::uint32_t take_zone(LinkAddress& station) {
+  if (!std::ranges::equal(std::span(station).first(zone_at), zoned_prefix)) return 0;
+  std::uint32_t zone = 0;
+  std::memcpy(&zone, &station[zone_at], sizeof zone);
+  std::ranges::copy(link_local_prefix, station.begin());
+  return zone;
+}
+
+void put_zone(LinkAddress& station, std::uint32_t zone) {
+  if (zone == 0 || !std::ranges::equal(std::span(station).first(8), link_local_prefix)) return;
+  std::ranges::copy(zoned_prefix, station.begin());
+  std::memcpy(&station[zone_at], &zone, sizeof zone);
+}
+
+template <typename Info>
+std::size_t write_control(UdpSocket::Control& control, int level, int type, const Info& info) {
+  store(control.bytes.data(), cmsghdr{CMSG_LEN(sizeof info), level, type});
+  store(&control.bytes[CMSG_LEN(0)], info);
+  return CMSG_SPACE(sizeof info);
 }
 
 std::vector<UdpSocket::Name> look_up(const std::string& host, std::uint16_t port, int flags) {
@@ -46,6 +74,13 @@ UdpSocket::UdpSocket(const std::string& host, std::uint16_t port)
   setsockopt(fd(), IPPROTO_IPV6, IPV6_V6ONLY, &off, sizeof off);
   setsockopt(fd(), SOL_SOCKET, SO_RCVBUF, &buffer_size, sizeof buffer_size);
   setsockopt(fd(), SOL_SOCKET, SO_SNDBUF, &buffer_size, sizeof buffer_size);
+  const LinkAddress own = station_of(own_);
+  const auto address = std::span(own).first(port_at).subspan(is_ipv4(own) ? ipv4_at : 0);
+  if (std::ranges::count(address, 0) == std::ssize(address)) {
+    const int on = 1;
+    own_.sin6_family == AF_INET ? setsockopt(fd(), IPPROTO_IP, IP_PKTINFO, &on, sizeof on)
+                                : setsockopt(fd(), IPPROTO_IPV6, IPV6_RECVPKTINFO, &on, sizeof on);
+  }
   if (bind(fd(), reinterpret_cast<const sockaddr*>(&own_), sizeof own_) != 0) {
     throw_errno(fmt::format("cannot listen on {}", format(station_of(own_))));
   }
@@ -60,7 +95,9 @@ socklen_t UdpSocket::name_of(const LinkAddress& station, Name& name) const {
   name = own_;
   std::memcpy(&name.sin6_port, &station[port_at], sizeof name.sin6_port);
   if (own_.sin6_family == AF_INET6) {
-    std::memcpy(&name.sin6_addr, station.data(), sizeof name.sin6_addr);
+    LinkAddress plain = station;
+    if (const std::uint32_t zone = take_zone(plain); zone != 0) name.sin6_scope_id = zone;
+    std::memcpy(&name.sin6_addr, plain.data(), sizeof name.sin6_addr);
     return sizeof name;
   }
   std::memcpy(reinterpret_cast<char*>(&name) + offsetof(sockaddr_in, sin_addr), &station[ipv4_at],
@@ -72,6 +109,7 @@ LinkAddress UdpSocket::station_of(const Name& name) {
   LinkAddress station{};
   if (name.sin6_family == AF_INET6) {
     std::memcpy(station.data(), &name.sin6_addr, sizeof name.sin6_addr);
+    put_zone(station, name.sin6_scope_id);
   } else {
     std::ranges::copy(ipv4_prefix, station.begin());
     std::memcpy(&station[ipv4_at],
@@ -82,12 +120,37 @@ LinkAddress UdpSocket::station_of(const Name& name) {
   return station;
 }
 
+std::optional<in6_addr> UdpSocket::destination_of(const msghdr& received) {
+  const cmsghdr* first = CMSG_FIRSTHDR(&received);
+  if (first == nullptr) return std::nullopt;
+  const auto* info = reinterpret_cast<const std::byte*>(CMSG_DATA(first));
+  if (first->cmsg_level == IPPROTO_IPV6) return load<in6_pktinfo>(info).ipi6_addr;
+  in6_addr mapped{};
+  std::ranges::copy(ipv4_prefix, mapped.s6_addr);
+  mapped.s6_addr32[3] = load<in_pktinfo>(info).ipi_spec_dst.s_addr;
+  return mapped;
+}
+
+std::size_t UdpSocket::set_source(const in6_addr& source, Control& control) const {
+  if (own_.sin6_family == AF_INET6)
+    return write_control(control, IPPROTO_IPV6, IPV6_PKTINFO, in6_pktinfo{source});
+  return write_control(control, IPPROTO_IP, IP_PKTINFO,
+                       in_pktinfo{.ipi_spec_dst = {source.s6_addr32[3]}});
+}
+
 std::string UdpSocket::format(const LinkAddress& station) {
+  LinkAddress plain = station;
+  const std::uint32_t zone = take_zone(plain);
   std::array<char, INET6_ADDRSTRLEN> host{};
-  const bool ipv4 = is_ipv4(station);
-  inet_ntop(ipv4 ? AF_INET : AF_INET6, &station[ipv4 ? ipv4_at : 0], host.data(), host.size());
-  const int port = station[port_at] << 8 | station[port_at + 1];
-  return ipv4 ? fmt::format("{}:{}", host.data(), port) : fmt::format("[{}]:{}", host.data(), port);
+  const bool ipv4 = is_ipv4(plain);
+  inet_ntop(ipv4 ? AF_INET : AF_INET6, &plain[ipv4 ? ipv4_at : 0], host.data(), host.size());
+  const int port = plain[port_at] << 8 | plain[port_at + 1];
+  if (ipv4) return fmt::format("{}:{}", host.data(), port);
+  if (zone == 0) return fmt::format("[{}]:{}", host.data(), port);
+  std::array<char, IF_NAMESIZE> name{};
+  return fmt::format(
+      "[{}%{}]:{}", host.data(),
+      if_indextoname(zone, name.data()) != nullptr ? name.data() : std::to_string(zone), port);
 }
 
 std::vector<LinkAddress> resolve_stations(const std::string& host, std::uint16_t port) {

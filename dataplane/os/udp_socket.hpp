@@ -2,7 +2,9 @@
 #pragma once
 
 #include <netinet/in.h>
+#include <sys/socket.h>
 
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -15,6 +17,10 @@ class UdpSocket {
  public:
   // Large enough for either family.
   using Name = sockaddr_in6;
+  // Room for the ancillary data of one datagram.
+  struct alignas(cmsghdr) Control {
+    std::array<std::byte, CMSG_SPACE(sizeof(in6_pktinfo))> bytes;
+  };
 
   // `host` is numeric. The socket never blocks, and "::" takes IPv4 too. Throws if it cannot bind.
   UdpSocket(const std::string& host, std::uint16_t port);
@@ -23,6 +29,10 @@ class UdpSocket {
   bool reaches(const LinkAddress& station) const;
   socklen_t name_of(const LinkAddress& station, Name& name) const;
   static LinkAddress station_of(const Name& name);
+  // The address that a datagram was sent to, if this socket has several. IPv4 is mapped.
+  static std::optional<in6_addr> destination_of(const msghdr& received);
+  // Returns how much of `control` it has used.
+  std::size_t set_source(const in6_addr& source, Control& control) const;
   static std::string format(const LinkAddress& station);
 
  private:

@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
+from bench.harness import namespaces as netns
 from support import Mesh
 
 # Through the environment, so that parallel workers have the seed that is printed.
@@ -33,3 +34,13 @@ def mesh(folder):
     made = Mesh(folder)
     yield made
     made.close()
+
+
+@pytest.fixture
+def namespaces():
+    """Three. A veth pair named "wire" joins the first two."""
+    if os.geteuid() != 0:
+        pytest.skip("network namespaces need root")
+    with netns.namespaces(3) as names:
+        netns.add_wire(*names[:2])
+        yield names

@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 
+from bench.harness.namespaces import inside
 from bench.harness.nodes import Daemon, make_key, memif_pair, node_sections
 from bench.harness.processes import free_port, program, wait_for
 
@@ -113,6 +114,12 @@ class Mesh:
                 "key_file": make_key(self.folder / "network.key"), **changes["network"]}
         self.nodes.append(Node(self.folder / str(len(self.nodes)), address, **changes))
         return self.nodes[-1]
+
+    def add_inside(self, namespace, address, **changes):
+        node = self.add(address, **changes)
+        del node.sections["store"]["resp"]
+        node.prefix = inside(namespace)
+        return node
 
     def join(self, server, client):
         for node, device in zip((server, client), memif_pair(self.links)):

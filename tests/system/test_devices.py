@@ -1,36 +1,26 @@
-"""af_packet, af_xdp and udp, on veth pairs between network namespaces of our own."""
+"""af_packet and af_xdp, on veth pairs between network namespaces of our own."""
 
-import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from bench.harness import namespaces as netns
 from bench.harness.namespaces import add_wire, inside, ip
-from bench.harness.processes import wait_for
+from bench.harness.nodes import node_sections, write_config
+from bench.harness.processes import program, wait_for
 
-pytestmark = pytest.mark.skipif(os.geteuid() != 0, reason="network namespaces need root")
-
-
-@pytest.fixture
-def namespaces():
-    with netns.namespaces(3) as names:
-        add_wire(*names[:2])
-        yield names
+KERNEL_DRIVERS = pytest.mark.parametrize("driver", ["af_packet", "af_xdp"])
 
 
 def start_pair(mesh, namespaces, driver, options="", size=None, **changes):
     for name, address in zip(namespaces, ["0:0:0", "2:0:0"]):
-        node = mesh.add(address, **changes)
-        del node.sections["store"]["resp"]
-        node.prefix = inside(name)
-        node.links = [f"net_{driver}0,iface=wire{options}"]
+        mesh.add_inside(name, address, **changes).links = [f"net_{driver}0,iface=wire{options}"]
     mesh.start(size)
     return mesh.nodes
 
 
-@pytest.mark.parametrize("driver", ["af_packet", "af_xdp"])
+@KERNEL_DRIVERS
 def test_values_cross_the_link_also_after_a_flap_and_a_kill(namespaces, mesh, rng, driver):
     near, far = start_pair(mesh, namespaces, driver)
     key = near.key_where(lambda trace: trace["holders"][0] == far.address)
@@ -69,16 +59,82 @@ def test_damaged_frames_are_dropped_and_counted(namespaces, mesh):
     assert "is down" not in near.process.output()
 
 
-def test_an_interface_may_be_missing_at_the_start_and_be_made_anew(namespaces, mesh):
+@KERNEL_DRIVERS
+def test_an_interface_may_be_missing_at_the_start_and_be_made_anew(namespaces, mesh, driver):
     ip("-n", namespaces[0], "link", "delete", "wire")
-    near, _ = start_pair(mesh, namespaces, "af_packet", size=1)
+    near, _ = start_pair(mesh, namespaces, driver, size=1)
     assert 'There is no interface "wire"' in near.process.output()
-    for _ in range(2):
-        add_wire(*namespaces[:2], mtu=9000)
+    for _ in range(4):
+        add_wire(*namespaces[:2], mtu=9000 if driver == "af_packet" else 1500)
         mesh.wait_ready(2)
         near.wait_to_be_woken()
         ip("-n", namespaces[0], "link", "delete", "wire")
         mesh.wait_ready(1)
+    near.wait_for_all_buffers()
+
+
+@KERNEL_DRIVERS
+def test_a_link_without_carrier_is_down_long_before_the_hold_ends(namespaces, mesh, driver):
+    near, _ = start_pair(mesh, namespaces, driver, network={"hold": "5m"})
+    ip("-n", namespaces[1], "link", "set", "wire", "down")
+    wait_for(lambda: near.status()["neighbours"] == 0, "the neighbour to be dropped")
+    assert not near.status()["links"][0]["up"]
+
+
+@KERNEL_DRIVERS
+def test_frames_that_the_kernel_drops_are_counted(namespaces, mesh, driver):
+    near, far = start_pair(mesh, namespaces, driver, network={"hold": "1m"})
+    sent = 20_000
+    near.stall()
+    subprocess.run([*far.prefix, sys.executable, "-c", f"""import socket
+wire = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)
+wire.bind(("wire", 0))
+for _ in range({sent}):
+    try:
+        wire.send(bytes(6 * [255] + 60 * [7]))
+    except OSError:
+        print("refused")"""], check=True)
+    near.process.child.send_signal(signal.SIGCONT)
+
+    def accounted_for():
+        drops = near.status()["drops"]
+        return drops["foreign"] + drops["device_missed"]
+
+    wait_for(lambda: accounted_for() >= sent, "every frame to be counted")
+    assert accounted_for() < 1.1 * sent and near.status()["drops"]["device_missed"] > sent / 2
+
+
+def test_af_xdp_refuses_an_interface_with_queues_that_it_would_not_read(namespaces, mesh, folder):
+    add_wire(*namespaces[:2], "wide", queues=4)
+    config = write_config(folder / "node.toml", node_sections("0:0:0:1"), ["net_af_xdp0,iface=wide"])
+    mend = "ethtool -L wide rx 1 tx 1"
+    for options in (["--check"], []):
+        done = subprocess.run([*inside(namespaces[0]), program("peerplaned"), "--config", config,
+                               *options], capture_output=True, text=True, timeout=30)
+        assert done.returncode == 1 and f"`{mend}`" in done.stdout + done.stderr
+    for name, address in zip(namespaces, ["0:0:0", "2:0:0"]):
+        subprocess.run([*inside(name), *mend.split()], check=True)
+        mesh.add_inside(name, address).links = ["net_af_xdp0,iface=wide"]
+    mesh.start()
+
+
+@KERNEL_DRIVERS
+def test_an_operators_promiscuous_mode_stays(namespaces, mesh, driver):
+    def is_promiscuous(name):
+        return b"PROMISC" in subprocess.check_output(["ip", "-n", name, "link", "show", "wire"])
+
+    ip("-n", namespaces[0], "link", "set", "wire", "promisc", "on")
+    for node in start_pair(mesh, namespaces, driver):
+        assert node.process.stop() == 0
+    assert [is_promiscuous(name) for name in namespaces[:2]] == [True, False]
+
+
+def test_hellos_pass_the_multicast_filter_of_an_interface_without_ipv6(namespaces, mesh):
+    for name, address in zip(namespaces, ["0:0:0", "2:0:0"]):
+        # Unlike a veth, a macvlan has such a filter. IPv6 leaves an interface with this MTU alone.
+        ip("-n", name, "link", "add", "filter", "link", "wire", "up", "mtu", "1279", "type", "macvlan")
+        mesh.add_inside(name, address).links = ["net_af_packet0,iface=filter"]
+    mesh.start()
 
 
 @pytest.mark.release_only
@@ -87,11 +143,10 @@ def test_values_of_every_size_cross_links_of_two_kinds_and_mtus_under_loss(names
     for name in (left, middle):
         ip("-n", name, "link", "set", "wire", "mtu", "9000")
     add_wire(middle, right, "routed", 1280)
-    nodes = [mesh.add(address, store={"copies": 1, "participate": address == "2:0:0"},
-                      network={"hold": "1s"}) for address in ("0:0:0", "1:0:0", "2:0:0")]
-    for number, (name, node) in enumerate(zip(namespaces, nodes)):
-        del node.sections["store"]["resp"]
-        node.prefix = inside(name)
+    nodes = [mesh.add_inside(name, address, store={"copies": 1, "participate": address == "2:0:0"},
+                             network={"hold": "1s"})
+             for name, address in zip(namespaces, ("0:0:0", "1:0:0", "2:0:0"))]
+    for number, name in enumerate(namespaces):
         if number > 0:
             ip("-n", name, "address", "add", f"fd00::{number}/64", "dev", "routed", "nodad")
         # An af_packet socket sees frames before any ingress rule does.

@@ -1,5 +1,7 @@
 """What a daemon says when it cannot start, or cannot peer."""
 
+import os
+import resource
 import socket
 
 import pytest
@@ -66,6 +68,25 @@ def test_a_cpu_that_is_not_there_is_named(folder):
     assert status == 2 and "dataplane.lcores names CPU 1023" in error
 
 
+@pytest.mark.release_only
+def test_a_store_that_is_larger_than_the_limit_on_address_space_is_named(folder):
+    config = write_config(folder / "node.toml", node_sections("0:0:0:1"), [])
+    for options in (["--check"], []):
+        done = run("peerplaned", "--config", config, *options, text=True,
+                   preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (1 << 30, 1 << 30)))
+        said = done.stdout + done.stderr
+        assert done.returncode == 1 and "store.memory is 1GiB" in said and "`ulimit -v`" in said
+
+
+@pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="it needs two CPUs")
+def test_a_worker_outside_the_cpu_mask_is_named(mesh):
+    inside, outside = sorted(os.sched_getaffinity(0))[:2]
+    node = mesh.add("0:0:0", dataplane={"lcores": [outside]})
+    node.prefix = ["taskset", "-c", str(inside)]
+    mesh.start()
+    assert f"CPU {outside}, which is outside this process's CPU mask" in node.process.output()
+
+
 def test_a_redis_port_in_use_is_named(folder):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         status, error = start(folder, store={"resp": f"127.0.0.1:{taken.getsockname()[1]}"})
@@ -116,7 +137,7 @@ def test_an_unfit_neighbour_is_refused_in_one_line(mesh, address, gsizes, reason
         mesh.wait_ready(1)
     refusals = [line for line in node.process.output().splitlines() if "refusing" in line]
     assert len(refusals) == 1 and reason in refusals[0]
-    assert node.status()["neighbours"] == 0
+    assert node.status()["neighbours"] == 0 and reason in node.status()["links"][0]["diagnosis"]
 
 
 def test_a_link_that_never_comes_up_is_reported(mesh):

@@ -39,7 +39,8 @@ class HostWithNic : public testing::Test {
         root.path / "a.toml");
     std::string text;
     for (const Finding& finding : check_host(config, root.path))
-      text += (finding.is_fatal ? "problem: " : "warning: ") + finding.text + "\n";
+      text +=
+          (finding.severity == Severity::warning ? "warning: " : "problem: ") + finding.text + "\n";
     return text;
   }
 
@@ -79,6 +80,53 @@ TEST_F(HostWithNic, IsToldOfCpusAndFolders) {
   for (const char* text :
        {"/sys/module", "lacks SSE4.2", "CPU 2, which is not online", "node.state_dir"})
     EXPECT_THAT(findings(), HasSubstr(text));
+}
+
+TEST_F(HostWithNic, IsToldOfTheHardLimitOnLockedMemory) {
+  root.write("proc/self/limits", "Max locked memory  8388608  8388608  bytes\n");
+  EXPECT_EQ(findings(), "");
+  root.write("proc/self/status", "CapEff:\t0\n");
+  EXPECT_THAT(findings(), HasSubstr("problem: only 8MiB of memory may be locked"));
+  root.write("proc/self/limits", "Max locked memory  8388608  unlimited  bytes\n");
+  EXPECT_EQ(findings(), "");
+}
+
+TEST_F(HostWithNic, IsToldOfEveryIceModelAndOfACompressedPackage) {
+  root.write(nic / "vendor", "0x8086");
+  root.write(nic / "device", "0x1889");  // A virtual function needs no package.
+  EXPECT_EQ(findings(), "");
+  for (const char* model : {"0x1593", "0x1892", "0x188a", "0x124d"}) {
+    root.write(nic / "device", model);
+    EXPECT_THAT(findings(), HasSubstr("install firmware-misc-nonfree")) << model;
+  }
+  root.write("lib/firmware/intel/ice/ddp/ice.pkg.xz", "");
+  EXPECT_THAT(findings(), HasSubstr("`xzcat /lib/firmware/intel/ice/ddp/ice.pkg.xz > "));
+  root.write("proc/self/maps", "7f00-7f01 r-xp 0 0 0 /usr/lib/libarchive.so.13\n");
+  EXPECT_EQ(findings(), "");
+}
+
+TEST_F(HostWithNic, IsToldOfAnyControlGroupAboveItThatHasTooLittleMemory) {
+  root.write("proc/self/cgroup", "4:memory:/old\n0::/system.slice/peerplaned.service\n");
+  root.write("sys/fs/cgroup/system.slice/peerplaned.service/memory.max", "max\n");
+  root.write("sys/fs/cgroup/memory/old/memory.limit_in_bytes", "9223372036854771712\n");
+  EXPECT_EQ(findings(), "");
+  root.write("sys/fs/cgroup/system.slice/memory.max", "536870912\n");
+  EXPECT_THAT(findings(), HasSubstr("problem: store.memory is 1GiB"));
+  EXPECT_THAT(findings(), HasSubstr("/sys/fs/cgroup/system.slice/memory.max is 512MiB"));
+  root.write("sys/fs/cgroup/memory/old/memory.limit_in_bytes", "268435456\n");
+  EXPECT_THAT(findings(), HasSubstr("old/memory.limit_in_bytes is 256MiB"));
+}
+
+TEST_F(HostWithNic, IsToldOfACpuOutsideItsMaskUnlessThatIsIsolated) {
+  root.write("proc/self/status", "CapEff:\t4000\nCpus_allowed_list:\t0-1,3\n");
+  EXPECT_THAT(findings(), HasSubstr("warning: dataplane.lcores names CPU 2, which is outside"));
+  root.write("sys/devices/system/cpu/isolated", "2\n");
+  root.write("proc/self/cgroup", "0::/box\n");
+  root.write("sys/fs/cgroup/cpuset.cpus.effective", "0-1\n");
+  root.write("sys/fs/cgroup/box/cpuset.cpus.effective", "0,1-3\n");
+  EXPECT_EQ(findings(), "");
+  root.write("sys/fs/cgroup/box/cpuset.cpus.effective", "0,3\n");
+  EXPECT_THAT(findings(), HasSubstr("box/cpuset.cpus.effective allows only 0,3"));
 }
 
 }  // namespace

@@ -36,8 +36,22 @@ class Device {
   }
   std::string_view memif_socket() const { return argument("socket").value_or("/run/memif.sock"); }
 
-  // Tells one appearance of its interface or PCI device from the next. 0 while there is none.
-  unsigned presence() const;
+  // af_packet or af_xdp, whose interface stays with the kernel.
+  bool is_kernels() const { return is("net_af_packet") || is("net_af_xdp"); }
+  std::string interface() const { return std::string(argument("iface").value_or("")); }
+  // For af_xdp: which frames it would never see, and how to mend that. Empty if there are none.
+  std::string unread_queues() const;
+
+  // As under /sys/bus/pci/devices.
+  std::string pci_address() const;
+  // What a PCI device is bound to, such as "vfio-pci". Empty if nothing.
+  std::string kernel_driver() const;
+
+  // Tells one appearance or binding of its interface or PCI device from the next. 0 while there is
+  // none.
+  std::uint64_t presence() const;
+  // How many queues its arguments ask for.
+  unsigned queues() const;
   // What to try when it will not start.
   std::string advice() const;
 
