@@ -61,7 +61,7 @@ Rig::Rig(const Config& config)
   settings_.stores = settings_.calls.preallocate = false;
   unsigned buffers = 4096;
   for (const Device& device : dataplane_settings(config).devices) {
-    const Port& port = *ports_.emplace_back(Port::open(device, 1));
+    const Port& port = *ports_.emplace_back(Port::open(device, 1, /*polls=*/true));
     if (port.queues() > 1) throw InputError("{}: the generator uses one queue", device.where());
     buffers += port.buffers_held_to_receive() + port.buffers_held_to_transmit();
   }

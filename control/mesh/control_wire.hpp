@@ -13,6 +13,14 @@ namespace peerplane {
 
 enum class ControlType : std::uint8_t { hello = 1, routes = 2, seek = 3, grant = 4 };
 
+// The connected part of a g-node that has this identity.
+struct KnownPart {
+  Level level;
+  std::uint32_t identity = 0;
+
+  friend bool operator==(KnownPart, KnownPart) = default;
+};
+
 // Followed by `levels` gsizes of 32 bits, top level first. Sent to all stations without a token, to
 // be found, and to each neighbour with the token that it is to use.
 struct Hello {
@@ -27,7 +35,11 @@ struct Hello {
   std::uint32_t hold_ms = 0;
   std::uint8_t automatic = 0;  // It can take another address.
   std::uint8_t alone = 0;      // It founded a network that nobody has joined, and peers with none.
-  std::array<std::uint8_t, 6> reserved{};
+  // To a new neighbour: the smallest of its g-nodes that the sender already has a route to. With
+  // level 0 there is none.
+  Level known_level;
+  std::uint8_t reserved = 0;
+  std::uint32_t known_identity = 0;
 
   Token token() const { return {slot, nonce}; }
 };

@@ -32,6 +32,7 @@ void Mesh::start(std::uint64_t seed, Instant now) {
                   static_cast<Generation>(random_.next()), now);
   monitor_.emplace(settings_);
   channels_.clear();
+  earlier_parts_.clear();
   started_at_ = next_announcement_ = now;
   announcements_ = 0;
   serving_ = settings_.links == 0 && has_address();
@@ -88,6 +89,11 @@ void Mesh::on_clock_report(Bytes rest, Instant now) {
   host_.report_clock_change(*step);
 }
 
+KnownPart Mesh::known_part(Address newcomer) {
+  const bool tells = serving_ && settings_.revision >= Revision::shared_clock;
+  return tells ? routes_->known_part(newcomer) : KnownPart{};
+}
+
 void Mesh::set_participation(ServiceId service, bool takes_part, Instant now) {
   if ((std::ranges::count(settings_.services, service) > 0) == takes_part) return;
   if (takes_part) {
@@ -97,6 +103,7 @@ void Mesh::set_participation(ServiceId service, bool takes_part, Instant now) {
     poll_announcements(now);
   } else {
     std::erase(settings_.services, service);
+    ++departures_[service];
   }
   renew_generation(now);
   ++own_version_;
@@ -213,9 +220,17 @@ Instant Mesh::poll_startup(Instant now) {
   // A node that hears nobody gives its links time to come up before it takes itself for the whole
   // network. One whose map never stops changing starts in the end all the same.
   const bool alone = routes_->members_changed_at() == started_at_;
+  // One of its g-nodes has members that it does not reach from inside. It hears of them only once
+  // others have found the split, and a node that has just crashed can delay that for a hold.
+  const bool may_be_split = !std::ranges::all_of(
+      earlier_parts_, [&](KnownPart part) { return routes_->is_joined_to(part); });
+  const Instant whole_at =
+      may_be_split ? std::max(started_at_, routes_->own_split_found_at()) + 2 * settings_.hold
+                   : now;
+  const Instant calm_at =
+      std::max(whole_at, routes_->members_changed_at() + settings_.settle_time());
   const Instant start_at = alone ? started_at_ + 2 * settings_.hold
-                                 : std::min(routes_->members_changed_at() + settings_.settle_time(),
-                                            started_at_ + settings_.patience());
+                                 : std::min(calm_at, started_at_ + settings_.patience());
   if (now < start_at) return start_at;
   // A write that is stamped before the clock is set back would outrank later ones.
   const Instant agreed_at =
@@ -226,6 +241,7 @@ Instant Mesh::poll_startup(Instant now) {
   if (monitor_->address_state() == NetworkMonitor::AddressState::contested)
     return now + settings_.summary_delay();
   serving_ = true;
+  earlier_parts_ = {};
   ++own_version_;
   return never;
 }
@@ -249,6 +265,7 @@ bool Mesh::settled(Instant now) const {
 MapSnapshot Mesh::snapshot() const {
   MapContents contents{.participants = routes_->participants(coordinator_service),
                        .own_services = settings_.services,
+                       .departures = {departures_.begin(), departures_.end()},
                        .serving = serving_,
                        .state = monitor_->state(),
                        .network_size = routes_->network_size(),

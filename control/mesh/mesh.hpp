@@ -6,6 +6,7 @@
 // neighbours that we no longer forward through them.
 #pragma once
 
+#include <map>
 #include <memory>
 
 #include "control/mesh/clock_sync.hpp"
@@ -69,6 +70,7 @@ class Mesh final : private NeighbourTable::Listener {
   void on_up(NeighbourSlot slot, Instant now) override;
   void on_down(NeighbourSlot slot, Instant now) override;
   ClockReport clock_report(Instant now) override { return clock_sync_.report(now); }
+  KnownPart known_part(Address newcomer) override;
   void on_clock_report(Bytes rest, Instant now);
   Instant poll_monitor(Instant now);
   void renew_generation(Instant now);
@@ -103,7 +105,10 @@ class Mesh final : private NeighbourTable::Listener {
   Sponsorships sponsorships_;
   std::vector<RouteChannel> channels_;  // By neighbour slot.
   Instant busy_until_;                  // Runs ahead of the time by a little for each recent flush.
+  // Until it serves: what neighbours knew of its own g-nodes before it came.
+  std::vector<KnownPart> earlier_parts_;
   Instant started_at_;
+  std::map<ServiceId, std::uint32_t> departures_;
   Instant next_announcement_;
   unsigned announcements_ = 0;
   std::uint64_t own_version_ = 0;

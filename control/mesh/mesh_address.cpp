@@ -27,6 +27,11 @@ void Mesh::on_hello(LinkId link, const LinkAddress& station, Token token, Bytes 
   if (applicant_) applicant_->on_hello(link, station, *hello, now);
   if (!has_address() || settings_.alone()) return;
   if (hello->address == settings_.self) monitor_->note_twin(now);
+  const KnownPart known{hello->known_level, hello->known_identity};
+  if (!serving_ && known.level > Level{} && earlier_parts_.size() < max_neighbours &&
+      std::ranges::count(earlier_parts_, known) == 0) {
+    earlier_parts_.push_back(known);
+  }
   neighbours_->on_hello(link, station, token, *hello, now);
 }
 

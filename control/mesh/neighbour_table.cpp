@@ -199,6 +199,10 @@ void NeighbourTable::send_hello(LinkId link, const LinkAddress& to, Token ours, 
                                 Instant now) {
   const AddressSpace& space = settings_.space;
   const auto hold = std::chrono::ceil<std::chrono::milliseconds>(settings_.hold);
+  const Neighbour* neighbour = ours.nonce != 0 ? &neighbours_[ours.slot] : nullptr;
+  const bool is_new =
+      neighbour != nullptr && (!neighbour->up || now < neighbour->up_since + settings_.hold);
+  const KnownPart known = is_new ? listener_.known_part(neighbour->adjacency.address) : KnownPart{};
   const Hello hello{.levels = space.top().value,
                     .slot = ours.slot,
                     .nonce = ours.nonce,
@@ -208,7 +212,9 @@ void NeighbourTable::send_hello(LinkId link, const LinkAddress& to, Token ours, 
                     .sequence = ++hello_sequence_,
                     .hold_ms = static_cast<std::uint32_t>(hold.count()),
                     .automatic = settings_.automatic,
-                    .alone = settings_.alone()};
+                    .alone = settings_.alone(),
+                    .known_level = known.level,
+                    .known_identity = known.identity};
   std::array<std::byte, max_payload_size> payload;
   std::byte* end = copy_bytes(payload.data(), bytes_of(LinkHeader::to(theirs)));
   end = copy_bytes(end, bytes_of(hello));

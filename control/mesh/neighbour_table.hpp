@@ -35,6 +35,7 @@ class NeighbourTable {
     virtual void on_down(NeighbourSlot slot, Instant now) = 0;
     // For a hello that is being sent.
     virtual ClockReport clock_report(Instant now) = 0;
+    virtual KnownPart known_part(Address newcomer) = 0;
 
    protected:
     ~Listener() = default;

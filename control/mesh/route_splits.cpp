@@ -15,6 +15,26 @@ bool RouteTable::is_split(GNode gnode) const {
   return found != ids_.end() && routes_[found->second].metric.reachable();
 }
 
+KnownPart RouteTable::known_part(Address other) const {
+  const AddressSpace& space = settings_.space;
+  const Level common = space.common_level(settings_.self, other);
+  for (Level level{1}; level < common; level = level.above()) {
+    const GNode gnode = space.gnode(other, level);
+    const auto found = ids_.find({gnode.prefix, level, RouteKind::reach});
+    if (found == ids_.end() || !routes_[found->second].metric.reachable()) continue;
+    return is_split(gnode) ? KnownPart{}
+                           : KnownPart{level, routes_[found->second].summary.identity};
+  }
+  return {};
+}
+
+bool RouteTable::is_joined_to(KnownPart part) const {
+  return std::ranges::any_of(routes_, [&](const Route& route) {
+    return route.kind == RouteKind::reach && route.metric.reachable() &&
+           route.metric.span() <= part.level && route.summary.identity == part.identity;
+  });
+}
+
 void RouteTable::note_span_change(Level span, Instant now) {
   if (span >= settings_.space.top()) return;  // It is part of no summary.
   span_changed_at_[span.value] = now;
@@ -131,6 +151,7 @@ void RouteTable::on_split_changed(GNode gnode, bool is_split_now, Instant now) {
   is_split_now ? ++splits_ : --splits_;
   // More routes follow, and they may show that a node that is starting has a twin.
   if (is_split_now) members_changed_at_ = now;
+  if (is_split_now && settings_.space.contains(gnode, settings_.self)) own_split_found_at_ = now;
   note_span_change({}, now);
   ++version_;
   for (Route& route : routes_) {

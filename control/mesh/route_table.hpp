@@ -68,12 +68,19 @@ class RouteTable {
   std::uint64_t version() const { return version_; }
   // When a g-node last entered or left the map.
   Instant members_changed_at() const { return members_changed_at_; }
+  // When a g-node that holds this node was last found to be split.
+  Instant own_split_found_at() const { return own_split_found_at_; }
   // No route is being sought, or is about to be dropped.
   bool stable() const { return lingering_ == 0; }
   bool has_revised_summaries() const { return summaries_stale_since_ == never; }
   std::uint64_t network_size() const;
   // Of a single node, this means that two have its address.
   bool is_split(GNode gnode) const;
+  // The smallest g-node above level 0 that holds `other`, has a route, and is not known to be
+  // split.
+  KnownPart known_part(Address other) const;
+  // For a part of one of this node's own g-nodes.
+  bool is_joined_to(KnownPart part) const;
 
   void set_own_census(Census census, Instant now);
   // Of all the nodes that this one reaches, itself too.
@@ -220,6 +227,7 @@ class RouteTable {
   std::array<Instant, AddressSpace::max_levels + 1> span_changed_at_;
   std::uint64_t version_ = 0;
   Instant members_changed_at_;
+  Instant own_split_found_at_;
   NeighbourSlot overdue_ = no_neighbour;
 };
 

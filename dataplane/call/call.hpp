@@ -25,6 +25,15 @@ struct Destination {
   }
 };
 
+// Finishes a request that was written while its node was starting, just before it is first sent.
+class RequestReviser {
+ public:
+  virtual void revise(MutableBytes request, Duration age) = 0;
+
+ protected:
+  ~RequestReviser() = default;
+};
+
 struct Call {
   Destination to;
   // The request is `head` followed by `tail`. Both are copied.
@@ -38,6 +47,7 @@ struct Call {
   // and it has call slots in reserve, so that clients cannot starve what they wait for.
   bool internal = false;
   std::span<const GNode> exclusions;
+  RequestReviser* reviser = nullptr;
 };
 
 enum class CallStatus : std::uint8_t {

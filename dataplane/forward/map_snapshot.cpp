@@ -9,6 +9,7 @@ MapSnapshot::MapSnapshot(const AddressSpace& space, Address self, MapContents co
       state_(contents.state),
       nobody_(space, self, {}),
       services_(std::move(contents.own_services)),
+      departures_(std::move(contents.departures)),
       version_(contents.version),
       network_size_(contents.network_size),
       participants_(std::move(contents.participants)),

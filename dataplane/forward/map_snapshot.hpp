@@ -39,6 +39,7 @@ struct MapContents {
   std::vector<Participant> participants;
   std::vector<Adjacency> adjacencies;  // By NeighbourSlot.
   std::vector<ServiceId> own_services;
+  std::vector<std::pair<ServiceId, std::uint32_t>> departures;
   std::vector<GNode> missing;  // Siblings that had records, and may return.
   std::array<Generation, AddressSpace::max_levels> own_generations{};  // By level.
   bool serving = true;
@@ -75,6 +76,13 @@ class MapSnapshot {
     return std::ranges::find(services_, service) != services_.end();
   }
 
+  // How often this node has left the service since it started.
+  std::uint32_t departures(ServiceId service) const {
+    const auto found =
+        std::ranges::find(departures_, service, &std::pair<ServiceId, std::uint32_t>::first);
+    return found != departures_.end() ? found->second : 0;
+  }
+
   // Null unless the link header's token is that of a present neighbour on this link.
   const Adjacency* sender(LinkId link, Token token) const {
     if (token.slot >= adjacencies_.size() || token.nonce == 0) return nullptr;
@@ -103,6 +111,7 @@ class MapSnapshot {
   VisibleMap nobody_;
   std::vector<std::pair<ServiceId, VisibleMap>> visible_;
   std::vector<ServiceId> services_;
+  std::vector<std::pair<ServiceId, std::uint32_t>> departures_;
   std::uint64_t version_;
   std::uint64_t network_size_;
   std::vector<Participant> participants_;

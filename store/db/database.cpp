@@ -15,9 +15,8 @@ Database::Database(Endpoint& endpoint, HybridClock& clock, const KeySpace& keys,
                  writer_id(settings.run, endpoint.settings().worker)),
       run_(settings.run) {}
 
-// In tight passes, so that the misses of a whole burst overlap: first buckets, then records. A
-// prefetch that misses the TLB holds up what follows it, so spreading them among the requests
-// measured 40% slower.
+// Ahead of all requests: a prefetch that misses the TLB holds up what follows it, so spreading them
+// among the requests measured 40% slower.
 void Database::prepare(std::span<Request> burst) {
   const Shard& shard = context_.holdings.shard();
   boost::container::static_vector<KeyHash, Responder::max_burst> hashes;
@@ -60,6 +59,9 @@ Duration Database::coherence_time() const {
 void Database::on_new_map() {
   const MapSnapshot& map = context_.endpoint.map();
   map_version_ = map.version();
+  // Leaving erases the records, so to the others' ledgers a node that returns must be a new one.
+  run_ = context_.settings.run + map.departures(context_.service());
+  sequencer_.set_writer(writer_id(run_, context_.endpoint.settings().worker));
   const bool takes_part = map.serving() && map.participates(context_.service());
   // A node that heard nobody took itself for the whole network, and may have missed anything.
   const bool meets_others = was_isolated_ && map.visible(context_.service()).sees_others();

@@ -39,7 +39,7 @@ struct [[gnu::packed]] PeerRequest {
 struct [[gnu::packed]] PeerState {
   // The hybrid clock, or that of a version that superseded an offered one, if that is later.
   std::uint64_t clock = 0;
-  std::uint32_t run = 0;  // Changes when the node restarts.
+  std::uint32_t run = 0;  // Changes when the node restarts, or leaves the service.
   std::uint8_t workers = 1;
   std::uint8_t leaving = 0;      // It still has its copies, but they do not count.
   std::uint8_t exhaustive = 0;   // For every key: it has joined in full, and has refused nothing.

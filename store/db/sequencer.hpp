@@ -34,6 +34,7 @@ class Sequencer {
   void execute(const Request& request, const ClientRequest& parsed, KeyHash hash, Reply& reply);
   // Sends this turn's copies, and answers the writes whose copies are held.
   void poll();
+  void set_writer(std::uint32_t writer) { writer_ = writer; }
 
  private:
   struct Waiting {

@@ -19,12 +19,12 @@ UnixMilliseconds TtlClient::unix_now() const {
   return std::chrono::floor<Ttl>(wall_);
 }
 
-// The hash node also tells from it how long the call was on its way. The clock of a node that is
-// starting may yet be set, so its stamps are made too old to be used for that.
-std::uint64_t TtlClient::stamp() {
+// The hash node tells from the stamp how long the call was on its way. The clock of a node that is
+// starting may yet be set, so its calls are stamped again.
+void TtlClient::revise(MutableBytes request, Duration age) {
   const std::uint64_t reading = clock_.read(endpoint_.now());
-  if (endpoint_.map().serving()) return reading;
-  return reading - std::min<std::uint64_t>(reading, (4 * endpoint_.settings().stall).count());
+  store(&request[offsetof(StoreRequest, stamp)],
+        reading - std::min<std::uint64_t>(reading, age.count()));
 }
 
 void TtlClient::start(const StoreCommand& command, CallObserver& observer, std::uint64_t tag) {
@@ -52,7 +52,7 @@ void TtlClient::start(const StoreCommand& command, CallObserver& observer, std::
   std::byte* const key = head.data() + sizeof(StoreRequest);
   std::byte* const end = keys_.write(key, command.key, command.scope);
   store(head.data(), StoreRequest{command.operation, options, static_cast<std::uint16_t>(end - key),
-                                  life, stamp()});
+                                  life, clock_.read(endpoint_.now())});
   Destination to = keys_.destination({key, end});
   if (command.beside) {
     to.target = keys_.space().move_into(keys_.space().gnode(*command.beside, to.scope), to.target);
@@ -61,7 +61,8 @@ void TtlClient::start(const StoreCommand& command, CallObserver& observer, std::
   caller_.contact_peer({.to = to,
                         .head = {head.data(), end},
                         .tail = command.value,
-                        .read_only = is_read_only(command.operation)},
+                        .read_only = is_read_only(command.operation),
+                        .reviser = this},
                        observer, tag);
 }
 

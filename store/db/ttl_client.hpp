@@ -49,7 +49,7 @@ struct StoreResult {
 // For an outcome that is an error: its cause, for people.
 std::string_view describe(Outcome outcome);
 
-class TtlClient {
+class TtlClient final : private RequestReviser {
  public:
   TtlClient(Endpoint& endpoint, HybridClock& clock, const KeySpace& keys, TtlLimits limits,
             const WallClock& wall_clock, Mutation mutation)
@@ -81,7 +81,7 @@ class TtlClient {
   void prefetch_from(const Shard& shard) { shard_ = &shard; }
 
  private:
-  std::uint64_t stamp();
+  void revise(MutableBytes request, Duration age) override;
 
   Endpoint& endpoint_;
   Caller& caller_;

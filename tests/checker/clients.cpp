@@ -116,6 +116,8 @@ bool Clients::start(TrackedKey& key, Operation operation, std::optional<std::uin
     choose_expiry(origin, event, command);
   }
 
+  // A call may be refused, and room be made, before the origin has sent anything.
+  cluster_.look_for_full_workers(origin);
   key.history.push_back(event);
   ++key.open_calls;
   ++open_calls_;

@@ -42,7 +42,12 @@ void Trial::crash(NodeIndex node) {
 
 void Trial::begin_leaving(NodeIndex node) {
   cluster_.begin_leaving(node);
-  limit_copies([&](TrackedKey& key) {
+  limit_copies([&](TrackedKey& key) -> std::size_t {
+    // A scoped key goes with the last node of its g-node, which may not yet know of a newcomer.
+    const bool has_heir = std::ranges::any_of(cluster_.candidates(key.place), [&](NodeIndex other) {
+      return cluster_.has_served_since(other, node, cluster_.now() - 1s);
+    });
+    if (!has_heir && key.place.home.level < cluster_.network().space().top()) return 0;
     return std::min(key.promised_copies, cluster_.count_storing(key.place.home));
   });
 }

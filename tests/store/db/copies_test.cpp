@@ -311,6 +311,49 @@ TEST_F(Copies, ANodeThatLeftBeforeItEverServedTakesCopiesWhenItReturns) {
   }
 }
 
+// No survey sees the node gone, so only its run can tell the others that it has nothing.
+TEST_F(Copies, ANodeThatLeavesAndReturnsIsANewRun) {
+  boot();
+  const auto run_of = [&](NodeIndex node) {
+    const PeerRequest locate{PeerOperation::locate};
+    const Address target = network.address(node);
+    const Completion& answer =
+        network.call(0, {.to = {store_service, target, network.space().top()},
+                         .head = bytes_of(locate),
+                         .tail = bytes_of(target),
+                         .read_only = true});
+    EXPECT_EQ(answer.respondent, target);
+    return std::uint32_t{load<PeerState>(to_bytes(answer.body).data()).run};
+  };
+  const std::uint32_t before = run_of(1);
+  for (const bool takes_part : {false, true}) {
+    network.act(
+        1, [&](Node& node) { node.set_participation(store_service, takes_part, network.now()); });
+  }
+  network.settle();
+  EXPECT_NE(run_of(1), before);
+}
+
+TEST_F(Copies, AUnixTimeGivenToAStartingNodeIsKeptThoughTheRequestIsHeldUp) {
+  boot({5});
+  network.boot(5);
+  const std::string key = key_of(0);
+  const Instant expiry = network.now() + 10s;
+  Completion call;
+  network.act(5, [&](Node& node) {
+    TtlClient& client = node.worker(0, network.now()).store();
+    StoreCommand command{Operation::upsert, to_bytes(key), to_bytes("v")};
+    command.expires_at = client.unix_now() + 10s;
+    client.start(command, call, 0);
+  });
+  ASSERT_TRUE(network.run_until([&] { return network.node(5).mesh().serving(); }, 5s, 10us));
+  network.stall(0, 200ms);
+  ASSERT_EQ(network.finish(call).stored().outcome, Outcome::ok);
+  const Shard& shard = network.node(0).shard(0);
+  const auto record = shard.find(to_bytes(key), shard.hash(to_bytes(key)), network.now());
+  EXPECT_LT(std::chrono::abs(record.value().expiry() - expiry), 20ms);
+}
+
 TEST_F(Copies, ADeleteClearsANonExhaustiveMarkAndThenCountsAsNotFound) {
   tiny_node = 0;
   boot();
@@ -349,6 +392,23 @@ TEST(Delta, FollowsTheHelloIntervalUnlessItIsSet) {
   EXPECT_GE(time_to_join(1s, {}), 2s);
   EXPECT_LT(time_to_join(100ms, {}), 1s);
   EXPECT_GE(time_to_join(100ms, 5s), 5s);
+}
+
+// Nodes 0 and 2 are both in 0:1:*. Only node 1 could see that they are apart, and it crashes first.
+TEST(Joining, ANodeInANewPartOfItsGNodeWaitsUntilItKnowsTheRest) {
+  TestNetwork network(Layout::ring({2, 2, 2}, {"0:1:0", "0:0:0", "0:1:1", "1:0:0"}));
+  for (const NodeIndex node : {0, 1, 3}) network.boot(node);
+  network.settle();
+  network.boot(2);
+  ASSERT_TRUE(network.run_until([&] { return network.node(2).mesh().routes().network_size() == 3; },
+                                1s, 100us));
+  network.run_for(80ms);
+  network.crash(1);
+  ASSERT_TRUE(network.run_until([&] { return network.node(2).mesh().serving(); }, 5s));
+  const std::vector<RouteInfo> routes = network.node(2).mesh().routes().routes();
+  EXPECT_TRUE(std::ranges::any_of(routes, [&](const RouteInfo& route) {
+    return route.entry.destination == GNode{network.address(0), {}};
+  }));
 }
 
 TEST(Scope, ASiblingOfMyGNodeDoesNotCountAsInsideIt) {
