@@ -40,6 +40,7 @@ suites = {
     'dataplane/call/large_body_test.cpp',
     'dataplane/forward/decide_test.cpp',
     'dataplane/io/dpdk_log_test.cpp',
+    'dataplane/os/reply_addresses_test.cpp',
     'dataplane/seal/session_test.cpp',
     'dataplane/wire/envelope_test.cpp',
   ],

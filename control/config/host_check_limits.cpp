@@ -72,7 +72,7 @@ void check_store_memory(const Config& config, HostView& host) {
           "the host's memory");
   for (const Path& group : control_groups(host, "memory")) {
     for (const char* file : {"memory.max", "memory.limit_in_bytes"})
-      compare(host.number(group / file), resident, Severity::problem,
+      compare(host.number(group / file), resident, Severity::warning,
               "/" + (group / file).string());
   }
 }

@@ -28,7 +28,7 @@ class LinkMonitor {
 
   const Link& operator[](LinkId link) const { return links_[link]; }
   // For a link without a neighbour.
-  std::string diagnose(LinkId link) const;
+  std::string diagnose(LinkId id) const;
 
  private:
   std::uint64_t received(LinkId link) const;

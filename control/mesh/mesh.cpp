@@ -90,8 +90,13 @@ void Mesh::on_clock_report(Bytes rest, Instant now) {
 }
 
 KnownPart Mesh::known_part(Address newcomer) {
-  const bool tells = serving_ && settings_.revision >= Revision::shared_clock;
-  return tells ? routes_->known_part(newcomer) : KnownPart{};
+  if (settings_.revision < Revision::shared_clock) return {};
+  if (serving_) return routes_->known_part(newcomer);
+  // Nodes that start together share the doubt.
+  const auto found = std::ranges::find_if(earlier_parts_, [&](KnownPart part) {
+    return part.level >= settings_.space.common_level(settings_.self, newcomer);
+  });
+  return found != earlier_parts_.end() ? *found : KnownPart{};
 }
 
 void Mesh::set_participation(ServiceId service, bool takes_part, Instant now) {
@@ -149,6 +154,7 @@ Instant Mesh::poll(Instant now) {
   if (!has_address()) return address_due;
   if (serving_ && now >= clock_sync_.weigh_at()) clock_sync_.weigh(routes_->network_size(), now);
   const Instant neighbours_due = std::min(neighbours_->poll(now), poll_announcements(now));
+  if (!routes_->stable() && neighbours_->is_any_silent(now)) routes_->note_silence(now);
   Instant due = routes_->poll(now);
   if (const NeighbourSlot slot = routes_->take_overdue(); slot != no_neighbour) {
     neighbours_->remove(slot, "it does not answer a query", now);

@@ -63,6 +63,13 @@ class NeighbourTable {
   // Some neighbour had been silent for four hellos, when the last hellos were sent.
   bool is_any_overdue() const { return is_any_overdue_; }
 
+  // Some neighbour has been silent for half of its hold.
+  bool is_any_silent(Instant now) const {
+    return std::ranges::any_of(neighbours_, [&](const Neighbour& neighbour) {
+      return neighbour.up && neighbour.expires_at - now <= neighbour.hold / 2;
+    });
+  }
+
   std::span<const Neighbour> slots() const { return neighbours_; }
 
  private:

@@ -212,7 +212,9 @@ void RouteTable::review(Route& route, Instant now) {
     return look_again();
   }
   if (route.in_map) {
-    const Instant leaves_at = route.lost_at + settings_.linger();
+    const Instant leaves_at =
+        std::clamp(silence_noted_at_, route.lost_at, route.lost_at + 2 * settings_.hold) +
+        settings_.linger();
     if (now < leaves_at) return reviews_.wake_by(id_of(route), leaves_at);
     route.in_map = false;
     --lingering_;

@@ -58,6 +58,8 @@ class RouteTable {
   // Fills `room` with what this neighbour has yet to be told. The caller must deliver it.
   std::span<RouteUpdate> take_updates(NeighbourSlot slot, std::span<RouteUpdate> room);
 
+  // A neighbour may have crashed. Lost routes then linger, since it may be hiding a split.
+  void note_silence(Instant now) { silence_noted_at_ = now; }
   Instant poll(Instant now);
   // A neighbour whose reply is long overdue, or no_neighbour. The caller removes it.
   NeighbourSlot take_overdue() { return std::exchange(overdue_, no_neighbour); }
@@ -228,6 +230,7 @@ class RouteTable {
   std::uint64_t version_ = 0;
   Instant members_changed_at_;
   Instant own_split_found_at_;
+  Instant silence_noted_at_;
   NeighbourSlot overdue_ = no_neighbour;
 };
 

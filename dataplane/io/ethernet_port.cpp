@@ -190,7 +190,7 @@ void EthernetPort::find_wakers() {
   if (asks_for_interrupts_) {
     interrupts_ = std::make_unique<ReceiveInterrupts>(id_);
     for (std::uint16_t queue = 0; queue < queues_; ++queue)
-      wakers_[queue].set(interrupts_->waker(queue));
+      wakers_[queue].set(interrupts_->waker(queue, queues_));
   } else if (kernel_) {
     const auto sockets = kernel_->sockets();
     for (std::size_t queue = 0; queue < std::min<std::size_t>(sockets.size(), max_queues); ++queue)

@@ -58,8 +58,7 @@ class EthernetPort final : public Port {
   }
 
  private:
-  // ixgbe spreads over no more, and a virtual function may be given no more.
-  static constexpr std::uint16_t max_queues = 16;
+  static constexpr std::uint16_t max_queues = Device::max_queues;
   static constexpr Duration watch_period = 25ms;
   static constexpr Duration attach_period = 500ms;
 

@@ -67,6 +67,7 @@ Burst UdpPort::receive(std::uint16_t /*queue*/, Burst room) {
 }
 
 std::size_t UdpPort::transmit(std::uint16_t /*queue*/, Burst frames) {
+  const Instant now = read_clock();
   std::size_t taken = 0;
   while (taken < frames.size()) {
     const auto count =
@@ -75,7 +76,7 @@ std::size_t UdpPort::transmit(std::uint16_t /*queue*/, Burst frames) {
       const MutableBytes frame = frame_of(frames[taken + i]);
       out_.parts[i] = {&frame[Envelope::payload_offset], frame.size() - Envelope::payload_offset};
       const LinkAddress station = Envelope::socket_station(frame);
-      const in6_addr* source = reply_addresses_.find(station);
+      const in6_addr* source = reply_addresses_.find(station, now);
       msghdr& header = out_.messages[i].msg_hdr;
       header.msg_namelen = socket_.name_of(station, out_.names[i]);
       header.msg_controllen = source != nullptr ? socket_.set_source(*source, out_.controls[i]) : 0;

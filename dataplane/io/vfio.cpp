@@ -24,6 +24,10 @@ bool may_lock_any_amount() {
 }  // namespace
 
 void require_locked_memory(const Device& device) {
+  std::error_code absent;
+  const auto group = std::filesystem::read_symlink(
+      "/sys/bus/pci/devices/" + device.pci_address() + "/iommu_group", absent);
+  if (std::filesystem::exists("/dev/vfio/noiommu-" + group.filename().string(), absent)) return;
   std::uint64_t needed = 0;
   rte_memseg_walk(
       [](const rte_memseg_list* /*list*/, const rte_memseg* segment, void* sum) {
@@ -70,8 +74,13 @@ ReceiveInterrupts::~ReceiveInterrupts() {
   shared_->port.reset();
 }
 
-std::shared_ptr<Waker> ReceiveInterrupts::waker(std::uint16_t queue) const {
-  const int event = rte_eth_dev_rx_intr_ctl_q_get_fd(shared_->port.value(), queue);
+std::shared_ptr<Waker> ReceiveInterrupts::waker(std::uint16_t queue, std::uint16_t queues) const {
+  const std::uint16_t port = shared_->port.value();
+  const int event = rte_eth_dev_rx_intr_ctl_q_get_fd(port, queue);
+  // Where queues share a vector, one worker would turn it off while another sleeps on it.
+  for (std::uint16_t other = 0; other < queues; ++other) {
+    if (other != queue && rte_eth_dev_rx_intr_ctl_q_get_fd(port, other) == event) return nullptr;
+  }
   return event < 0 ? nullptr : std::make_shared<QueueWaker>(shared_, queue, event);
 }
 

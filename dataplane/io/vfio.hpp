@@ -22,8 +22,8 @@ class ReceiveInterrupts {
   // From then on, its wakers leave the port alone.
   ~ReceiveInterrupts();
 
-  // Null if the driver has no interrupt for this queue.
-  std::shared_ptr<Waker> waker(std::uint16_t queue) const;
+  // Null if the driver has no interrupt for this queue alone.
+  std::shared_ptr<Waker> waker(std::uint16_t queue, std::uint16_t queues) const;
 
  private:
   class QueueWaker;

@@ -67,18 +67,18 @@ unsigned Device::queues() const {
 }
 
 std::string Device::unread_queues() const {
-  // One who names the first queue steers frames there with rules of their own.
-  if (!is("net_af_xdp") || argument("start_queue")) return {};
+  if (!is("net_af_xdp")) return {};
+  if (queues() > max_queues)
+    return fmt::format("{} can read at most {} queues", name(), max_queues);
   const auto [receive_only, combined] = NetworkInterface(interface()).channels();
-  if (receive_only + combined <= queues()) return {};
+  if (argument("start_queue") || receive_only + combined <= queues()) return {};
+  const std::string channels =
+      combined == 0 ? "rx 1 tx 1"
+                    : fmt::format("{}combined {}", receive_only > 0 ? "rx 0 tx 0 " : "", queues());
   return fmt::format(
-      "{} has {} receive queues, and {} reads {}; {}", interface(), receive_only + combined, name(),
-      queues(),
-      receive_only == 0 ? fmt::format("add ,queue_count={} or run `ethtool -L {} combined {}`",
-                                      combined, interface(), queues())
-      : combined == 0
-          ? fmt::format("run `ethtool -L {} rx 1 tx 1`", interface())
-          : fmt::format("run `ethtool -L {} rx 0 tx 0 combined {}`", interface(), queues()));
+      "{} has {} receive queues, and {} reads {}; run `ethtool -L {} {}`, or add ,start_queue=0 if "
+      "you steer frames to that queue yourself",
+      interface(), receive_only + combined, name(), queues(), interface(), channels);
 }
 
 std::string Device::pci_address() const {

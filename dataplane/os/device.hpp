@@ -11,6 +11,9 @@ namespace peerplane {
 
 class Device {
  public:
+  // ixgbe spreads over no more, and af_xdp writes past the end of its counters with more.
+  static constexpr std::uint16_t max_queues = 16;
+
   struct Socket {
     std::string host;
     std::uint16_t port = 0;

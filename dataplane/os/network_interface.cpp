@@ -52,10 +52,11 @@ NetworkInterface::Channels NetworkInterface::channels() const {
 }
 
 FileDescriptor NetworkInterface::join(const LinkAddress& group) const {
-  FileDescriptor member(socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0));
   packet_mreq request{static_cast<int>(index()), PACKET_MR_MULTICAST, mac_size};
   std::memcpy(request.mr_address, group.data(), mac_size);
-  if (setsockopt(member.get(), SOL_PACKET, PACKET_ADD_MEMBERSHIP, &request, sizeof request) != 0)
+  FileDescriptor member(socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0));
+  if (!member ||
+      setsockopt(member.get(), SOL_PACKET, PACKET_ADD_MEMBERSHIP, &request, sizeof request) != 0)
     throw_errno("cannot accept multicast on " + name_);
   return member;
 }

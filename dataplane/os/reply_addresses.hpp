@@ -21,14 +21,15 @@ class ReplyAddresses {
     if (const auto old = is_new ? older_.find(peer) : older_.end(); old != older_.end())
       entry = old->second;
     // A peer that tries two of our addresses must hear from one.
-    if (now >= entry.kept_until || IN6_ARE_ADDR_EQUAL(&entry.asked, &asked))
-      entry = {asked, now + keep_time};
+    if (now >= entry.asked_at + switch_time || IN6_ARE_ADDR_EQUAL(&entry.asked, &asked))
+      entry = {asked, now};
   }
 
   // Null if the kernel is to choose.
-  const in6_addr* find(const LinkAddress& peer) const {
+  const in6_addr* find(const LinkAddress& peer, Instant now) const {
     for (const Table* table : {&recent_, &older_}) {
-      if (const auto found = table->find(peer); found != table->end()) return &found->second.asked;
+      if (const auto found = table->find(peer); found != table->end())
+        return now < found->second.asked_at + keep_time ? &found->second.asked : nullptr;
     }
     return nullptr;
   }
@@ -41,11 +42,13 @@ class ReplyAddresses {
  private:
   // Anyone can send a datagram. Those heard from lately are kept, up to twice this many.
   static constexpr std::size_t max_peers = 2 * max_neighbours;
-  static constexpr Duration keep_time = 3s;
+  static constexpr Duration switch_time = 3s;
+  // The path to an address can die while the address stays ours. Answers come well within this.
+  static constexpr Duration keep_time = 5s;
 
   struct Entry {
     in6_addr asked{};
-    Instant kept_until = Instant::min();
+    Instant asked_at = Instant::min();
   };
   struct Hasher {
     using is_avalanching = void;

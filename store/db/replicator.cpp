@@ -1,5 +1,7 @@
 #include "store/db/replicator.hpp"
 
+#include <ranges>
+
 namespace peerplane {
 
 void Replicator::add(const Cell& cell, Terms terms, const Write& write, const Copy& copy,
@@ -19,7 +21,7 @@ Replicator::Batch& Replicator::batch_with_room(const Cell& cell, Terms terms, st
   for (const Member& member : cell.members)
     workers = workers << 8 | worker_of_flow(flow, member.workers);
   // Only the latest of its kind can have room to speak of.
-  const auto found = std::find_if(filling_.rbegin(), filling_.rend(), [&](const Batch* batch) {
+  const auto found = std::ranges::find_if(filling_ | std::views::reverse, [&](const Batch* batch) {
     return batch->cell == &cell && batch->workers == workers && batch->terms == terms;
   });
   if (found != filling_.rend() && (*found)->copies_size + size <= max_batch_bytes) return **found;

@@ -197,7 +197,8 @@ class GuestNode:
         guest.run(f"cat >{self.name}.toml <<'END'\n{config}END")
 
     def command(self, options="", locked="unlimited", user="peerplane"):
-        return f"ulimit -l {locked}; su {user} -c 'exec peerplaned --config {self.name}.toml {options}'"
+        return (f"ulimit -l {locked}; "
+                f"su {user} -c 'exec peerplaned --config {self.name}.toml {options}'")
 
     def start(self):
         self.guest.nodes.append(self)

@@ -106,7 +106,8 @@ for _ in range({sent}):
 
 def test_af_xdp_refuses_an_interface_with_queues_that_it_would_not_read(namespaces, mesh, folder):
     add_wire(*namespaces[:2], "wide", queues=4)
-    config = write_config(folder / "node.toml", node_sections("0:0:0:1"), ["net_af_xdp0,iface=wide"])
+    links = ["net_af_xdp0,iface=wide"]
+    config = write_config(folder / "node.toml", node_sections("0:0:0:1"), links)
     mend = "ethtool -L wide rx 1 tx 1"
     for options in (["--check"], []):
         done = subprocess.run([*inside(namespaces[0]), program("peerplaned"), "--config", config,
@@ -114,7 +115,7 @@ def test_af_xdp_refuses_an_interface_with_queues_that_it_would_not_read(namespac
         assert done.returncode == 1 and f"`{mend}`" in done.stdout + done.stderr
     for name, address in zip(namespaces, ["0:0:0", "2:0:0"]):
         subprocess.run([*inside(name), *mend.split()], check=True)
-        mesh.add_inside(name, address).links = ["net_af_xdp0,iface=wide"]
+        mesh.add_inside(name, address).links = links
     mesh.start()
 
 
@@ -132,7 +133,8 @@ def test_an_operators_promiscuous_mode_stays(namespaces, mesh, driver):
 def test_hellos_pass_the_multicast_filter_of_an_interface_without_ipv6(namespaces, mesh):
     for name, address in zip(namespaces, ["0:0:0", "2:0:0"]):
         # Unlike a veth, a macvlan has such a filter. IPv6 leaves an interface with this MTU alone.
-        ip("-n", name, "link", "add", "filter", "link", "wire", "up", "mtu", "1279", "type", "macvlan")
+        ip("-n", name, "link", "add", "filter", "link", "wire", "up", "mtu", "1279",
+           "type", "macvlan")
         mesh.add_inside(name, address).links = ["net_af_packet0,iface=filter"]
     mesh.start()
 

@@ -50,14 +50,14 @@ def test_answers_leave_from_the_address_that_was_asked(
     give_addresses(namespaces[1], network.format(2), network.format(3))
     peer = host.format(asked)
     # What a stateful firewall lets through.
-    filter_input(namespaces[0],
-                 f"udp dport 7400 {'ip6' if ':' in peer else 'ip'} saddr != {peer.strip('[]')} drop")
+    family = "ip6" if ":" in peer else "ip"
+    filter_input(namespaces[0], f"udp dport 7400 {family} saddr != {peer.strip('[]')} drop")
     start_pair(mesh, namespaces, {"udp": f"{listen}:7400", "peers": [f"{peer}:7400"]},
                {"udp": f"{listen}:7400"})
 
 
 @pytest.mark.parametrize("deaf, diagnosis", [
-    (1, "nothing has come; check link.peers"), (0, "hear us")])
+    (1, "nothing has come; check link.peers"), (0, "Does the other end hear us?")])
 def test_status_says_what_a_link_without_a_neighbour_has_seen(namespaces, mesh, deaf, diagnosis):
     for number, name in enumerate(namespaces[:2]):
         give_addresses(name, f"10.0.0.{number + 1}/24")

@@ -111,7 +111,7 @@ TEST_F(HostWithNic, IsToldOfAnyControlGroupAboveItThatHasTooLittleMemory) {
   root.write("sys/fs/cgroup/memory/old/memory.limit_in_bytes", "9223372036854771712\n");
   EXPECT_EQ(findings(), "");
   root.write("sys/fs/cgroup/system.slice/memory.max", "536870912\n");
-  EXPECT_THAT(findings(), HasSubstr("problem: store.memory is 1GiB"));
+  EXPECT_THAT(findings(), HasSubstr("warning: store.memory is 1GiB"));
   EXPECT_THAT(findings(), HasSubstr("/sys/fs/cgroup/system.slice/memory.max is 512MiB"));
   root.write("sys/fs/cgroup/memory/old/memory.limit_in_bytes", "268435456\n");
   EXPECT_THAT(findings(), HasSubstr("old/memory.limit_in_bytes is 256MiB"));

@@ -332,6 +332,11 @@ TEST_F(Copies, ANodeThatLeavesAndReturnsIsANewRun) {
   }
   network.settle();
   EXPECT_NE(run_of(1), before);
+  const std::string key = key_of(1);
+  write(key, "v");
+  const Shard& shard = network.node(1).shard(0);
+  const auto record = shard.find(to_bytes(key), shard.hash(to_bytes(key)), network.now());
+  EXPECT_EQ(record.value().version().writer, writer_id(run_of(1), 0));
 }
 
 TEST_F(Copies, AUnixTimeGivenToAStartingNodeIsKeptThoughTheRequestIsHeldUp) {
