@@ -11,6 +11,8 @@ namespace {
 constexpr Duration news_time = 1s;
 // Within this time every key also has a hash node that serves it.
 constexpr Duration recovery_time = 2s;
+// Too few nodes make requests wait for two holds more. A write that waits then has no sure outcome.
+constexpr Duration doubt_time = 1s;
 
 // The padding follows from the number, so that a value put together from two is noticed.
 std::string value_of(std::int64_t number, std::size_t padding) {
@@ -208,7 +210,9 @@ bool Clients::has_its_cause(const Call& call, const Event& event) {
     case Outcome::not_free:
       return possibly >= features_.min_nodes;
     case Outcome::timeout:
-      return !cluster_.has_been_calm_since(event.began - recovery_time);
+      return !cluster_.has_been_calm_since(
+          event.began - recovery_time -
+          (surely < features_.min_nodes && features_.min_nodes > 1 ? doubt_time : 0s));
     case Outcome::out_of_memory:
       return features_.full_nodes && !any_with_room;
     case Outcome::no_participants:
