@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <span>
 #include <string_view>
 
@@ -26,13 +27,7 @@ struct Destination {
 };
 
 // Finishes a request that was written while its node was starting, just before it is first sent.
-class RequestReviser {
- public:
-  virtual void revise(MutableBytes request, Duration age) = 0;
-
- protected:
-  ~RequestReviser() = default;
-};
+using RequestReviser = std::function<void(MutableBytes request, Instant began, Instant now)>;
 
 struct Call {
   Destination to;
@@ -47,7 +42,7 @@ struct Call {
   // and it has call slots in reserve, so that clients cannot starve what they wait for.
   bool internal = false;
   std::span<const GNode> exclusions;
-  RequestReviser* reviser = nullptr;
+  const RequestReviser* reviser = nullptr;  // It is copied.
 };
 
 enum class CallStatus : std::uint8_t {

@@ -107,7 +107,8 @@ Caller::OpenCall& Caller::open(const Call& call, CallObserver& observer, std::ui
   opened.request.resize(call.head.size() + call.tail.size());
   copy_bytes(copy_bytes(opened.request.data(), call.head), call.tail);
   request_bytes_ += opened.request.size();
-  opened.reviser = outbox_.map().serving() ? nullptr : call.reviser;
+  opened.reviser = nullptr;
+  if (call.reviser != nullptr && !outbox_.map().serving()) opened.reviser = *call.reviser;
   opened.began = outbox_.now();
   opened.deadline = outbox_.now() + outbox_.settings().call_deadline;
   opened.given_exclusions.assign(call.exclusions.begin(), call.exclusions.end());
@@ -146,8 +147,7 @@ void Caller::transmit(OpenCall& call) {
     call.retransmit_at = outbox_.now() + startup_retry;
     return schedule(call, call.retransmit_at);
   }
-  if (RequestReviser* reviser = std::exchange(call.reviser, nullptr))
-    reviser->revise(call.request, outbox_.now() - call.began);
+  if (call.reviser) std::exchange(call.reviser, nullptr)(call.request, call.began, outbox_.now());
   if (outbox_.map().state().has_twin && !outbox_.map().participates(call.to.service)) {
     const bool was_sent = call.aim || call.id.attempt > 1;
     return finish(call, {was_sent ? CallStatus::timeout : CallStatus::address_conflict});

@@ -65,7 +65,7 @@ class Caller {
     bool internal = false;
     Destination to;
     Buffer request;
-    RequestReviser* reviser = nullptr;  // Until it has been used.
+    RequestReviser reviser;  // Until it has been used.
     Instant began;
     Instant deadline;
 

@@ -37,6 +37,8 @@ EthernetPort::EthernetPort(Device given, unsigned workers, bool polls)
 
 EthernetPort::~EthernetPort() {
   watcher_ = {};
+  // Closing a NIC that never started can make DPDK panic, and the process is about to end.
+  if (!device().is_virtual() && !running_) return;
   if (!device().is("net_memif")) {
     detach();
     return;

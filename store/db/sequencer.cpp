@@ -62,9 +62,15 @@ Version Sequencer::next_version(std::uint64_t replaced, std::uint64_t stamp) {
 
 // Had an earlier hash node executed this write, its version would be later than the call's stamp.
 // If there is such a version, executing the write here might be the second time.
-bool Sequencer::may_be_done(const Waiting& waiting, std::uint64_t stamp,
+bool Sequencer::may_be_done(const Waiting& waiting, const StoreRequest& request,
                             std::uint64_t foreign) const {
   if (!waiting.repeated) return false;
+  // That version may have expired since, and left no trace.
+  if (waiting.began <= territory_.grew_at() && request.operation != Operation::remove &&
+      !needs_logic(request.operation) && context_.now() >= waiting.began + request.life.ttl()) {
+    return true;
+  }
+  const std::uint64_t stamp = request.stamp;
   // A stamp from a clock that is out of step was ignored there, and proves nothing.
   constexpr Duration tolerance(HybridClock::tolerance);
   if (context_.clock.instant_of(stamp, context_.now()) > waiting.began + tolerance)
@@ -340,7 +346,7 @@ bool Sequencer::apply_all(Turn& turn, std::span<Waiting> batch) {
     // the origin knows, so it is told to redo.
     if (is_write && waiting.losses != turn.losses) continue;
     if (is_write) version = next_version(version.clock, request.head.stamp);
-    if ((is_write && may_be_done(waiting, request.head.stamp, foreign)) ||
+    if ((is_write && may_be_done(waiting, request.head, foreign)) ||
         now >= waiting.began + waiting.ticket.lifetime_s * 1s) {
       write_answer(waiting.reply, Outcome::timeout);
       continue;

@@ -71,7 +71,8 @@ class Sequencer {
   void refuse_without_quorum(const Request& request, const ClientRequest& parsed,
                              Reply& reply) const;
   Version next_version(std::uint64_t replaced, std::uint64_t stamp);
-  bool may_be_done(const Waiting& waiting, std::uint64_t stamp, std::uint64_t foreign) const;
+  bool may_be_done(const Waiting& waiting, const StoreRequest& request,
+                   std::uint64_t foreign) const;
   std::uint64_t latest_foreign_clock(KeyHash hash, Version found);
   bool serve_at_once(const Request& request, const ClientRequest& parsed, KeyHash hash,
                      Reply& reply);

@@ -21,10 +21,12 @@ UnixMilliseconds TtlClient::unix_now() const {
 
 // The hash node tells from the stamp how long the call was on its way. The clock of a node that is
 // starting may yet be set, so its calls are stamped again.
-void TtlClient::revise(MutableBytes request, Duration age) {
-  const std::uint64_t reading = clock_.read(endpoint_.now());
-  store(&request[offsetof(StoreRequest, stamp)],
-        reading - std::min<std::uint64_t>(reading, age.count()));
+RequestReviser TtlClient::restamper(HybridClock& clock) {
+  return [&clock](MutableBytes request, Instant began, Instant now) {
+    const std::uint64_t reading = clock.read(now);
+    store(&request[offsetof(StoreRequest, stamp)],
+          reading - std::min<std::uint64_t>(reading, (now - began).count()));
+  };
 }
 
 void TtlClient::start(const StoreCommand& command, CallObserver& observer, std::uint64_t tag) {
@@ -62,7 +64,7 @@ void TtlClient::start(const StoreCommand& command, CallObserver& observer, std::
                         .head = {head.data(), end},
                         .tail = command.value,
                         .read_only = is_read_only(command.operation),
-                        .reviser = this},
+                        .reviser = &restamper_},
                        observer, tag);
 }
 

@@ -49,7 +49,7 @@ struct StoreResult {
 // For an outcome that is an error: its cause, for people.
 std::string_view describe(Outcome outcome);
 
-class TtlClient final : private RequestReviser {
+class TtlClient {
  public:
   TtlClient(Endpoint& endpoint, HybridClock& clock, const KeySpace& keys, TtlLimits limits,
             const WallClock& wall_clock, Mutation mutation)
@@ -81,7 +81,7 @@ class TtlClient final : private RequestReviser {
   void prefetch_from(const Shard& shard) { shard_ = &shard; }
 
  private:
-  void revise(MutableBytes request, Duration age) override;
+  static RequestReviser restamper(HybridClock& clock);
 
   Endpoint& endpoint_;
   Caller& caller_;
@@ -90,6 +90,7 @@ class TtlClient final : private RequestReviser {
   TtlLimits limits_;
   const WallClock& wall_clock_;
   Mutation mutation_;
+  RequestReviser restamper_ = restamper(clock_);
   mutable Instant wall_read_at_ = never;
   mutable UnixTime wall_;
   const Shard* shard_ = nullptr;

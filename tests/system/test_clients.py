@@ -49,6 +49,8 @@ def test_replies_that_are_ready_are_sent_while_the_rest_of_their_pipeline_is_stu
     finally:
         far.process.child.send_signal(signal.SIGCONT)
     assert client.read() == b"value"
+    for node in (near, far):
+        node.kill()  # The last to stop would look for an heir for a whole hold.
 
 
 def test_a_client_that_shuts_its_sending_side_gets_all_replies(node):
