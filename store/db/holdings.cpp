@@ -45,6 +45,12 @@ Acceptance Holdings::accept(const Copy& copy, KeyHash hash, Instant now, bool& i
 }
 
 void Holdings::confirm(Bytes key, KeyHash hash, Version version, Instant now) {
+  // A later version that found no room here may lie across a partition. Its holder may never notice
+  // that partition, and so never offer it again.
+  if (shard_.is_retaining() && missed_.latest(hash, now) > version.clock) {
+    const auto own = shard_.peek(key, hash, now);
+    if (!own || own->marks().doubted) return;
+  }
   const bool held = shard_.confirm(key, hash, version);
   if (!held && version_of(key, hash, now) != version) return;
   missed_.remove(hash);
