@@ -179,13 +179,16 @@ Instant NeighbourTable::poll(Instant now) {
 void NeighbourTable::send_hellos(Instant now) {
   const bool search_everywhere = rounds_++ % discovery_period == 0;
   std::vector<bool> has_neighbour(settings_.links);
-  for (NeighbourSlot slot = 0; slot < std::ssize(neighbours_); ++slot) {
-    const Neighbour& neighbour = neighbours_[slot];
-    if (neighbour.in_use()) greet(slot, now);
+  for (const Neighbour& neighbour : neighbours_) {
     if (neighbour.up) has_neighbour[neighbour.adjacency.link] = true;
   }
   for (LinkId link = 0; link < settings_.links; ++link) {
     if (search_everywhere || !has_neighbour[link]) send_hello(link, all_stations, {}, {}, now);
+  }
+  // These go last. Of two hellos that arrive out of order the earlier is dropped, and only these
+  // can bring an adjacency up.
+  for (NeighbourSlot slot = 0; slot < std::ssize(neighbours_); ++slot) {
+    if (neighbours_[slot].in_use()) greet(slot, now);
   }
 }
 
