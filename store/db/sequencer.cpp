@@ -357,7 +357,14 @@ bool Sequencer::apply_all(Turn& turn, std::span<Waiting> batch) {
                        now, Duration(context_.clock.read(now)), &context_.endpoint.map()},
                       turn.state, waiting.reply)
               : apply(request, turn.state, {now, waiting.began, may_be_partitioned}, waiting.reply);
-    if (is_write && !has_effect) waiting.reply.mark_no_effect();
+    if (is_write && !has_effect) {
+      // A hash node that is now cut off may have executed it, and will bring the result back.
+      if (may_be_partitioned && waiting.repeated && waiting.began <= territory_.grew_at()) {
+        write_answer(waiting.reply, Outcome::timeout);
+      } else {
+        waiting.reply.mark_no_effect();
+      }
+    }
     changed |= has_effect;
   }
   if (changed) {

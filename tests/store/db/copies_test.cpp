@@ -269,6 +269,29 @@ TEST_F(Copies, AnInsertThatOneNodeRefusedAndTheNextExecutedIsNotSaidToBeRefused)
   EXPECT_EQ(read(4, key), "new");
 }
 
+TEST_F(Copies, AnUpdateThatRanBeyondACutIsNotSaidToHaveFoundNothing) {
+  boot();
+  const std::string key = key_of(0);
+  write(key, "old");
+  network.hooks().filter = [](NodeIndex from, NodeIndex to, MutableBytes payload) {
+    return from > 2 || to != 5 ||
+           load<MessageType>(&payload[sizeof(LinkHeader)]) != MessageType::answer;
+  };
+  Completion update;
+  network.act(5, [&](Node& node) {
+    node.worker(0, network.now())
+        .store()
+        .start({.operation = Operation::update, .key = to_bytes(key), .value = to_bytes("new")},
+               update, 0);
+  });
+  network.run_for(20ms);
+  partition(2, true);
+  EXPECT_EQ(network.finish(update).stored().outcome, Outcome::timeout);
+  network.hooks().filter = {};
+  partition(2, false);
+  EXPECT_EQ(read(4, key), "new");
+}
+
 TEST_F(Copies, WhatALeaverRefusedIsSentToItIfItStays) {
   boot();
   write(key_of(0, "earlier"), "v");
