@@ -89,9 +89,12 @@ suites = {
     'control/mesh/automatic_address_test.cpp',
     'control/mesh/census_test.cpp',
     'control/mesh/clock_sync_test.cpp',
+    'control/mesh/link_cost_test.cpp',
+    'control/mesh/mtu_search_test.cpp',
     'control/mesh/neighbour_test.cpp',
     'control/mesh/participation_test.cpp',
     'control/mesh/routing_test.cpp',
+    'support/route_checks.cpp',
   ],
 }
 suite_needs = {'dataplane': [io], 'control': [daemon_worker]}

@@ -32,7 +32,7 @@ def run_suite(name: str, suite: Suite, count: int, seconds: float) -> dict[str, 
         rounds.append({})
         for contender in suite.contenders:
             # /tmp may be in memory, which would flatter a backup.
-            place = ROOT / "build" if name == "backup" else None
+            place = ROOT / "build" if name in ("backup", "frames") else None
             with tempfile.TemporaryDirectory(prefix="peerplane-", dir=place) as folder:
                 rounds[-1].update(contender(Path(folder), seconds))
     # Within each round, so that a machine whose speed drifts affects both sides alike.

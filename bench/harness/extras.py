@@ -73,38 +73,46 @@ def af_xdp(folder: Path, seconds: float) -> Figures:
                 **native_rates(daemon, load, seconds, "af_xdp", "--keys", KEYS, kinds=("get",))}
 
 
-def backup(folder: Path, seconds: float) -> Figures:
-    """A file of 1 GiB, with 3 copies on a ring of 6 daemons, beside plain synced copies of it."""
-    def rate(began: float) -> Figure:
-        return Figure(mebibytes / (time.monotonic() - began), "MiB/s")
+def rate_since(began: float, mebibytes: int) -> Figure:
+    return Figure(mebibytes / (time.monotonic() - began), "MiB/s")
 
-    def plain(copies: int) -> Figure:
-        began = time.monotonic()
-        for number in range(copies):
-            with shutil.copyfile(source, folder / f"copy{number}of{copies}").open() as copy:
-                os.fsync(copy.fileno())
-        return rate(began)
 
+def backup_and_restore(folder: Path, mebibytes: int, owner: Daemon, restorer: Daemon) -> Figures:
+    """Of random bytes, which stay in `folder` as "file"."""
     def through(daemon: Daemon, *arguments: str | Path) -> Figure:
         began = time.monotonic()
         done = json.loads(output_of([program("peerplane"), "--socket", daemon.socket, "--json",
                                      *arguments, "--key", make_key(folder / "owner.key")]))
         if done.get("copies", 3) != 3:
             raise RuntimeError(f"the backup has {done['copies']} of 3 copies")
-        return rate(began)
+        return rate_since(began, mebibytes)
 
-    mebibytes, source = round(1024 * min(seconds, 1)), folder / "file"
+    source = folder / "file"
     with source.open("wb") as file:
         for _ in range(mebibytes):
             file.write(os.urandom(1 << 20))
         os.fsync(file.fileno())
+    figures = {"backup": through(owner, "backup", source),
+               "restore": through(restorer, "restore", "file", "--output", folder / "back")}
+    if not filecmp.cmp(source, folder / "back", shallow=False):
+        raise RuntimeError("the restored file differs")
+    return figures
+
+
+def backup(folder: Path, seconds: float) -> Figures:
+    """A file of 1 GiB, with 3 copies on a ring of 6 daemons, beside plain synced copies of it."""
+    def plain(copies: int) -> Figure:
+        began = time.monotonic()
+        for number in range(copies):
+            path = shutil.copyfile(folder / "file", folder / f"copy{number}of{copies}")
+            with path.open() as copy:
+                os.fsync(copy.fileno())
+        return rate_since(began, mebibytes)
+
+    mebibytes = round(1024 * min(seconds, 1))
     daemons, device = chain(folder, 6, backup={"capacity": "4GiB"},
                             dataplane={"idle": "sleep", "lcores": []})
     daemons[-1].links.append(device)
     with running(*daemons):
-        figures = {"backup": through(daemons[0], "backup", source), "plain_3_copies": plain(3),
-                   "restore": through(daemons[3], "restore", "file", "--output", folder / "back"),
-                   "plain_copy": plain(1)}
-    if not filecmp.cmp(source, folder / "back", shallow=False):
-        raise RuntimeError("the restored file differs")
-    return figures
+        return backup_and_restore(folder, mebibytes, daemons[0], daemons[3]) | {
+            "plain_3_copies": plain(3), "plain_copy": plain(1)}

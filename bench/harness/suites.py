@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from . import contenders as run
-from . import extras, mesh
+from . import extras, frames, mesh
 
 
 @dataclass(frozen=True)
@@ -82,6 +82,11 @@ SUITES = {
         [extras.large_values, extras.between_lcores, extras.by_hops,
          partial(extras.idle_mode, idle="poll"), partial(extras.idle_mode, idle="sleep"),
          extras.af_xdp], {}, False),
+    "frames": Suite(
+        "Values of 64 KiB and a backup of 256 MiB, on three daemons with udp links", 3,
+        [partial(frames.with_mtu, mtu=1280), partial(frames.with_mtu, mtu=9000)],
+        {f"{name}_9000_vs_1280": Ratio(f"{name}_9000", f"{name}_1280", least=1)
+         for name in ("set", "get", "backup", "restore")}, False),
     "backup": Suite(
         "A file of 1 GiB with 3 copies, on a ring of 6 daemons that share the cores and the disk",
         1, [extras.backup],

@@ -60,7 +60,8 @@ Rig::Rig(const Config& config)
   settings_.backup.reset();
   settings_.stores = settings_.calls.preallocate = false;
   unsigned buffers = 4096;
-  for (const Device& device : dataplane_settings(config).devices) {
+  const DataplaneSettings of_dataplane = dataplane_settings(config);
+  for (const Device& device : of_dataplane.devices) {
     const Port& port = *ports_.emplace_back(Port::open(device, 1, /*polls=*/true));
     if (port.queues() > 1) throw InputError("{}: the generator uses one queue", device.where());
     buffers += port.buffers_held_to_receive() + port.buffers_held_to_transmit();
@@ -74,7 +75,8 @@ Rig::Rig(const Config& config)
     first_peers_.push_back(stations.empty() ? LinkAddress{2} : stations.front());
     if (config.links[link].udp) gate_.set_dialled(link, stations);
   }
-  pool_.emplace("generator", buffers, MbufPool::cache_size, SOCKET_ID_ANY);
+  pool_.emplace("generator", buffers, MbufPool::cache_size, SOCKET_ID_ANY,
+                of_dataplane.frame_room());
   for (const auto& port : ports_) port->start(*pool_, rcu_);
   port_owners_.resize(ports_.size());
 }

@@ -48,9 +48,12 @@ void render_status(const json::object& status) {
       // An older daemon has none.
       const json::value* diagnosis = link.as_object().if_contains("diagnosis");
       if (diagnosis != nullptr && !diagnosis->is_null()) {
-        rows.back().back() +=
-            fmt::format(", no neighbour for {:.0f} s: {}",
-                        link.at("without_neighbour_s").to_number<double>(), text_of(*diagnosis));
+        std::string& text = rows.back().back();
+        if (link.at("neighbours") == 0) {
+          text += fmt::format(", no neighbour for {:.0f} s",
+                              link.at("without_neighbour_s").to_number<double>());
+        }
+        text += ": " + text_of(*diagnosis);
       }
     }
   }

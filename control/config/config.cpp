@@ -10,6 +10,7 @@
 #include "control/config/toml_reader.hpp"
 #include "control/config/toml_syntax.hpp"
 #include "control/config/units.hpp"
+#include "dataplane/os/device.hpp"
 #include "dataplane/wire/message.hpp"
 #include "store/db/settings.hpp"
 
@@ -178,26 +179,39 @@ LinkConfig read_udp_link(const Setting& section, std::span<const LinkConfig> ear
   return link;
 }
 
+LinkConfig read_dpdk_link(const Setting& section, std::span<const LinkConfig> earlier_links) {
+  if (const Setting peers = section["peers"]) peers.fail("is for a link that has udp");
+  const Setting dpdk = section["dpdk"];
+  const std::string device(trim_blanks(dpdk.string("0000:3b:00.0")));
+  const std::string_view name = device_name(device);
+  if (name.empty()) dpdk.fail("names no device; put its name before the first comma");
+  for (const LinkConfig& earlier : earlier_links) {
+    if (device_name(earlier.dpdk) == name) {
+      dpdk.fail("device {} is already used at {}; give each link its own device name",
+                in_quotes(name), earlier.where);
+    }
+  }
+  return {.dpdk = device, .where = dpdk.where()};
+}
+
+std::uint16_t read_mtu(const Setting& mtu, const LinkConfig& link) {
+  const auto value = static_cast<std::uint16_t>(mtu.integer(min_link_mtu, max_link_mtu));
+  const Device device(link.dpdk, link.where);
+  if (value > ethernet_mtu && (device.is("net_memif") || device.is("net_af_xdp")))
+    mtu.fail("is at most {} on memif and af_xdp", ethernet_mtu);
+  return value;
+}
+
 std::vector<LinkConfig> read_links(const Setting& sections) {
   std::vector<LinkConfig> links;
   for (const Setting& section : sections.elements("[[link]]")) {
     if (links.size() == max_links) section.fail("too many links; keep at most {}", max_links);
-    if (section["udp"]) {
-      links.push_back(read_udp_link(section, links));
-      continue;
-    }
-    if (const Setting peers = section["peers"]) peers.fail("is for a link that has udp");
-    const Setting dpdk = section["dpdk"];
-    const std::string device(trim_blanks(dpdk.string("0000:3b:00.0")));
-    const std::string_view name = device_name(device);
-    if (name.empty()) dpdk.fail("names no device; put its name before the first comma");
-    for (const LinkConfig& earlier : links) {
-      if (device_name(earlier.dpdk) == name) {
-        dpdk.fail("device {} is already used at {}; give each link its own device name",
-                  in_quotes(name), earlier.where);
-      }
-    }
-    links.push_back({.dpdk = device, .where = dpdk.where()});
+    LinkConfig link =
+        section["udp"] ? read_udp_link(section, links) : read_dpdk_link(section, links);
+    if (const Setting cost = section["cost"])
+      link.cost = static_cast<std::uint8_t>(cost.integer(1, UINT8_MAX));
+    if (const Setting mtu = section["mtu"]) link.mtu = read_mtu(mtu, link);
+    links.push_back(std::move(link));
   }
   return links;
 }

@@ -71,6 +71,8 @@ struct LinkConfig {
   std::optional<ListenAddress> udp;
   std::vector<ListenAddress> peers;  // Their hosts may be names.
   std::string where;  // "file:line", for errors that show only when the device is opened.
+  std::optional<std::uint8_t> cost;  // Unset: it is measured.
+  std::optional<std::uint16_t> mtu;  // The most to try.
 };
 
 struct StoreConfig {

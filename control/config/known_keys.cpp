@@ -27,7 +27,7 @@ const std::array sections = {
              "call_deadline"}},
     Section{"node", {"address", "state_dir", "admin_socket", "metrics"}},
     Section{"dataplane", {"lcores", "idle", "hugepages", "eal_args"}},
-    Section{"link", {"dpdk", "udp", "peers"}, /*repeats=*/true},
+    Section{"link", {"dpdk", "udp", "peers", "cost", "mtu"}, /*repeats=*/true},
     Section{"store",
             {"participate", "resp", "reorder_pipelines", "password_file", "tls_certificate",
              "tls_key", "memory", "max_records", "copies", "min_nodes", "coherence_time",

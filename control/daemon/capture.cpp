@@ -59,7 +59,7 @@ void Capture::add(const CapturedFrame& captured) {
   const ControlFrame& frame = captured.frame;
   const auto time =
       static_cast<std::uint64_t>(unix_time_of(captured.at).time_since_epoch().count());
-  const auto size = static_cast<std::uint32_t>(Envelope::payload_offset + frame.size);
+  const auto size = static_cast<std::uint32_t>(Envelope::payload_offset + frame.bytes.size());
   Buffer body;
   append(body,
          bytes_of(std::array<std::uint32_t, 5>{frame.link, static_cast<std::uint32_t>(time >> 32),

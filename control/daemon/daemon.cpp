@@ -149,7 +149,9 @@ void run_node(const Launch& launch, const OnStart& on_start) {
     disk = std::make_unique<DiskThread>(config.node.state_dir, *config.backup_capacity);
     settings.backup = {.machine = disk->machine(), .disk = disk.get()};
   }
-  Dataplane dataplane(dataplane_settings(config));
+  const DataplaneSettings of_dataplane = dataplane_settings(config);
+  settings.link_options = link_options(config, of_dataplane.devices);
+  Dataplane dataplane(of_dataplane);
   const StateFile state_file(config.node.state_dir, config.network.space);
   const Instant started_at = read_clock();
   settings.saved = state_file.read(started_at);

@@ -33,6 +33,13 @@ void LinkMonitor::update(std::span<const Neighbour> neighbours, Instant now) {
   }
 }
 
+std::string LinkMonitor::describe_small_mtu(std::string_view neighbour) {
+  return fmt::format(
+      "packets of {0} bytes do not reach {1}, so large values and backups cannot pass. Raise the "
+      "path's MTU to {0}, or let fragments through",
+      min_link_mtu, neighbour);
+}
+
 std::uint64_t LinkMonitor::received(LinkId link) const {
   const std::vector<std::uint64_t> by_queue = dataplane_.received_on(link);
   return std::reduce(by_queue.begin(), by_queue.end());

@@ -28,6 +28,7 @@ class LinkMonitor {
 
   const Link& operator[](LinkId link) const { return links_[link]; }
   // For a link without a neighbour.
+  static std::string describe_small_mtu(std::string_view neighbour);
   std::string diagnose(LinkId id) const;
 
  private:

@@ -151,6 +151,11 @@ void MeshDriver::report(const NeighbourEvent& event) {
       return spdlog::warn("neighbour {} on {} is down: {}", address, device, event.reason);
     case NeighbourEvent::Kind::refused:
       return report_stranger(event.link, event.station, event.reason);
+    case NeighbourEvent::Kind::mtu_too_small:
+      return spdlog::error("link {}: {}", device, LinkMonitor::describe_small_mtu(address));
+    case NeighbourEvent::Kind::mtu_mended:
+      return spdlog::info("link {}: packets of {} bytes now reach {}", device, min_link_mtu,
+                          address);
     case NeighbourEvent::Kind::has_no_address_for_us:
       return spdlog::error("neighbour {} on {} finds no free address; is network.gsizes too small?",
                            address, device);

@@ -3,6 +3,8 @@
 #include <fmt/format.h>
 #include <rte_cycles.h>
 
+#include <utility>
+
 #include "control/daemon/state_reports.hpp"
 
 namespace peerplane {
@@ -27,6 +29,7 @@ constexpr auto status_metrics = std::to_array<StatusMetric>({
     {"clock_offset_seconds", "/clock_offset_s", "The network's clock minus this wall clock."},
     {"neighbours", "/neighbours", "Neighbours that are up."},
     {"routes", "/routes", "Visible g-nodes."},
+    {"route_changes_total", "/route_changes", "Times that a route changed or lost its gateways."},
     {"handshakes_total", "/handshakes", "Handshakes completed."},
     {"frames_received_total", "/frames/received", "Frames received."},
     {"frames_transmitted_total", "/frames/transmitted", "Frames transmitted."},
@@ -73,18 +76,20 @@ class Exposition {
     text += fmt::format("# HELP peerplane_{0} {1}\n# TYPE peerplane_{0} {2}\n", name, help, type);
   }
 
-  void add(double value, std::string_view label = "", std::string_view label_value = "",
-           std::string_view suffix = "") {
+  using Label = std::pair<std::string_view, std::string_view>;
+
+  void add(double value, std::initializer_list<Label> labels = {}, std::string_view suffix = "") {
     text += fmt::format("peerplane_{}{}", name_, suffix);
-    if (!label.empty()) {
-      text += fmt::format("{{{}=\"", label);
+    char before = '{';
+    for (const auto& [label, label_value] : labels) {
+      text += fmt::format("{}{}=\"", std::exchange(before, ','), label);
       for (const char c : label_value)
         text += c == '\n'               ? "\\n"
                 : c == '"' || c == '\\' ? std::string{'\\', c}
                                         : std::string(1, c);
-      text += "\"}";
+      text += '"';
     }
-    text += fmt::format(" {}\n", value);
+    text += fmt::format("{} {}\n", labels.size() > 0 ? "}" : "", value);
   }
 
   std::string text;
@@ -95,6 +100,25 @@ class Exposition {
 
 double sample_of(const boost::json::value& value) {
   return value.is_bool() ? static_cast<double>(value.get_bool()) : value.to_number<double>();
+}
+
+void add_neighbours(const RunningNode& node, Exposition& out) {
+  const boost::json::object report = report_neighbours(node);
+  const auto add = [&](std::string_view name, std::string_view field, double scale,
+                       std::string_view help) {
+    out.begin(name, help);
+    for (const auto& neighbour : report.at("neighbours").as_array()) {
+      if (neighbour.at(field).is_null()) continue;
+      out.add(sample_of(neighbour.at(field)) * scale,
+              {{"device", neighbour.at("link").as_string()},
+               {"station", neighbour.at("station").as_string()},
+               {"address", neighbour.at("address").as_string()}});
+    }
+  };
+  add("neighbour_loss_ratio", "loss", 1, "Share of round trips to the neighbour that fail.");
+  add("neighbour_rtt_seconds", "rtt_ms", 1e-3, "Least recent round trip to the neighbour.");
+  add("neighbour_cost", "cost", 1, "What the link to the neighbour adds to a route.");
+  add("neighbour_mtu_bytes", "mtu", 1, "Largest packet that is known to reach the neighbour.");
 }
 
 void add_latencies(const RunningNode& node, Exposition& out) {
@@ -112,12 +136,13 @@ void add_latencies(const RunningNode& node, Exposition& out) {
   for (std::size_t bucket = 0; bucket < buckets; ++bucket) {
     calls += total(
         [&](const CallerCounters& counters) { return counters.latency_buckets[bucket].get(); });
-    out.add(calls, "le",
-            bucket + 1 == buckets ? "+Inf" : fmt::format("{}", (1 << 2 * bucket) / 1e6), "_bucket");
+    out.add(calls,
+            {{"le", bucket + 1 == buckets ? "+Inf" : fmt::format("{}", (1 << 2 * bucket) / 1e6)}},
+            "_bucket");
   }
-  out.add(total([](const CallerCounters& counters) { return counters.latency_ns.get(); }) / 1e9, "",
-          "", "_sum");
-  out.add(calls, "", "", "_count");
+  out.add(total([](const CallerCounters& counters) { return counters.latency_ns.get(); }) / 1e9, {},
+          "_sum");
+  out.add(calls, {}, "_count");
 }
 
 }  // namespace
@@ -126,27 +151,28 @@ std::string render_metrics(const RunningNode& node) {
   const boost::json::value status = report_status(node);
   Exposition out;
   out.begin("build_info", "The daemon's version.");
-  out.add(1, "version", PEERPLANE_VERSION);
+  out.add(1, {{"version", PEERPLANE_VERSION}});
   for (const auto& [name, field, help] : status_metrics) {
     out.begin(name, help);
     out.add(sample_of(status.at_pointer(field)));
   }
   out.begin("drops_total", "Frames discarded.");
   for (const auto& drop : status.at("drops").as_object())
-    out.add(sample_of(drop.value()), "cause", drop.key());
+    out.add(sample_of(drop.value()), {{"cause", drop.key()}});
   out.begin("link_up", "Whether the link is up.");
   for (const auto& link : status.at("links").as_array())
-    out.add(sample_of(link.at("up")), "device", link.at("device").as_string());
+    out.add(sample_of(link.at("up")), {{"device", link.at("device").as_string()}});
   out.begin("link_neighbours", "Neighbours that are up on the link.");
   for (const auto& link : status.at("links").as_array())
-    out.add(sample_of(link.at("neighbours")), "device", link.at("device").as_string());
+    out.add(sample_of(link.at("neighbours")), {{"device", link.at("device").as_string()}});
   out.begin("worker_busy_seconds_total",
             "Time in which a worker had work. Its rate is the lcore's load.");
   for (std::size_t index = 0; index < node.workers.size(); ++index) {
     const std::uint64_t cycles = node.dataplane.workers()[index]->traffic().busy_cycles.get();
-    out.add(static_cast<double>(cycles) / static_cast<double>(rte_get_tsc_hz()), "worker",
-            std::to_string(index));
+    out.add(static_cast<double>(cycles) / static_cast<double>(rte_get_tsc_hz()),
+            {{"worker", std::to_string(index)}});
   }
+  add_neighbours(node, out);
   add_latencies(node, out);
   return std::move(out.text);
 }

@@ -55,7 +55,20 @@ inline DataplaneSettings dataplane_settings(const Config& config) {
       settings.devices.emplace_back(link.dpdk, link.where);
     }
   }
+  const std::size_t most = settings.has_fixed_memory() ? ethernet_mtu : max_link_mtu;
+  for (std::size_t link = 0; link < config.links.size(); ++link) {
+    Device& device = settings.devices[link];
+    device.set_mtu(config.links[link].mtu.value_or(std::min(device.natural_mtu(), most)));
+  }
   return settings;
+}
+
+inline std::vector<LinkOptions> link_options(const Config& config,
+                                             std::span<const Device> devices) {
+  std::vector<LinkOptions> options;
+  for (const LinkConfig& link : config.links)
+    options.push_back({link.cost, payload_for_mtu(devices[options.size()].mtu())});
+  return options;
 }
 
 }  // namespace peerplane

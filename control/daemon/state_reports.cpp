@@ -3,6 +3,8 @@
 #include <boost/json/value.hpp>
 #include <fmt/format.h>
 
+#include <cmath>
+
 #include "control/daemon/backup_commands.hpp"
 
 namespace peerplane {
@@ -104,6 +106,18 @@ double clock_offset_s(const Mesh& mesh, Instant now) {
   return seconds(Duration(mesh.clock().at(now) - read_wall_clock().time_since_epoch().count()));
 }
 
+// Why the link has no neighbour, or one that it serves badly. Null if all is well.
+json::value diagnosis(const RunningNode& node, LinkId id) {
+  if (node.driver.links()[id].alone_since != never)
+    return json::string(node.driver.links().diagnose(id));
+  for (const Neighbour& neighbour : node.driver.mesh().neighbours()) {
+    if (neighbour.adjacency.link != id || !neighbour.mtu.is_too_small()) continue;
+    return json::string(
+        LinkMonitor::describe_small_mtu(node.settings.space.format(neighbour.adjacency.address)));
+  }
+  return nullptr;
+}
+
 json::array links(const RunningNode& node, Instant now) {
   json::array list;
   for (LinkId id = 0; id < node.settings.links; ++id) {
@@ -111,14 +125,13 @@ json::array links(const RunningNode& node, Instant now) {
     const LinkMonitor::Link& link = node.driver.links()[id];
     const std::vector<std::uint64_t> received = node.dataplane.received_on(id);
     const bool is_alone = link.alone_since != never;
-    list.push_back(
-        {{"device", port.device().name()},
-         {"up", port.link_up()},
-         {"queues", port.queues()},
-         {"received", json::array(received.begin(), received.end())},
-         {"neighbours", link.neighbours},
-         {"without_neighbour_s", is_alone ? seconds(now - link.alone_since) : 0.0},
-         {"diagnosis", is_alone ? json::value(node.driver.links().diagnose(id)) : json::value()}});
+    list.push_back({{"device", port.device().name()},
+                    {"up", port.link_up()},
+                    {"queues", port.queues()},
+                    {"received", json::array(received.begin(), received.end())},
+                    {"neighbours", link.neighbours},
+                    {"without_neighbour_s", is_alone ? seconds(now - link.alone_since) : 0.0},
+                    {"diagnosis", diagnosis(node, id)}});
   }
   return list;
 }
@@ -154,6 +167,7 @@ json::object report_status(const RunningNode& node) {
       {"key_share", map.participates(store_service) ? map.visible(store_service).key_share() : 0.0},
       {"neighbours", std::ranges::count_if(mesh.neighbours(), &Neighbour::up)},
       {"routes", mesh.routes().routes().size()},
+      {"route_changes", mesh.routes().changes()},
       {"workers", node.workers.size()},
       {"uptime_s", seconds(now - node.started_at)},
       {"version", PEERPLANE_VERSION},
@@ -176,11 +190,22 @@ json::object report_neighbours(const RunningNode& node) {
   for (const Neighbour& neighbour : node.driver.mesh().neighbours()) {
     if (!neighbour.in_use()) continue;
     const Adjacency& adjacency = neighbour.adjacency;
+    const std::optional<Duration> round_trip = neighbour.meter.round_trip();
+    const auto if_known = [](bool is_known, auto value) {
+      return is_known ? json::value(value) : json::value();
+    };
     list.push_back({{"address", node.settings.space.format(adjacency.address)},
                     {"link", node.dataplane.ports()[adjacency.link]->device().name()},
                     {"station", node.dataplane.ports()[adjacency.link]->format(adjacency.station)},
                     {"state", neighbour.up ? "up" : "one-way"},
-                    {"up_s", neighbour.up ? seconds(now - neighbour.up_since) : 0.0}});
+                    {"up_s", neighbour.up ? seconds(now - neighbour.up_since) : 0.0},
+                    {"loss", if_known(round_trip.has_value(),
+                                      std::round(neighbour.meter.loss() * 1000) / 1000)},
+                    {"rtt_ms", if_known(round_trip.has_value(),
+                                        static_cast<double>(round_trip.value_or(0s) / 1us) / 1000)},
+                    {"cost", if_known(neighbour.up, neighbour.cost)},
+                    {"mtu", if_known(neighbour.up && !neighbour.mtu.is_too_small(),
+                                     mtu_for_payload(adjacency.max_payload))}});
   }
   return {{"neighbours", std::move(list)}};
 }
@@ -216,14 +241,17 @@ json::object report_routes(const RunningNode& node) {
     return json::string(space.format(mesh.neighbours()[slot].adjacency.address));
   };
   json::array list;
-  for (const auto& [entry, metric, nodes, split] : mesh.routes().routes()) {
-    list.push_back({{"gnode", space.format(entry.destination)},
-                    {"level", entry.destination.level.value},
-                    {"nodes", nodes},
-                    {"hops", metric.reachable() ? json::value(metric.hops()) : json::value()},
-                    {"gateway", address_of(entry.gateways.best)},
-                    {"alternate", address_of(entry.gateways.alternate)},
-                    {"split", split}});
+  for (const auto& [entry, metric, hops, nodes, split] : mesh.routes().routes()) {
+    list.push_back(
+        {{"gnode", space.format(entry.destination)},
+         {"level", entry.destination.level.value},
+         {"nodes", nodes},
+         {"hops", metric.reachable() ? json::value(hops) : json::value()},
+         {"cost", metric.reachable() ? json::value(metric.cost()) : json::value()},
+         {"gateway", address_of(entry.gateways.best)},
+         {"alternate", address_of(entry.gateways.alternate)},
+         {"paths", std::max<std::size_t>(entry.equals.size(), metric.reachable() ? 1 : 0)},
+         {"split", split}});
   }
   return {{"routes", std::move(list)}};
 }

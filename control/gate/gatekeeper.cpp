@@ -32,7 +32,7 @@ void Gatekeeper::send(LinkId link, const LinkAddress& to, Bytes payload) {
 }
 
 void Gatekeeper::send_sealed(const Session& session, Bytes payload) {
-  std::array<std::byte, max_payload_size + seal_tag_size> room;
+  std::array<std::byte, max_large_payload + seal_tag_size> room;
   const MutableBytes sealed(room.data(), copy_bytes(room.data(), payload) + seal_tag_size);
   if (session.seal(settings_.workers, sealed))
     host_.transmit(session.ends().link, session.ends().station, sealed);

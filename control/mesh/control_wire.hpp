@@ -55,6 +55,28 @@ struct ClockReport {
 };
 static_assert(sizeof(ClockReport) == 24);
 
+// Of the recent hellos from one neighbour.
+struct HelloLoss {
+  std::uint8_t expected = 0;
+  std::uint8_t lost = 0;
+};
+
+// Follows the clock report in a hello to one neighbour. See link_meter.hpp and mtu_search.hpp.
+struct LinkReport {
+  std::uint32_t sent_us = 0;
+  std::uint32_t echo_us = 0;  // The receiver's latest `sent_us`, plus the time since that came.
+  std::uint16_t count = 0;
+  HelloLoss heard;                // With none expected, there is no echo either.
+  std::uint16_t max_payload = 0;  // That the sender can receive.
+  std::uint8_t is_probe = 0;      // Then padding follows, and only `probe` counts.
+  std::uint8_t probe = 0;         // The number of the sender's latest.
+  // Of the receiver's probes: the latest that a hello has named, and the same if it has arrived.
+  std::uint8_t probe_announced = 0;
+  std::uint8_t probe_arrived = 0;
+  std::uint16_t reserved = 0;
+};
+static_assert(sizeof(LinkReport) == 20);
+
 // From a node that needs an address.
 struct Seek {
   enum class Wish : std::uint8_t {
@@ -128,24 +150,31 @@ struct Census {
   friend bool operator==(Census, Census) = default;
 };
 
-// The level of the smallest g-node that holds the whole path, then its length. A path that stays
+// 1 for a fast link without loss, and for any link at a node of the first revision.
+using LinkCost = std::uint8_t;
+inline constexpr LinkCost max_link_cost = UINT8_MAX;
+
+// The level of the smallest g-node that holds the whole path, then its cost. A path that stays
 // inside a g-node thus beats any that leaves it.
 class Metric {
  public:
   constexpr Metric() = default;  // Unreachable.
-  constexpr Metric(Level span, std::uint16_t hops)
-      : bits_(std::uint32_t{span.value} << 16 | hops) {}
+  constexpr Metric(Level span, std::uint16_t cost)
+      : bits_(std::uint32_t{span.value} << 16 | cost) {}
 
-  constexpr bool reachable() const { return hops() != UINT16_MAX; }
+  constexpr bool reachable() const { return cost() != UINT16_MAX; }
   constexpr Level span() const { return {static_cast<std::uint8_t>(bits_ >> 16)}; }
-  constexpr std::uint16_t hops() const { return static_cast<std::uint16_t>(bits_); }
+  constexpr std::uint16_t cost() const { return static_cast<std::uint16_t>(bits_); }
   constexpr bool is_valid(Level top) const {
     return *this == Metric() || (reachable() && bits_ >> 16 <= top.value);
   }
   // One hop further, over a link whose ends have this common level.
-  constexpr Metric extended(Level link_span) const {
-    if (hops() >= UINT16_MAX - 1) return {};
-    return {std::max(span(), link_span), static_cast<std::uint16_t>(hops() + 1)};
+  constexpr Metric extended(Level link_span, LinkCost link_cost) const {
+    if (cost() >= UINT16_MAX - 1) return {};
+    // Above this every hop counts as 1, so that the longest path fits whatever its links cost.
+    constexpr int saturated = 60'000;
+    const int sum = std::min(cost() + link_cost, std::max(cost() + 1, saturated));
+    return {std::max(span(), link_span), static_cast<std::uint16_t>(sum)};
   }
 
   friend constexpr auto operator<=>(Metric, Metric) = default;
@@ -167,6 +196,11 @@ struct RouteUpdate {
   // With a reply: the query made the sender lose its route, and it takes none until released.
   static constexpr std::uint16_t waiting = 4;
   static constexpr std::uint16_t release = 8;
+  // These two are for neighbours that send link reports. See route_lifts.cpp.
+  static constexpr std::uint16_t lift = 16;
+  static constexpr std::uint16_t lifted = 32;
+  // The remaining bits are the path's hops, up to 1,023. With 0 they are the same as its cost.
+  static constexpr int hops_shift = 6;
 
   Address prefix;
   Summary summary;
@@ -178,6 +212,14 @@ struct RouteUpdate {
 
   ServiceId service() const { return static_cast<ServiceId>(detail & UINT16_MAX); }
   Census census() const { return std::bit_cast<Census>(detail); }
+  std::uint16_t hops() const {
+    return flags >> hops_shift != 0 ? flags >> hops_shift : metric.cost();
+  }
+  void set_hops(std::uint16_t hops) {
+    if (hops == metric.cost()) return;
+    flags |=
+        static_cast<std::uint16_t>(std::min<int>(hops, UINT16_MAX >> hops_shift) << hops_shift);
+  }
 };
 static_assert(sizeof(RouteUpdate) == 32);
 

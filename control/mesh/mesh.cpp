@@ -79,9 +79,7 @@ void Mesh::on_routes(NeighbourSlot slot, Bytes message, Instant now) {
   }
 }
 
-void Mesh::on_clock_report(Bytes rest, Instant now) {
-  ClockReport report;
-  if (settings_.revision < Revision::shared_clock || !take(rest, report)) return;
+void Mesh::on_clock_report(const ClockReport& report, Instant now) {
   const std::optional<Duration> step = clock_sync_.hear(report, now);
   if (!step || std::chrono::abs(*step) < settings_.hello) return;
   // Writes are misjudged for as long as neighbours are this far apart.
@@ -139,7 +137,13 @@ Instant Mesh::poll_announcements(Instant now) {
 
 void Mesh::on_up(NeighbourSlot slot, Instant /*now*/) {
   if (slot >= channels_.size()) channels_.resize(slot + 1);
-  routes_->add_neighbour(slot, neighbours()[slot].adjacency.address);
+  const Neighbour& neighbour = neighbours()[slot];
+  routes_->add_neighbour(slot, neighbour.adjacency.address, neighbour.cost, neighbour.reports_link);
+  ++own_version_;
+}
+
+void Mesh::on_link_change(NeighbourSlot slot, Instant now) {
+  routes_->set_cost(slot, neighbours()[slot].cost, now);
   ++own_version_;
 }
 

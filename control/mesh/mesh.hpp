@@ -69,9 +69,10 @@ class Mesh final : private NeighbourTable::Listener {
   void start(std::uint64_t seed, Instant now);
   void on_up(NeighbourSlot slot, Instant now) override;
   void on_down(NeighbourSlot slot, Instant now) override;
+  void on_link_change(NeighbourSlot slot, Instant now) override;
   ClockReport clock_report(Instant now) override { return clock_sync_.report(now); }
   KnownPart known_part(Address newcomer) override;
-  void on_clock_report(Bytes rest, Instant now);
+  void on_clock_report(const ClockReport& report, Instant now);
   Instant poll_monitor(Instant now);
   void renew_generation(Instant now);
   void on_routes(NeighbourSlot slot, Bytes message, Instant now);

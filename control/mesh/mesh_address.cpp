@@ -12,7 +12,11 @@ void Mesh::on_hello(LinkId link, const LinkAddress& station, Token token, Bytes 
                     Instant now) {
   const auto hello = neighbours_->read_hello(link, station, message);
   if (!hello) return;
-  on_clock_report(message.subspan(sizeof(Hello) + hello->levels * sizeof(std::uint32_t)), now);
+  Bytes rest = message.subspan(sizeof(Hello) + hello->levels * sizeof(std::uint32_t));
+  if (settings_.revision < Revision::shared_clock) rest = {};
+  if (ClockReport clock; take(rest, clock)) on_clock_report(clock, now);
+  std::optional<LinkReport> link_report;
+  if (LinkReport found; take(rest, found)) link_report = found;
   const bool they_come_first = hello->boot_id < neighbours_->boot_id();
   if (settings_.alone()) {
     // It founded a network only because its links were slow, or was set up on a desk.
@@ -32,7 +36,7 @@ void Mesh::on_hello(LinkId link, const LinkAddress& station, Token token, Bytes 
       std::ranges::count(earlier_parts_, known) == 0) {
     earlier_parts_.push_back(known);
   }
-  neighbours_->on_hello(link, station, token, *hello, now);
+  neighbours_->on_hello(link, station, token, *hello, link_report, now);
 }
 
 void Mesh::on_seek(LinkId link, const LinkAddress& station, Bytes message, Instant now) {

@@ -22,7 +22,9 @@ std::optional<Hello> NeighbourTable::read_hello(LinkId link, const LinkAddress& 
   Hello hello;
   const auto is_whole = [&] {
     const std::size_t gsizes = hello.levels * sizeof(std::uint32_t);
-    return message.size() == gsizes || message.size() >= gsizes + sizeof(ClockReport);
+    const std::size_t with_clock = gsizes + sizeof(ClockReport);
+    return message.size() == gsizes || message.size() == with_clock ||
+           message.size() >= with_clock + sizeof(LinkReport);
   };
   if (!take(message, hello) || !is_whole()) {
     drops_.count(Drop::truncated);
@@ -42,7 +44,8 @@ std::optional<Hello> NeighbourTable::read_hello(LinkId link, const LinkAddress& 
 }
 
 void NeighbourTable::on_hello(LinkId link, const LinkAddress& station, Token our_token,
-                              const Hello& hello, Instant now) {
+                              const Hello& hello, const std::optional<LinkReport>& link_report,
+                              Instant now) {
   if (hello.address == settings_.self) {
     return refuse(link, station, hello,
                   fmt::format("it has our own address, {}", settings_.space.format(hello.address)));
@@ -54,6 +57,8 @@ void NeighbourTable::on_hello(LinkId link, const LinkAddress& station, Token our
     if (known.boot_id != hello.boot_id || known.adjacency.address != hello.address) {
       remove(std::exchange(slot, no_neighbour), "it restarted", now);
     } else if (static_cast<std::int32_t>(hello.sequence - known.hello_sequence) <= 0) {
+      if (link_report && hello.token() == known.adjacency.their_token)
+        measure(slot, *link_report, /*is_latest=*/false, now);
       return drops_.count(Drop::stale_control);
     } else if (known.up && has_token && known.adjacency.their_token != hello.token()) {
       remove(std::exchange(slot, no_neighbour), "it had dropped us", now);
@@ -67,7 +72,11 @@ void NeighbourTable::on_hello(LinkId link, const LinkAddress& station, Token our
   const bool hears_us = has_token && our_token == Token{slot, neighbour.adjacency.nonce};
   const bool comes_up = hears_us && !neighbour.up;
   const bool new_token = has_token && neighbour.adjacency.their_token != hello.token();
-  if (new_token) neighbour.adjacency.their_token = hello.token();
+  if (new_token) {
+    neighbour.adjacency.their_token = hello.token();
+    neighbour.meter.restart();
+  }
+  if (link_report && has_token) measure(slot, *link_report, /*is_latest=*/true, now);
   neighbour.hello_sequence = hello.sequence;
   neighbour.hold = std::chrono::milliseconds(hello.hold_ms);
   if (hears_us || !neighbour.up) neighbour.expires_at = now + neighbour.hold;
@@ -77,9 +86,33 @@ void NeighbourTable::on_hello(LinkId link, const LinkAddress& station, Token our
   if (comes_up) {
     neighbour.up = true;
     neighbour.up_since = now;
+    revise_link(neighbour);
     report(NeighbourEvent::Kind::up, neighbour.adjacency, {});
     listener_.on_up(slot, now);
   }
+}
+
+void NeighbourTable::measure(NeighbourSlot slot, const LinkReport& link_report, bool is_latest,
+                             Instant now) {
+  Neighbour& neighbour = neighbours_[slot];
+  neighbour.reports_link = true;
+  if (link_report.is_probe == 0) neighbour.meter.read(link_report, now);
+  const bool was_too_small = neighbour.mtu.is_too_small();
+  neighbour.mtu.read(link_report, is_latest);
+  if (neighbour.mtu.is_too_small() == was_too_small) return;
+  using enum NeighbourEvent::Kind;
+  report(was_too_small ? mtu_mended : mtu_too_small, neighbour.adjacency, {});
+}
+
+bool NeighbourTable::revise_link(Neighbour& neighbour) {
+  neighbour.meter.revise_cost();
+  const LinkCost cost =
+      neighbour.mtu.is_too_small()
+          ? max_link_cost
+          : settings_.options_of(neighbour.adjacency.link).cost.value_or(neighbour.meter.cost());
+  const std::uint16_t largest = neighbour.mtu.largest();
+  const bool has_new_cost = std::exchange(neighbour.cost, cost) != cost;
+  return std::exchange(neighbour.adjacency.max_payload, largest) != largest || has_new_cost;
 }
 
 std::string NeighbourTable::incompatibility(const Hello& hello, Bytes gsizes) const {
@@ -126,6 +159,13 @@ NeighbourSlot NeighbourTable::add(LinkId link, const LinkAddress& station, const
   const auto nonce = static_cast<std::uint32_t>(1 + random_.below(UINT32_MAX));
   neighbours_[slot] = {.adjacency = {hello.address, nonce, link, station},
                        .boot_id = hello.boot_id};
+  const auto known = std::ranges::find_if(lost_, [&](const LostNeighbour& lost) {
+    return lost.link == link && lost.station == station;
+  });
+  if (known != lost_.end()) {
+    neighbours_[slot].meter = known->meter;
+    lost_.erase(known);
+  }
   return static_cast<NeighbourSlot>(slot);
 }
 
@@ -142,6 +182,11 @@ bool NeighbourTable::accept(LinkId link, Token token, Instant now) {
 
 void NeighbourTable::remove(NeighbourSlot slot, std::string_view reason, Instant now) {
   const Neighbour removed = std::exchange(neighbours_[slot], {});
+  if (removed.meter.round_trip()) {
+    if (lost_.size() == max_lost) lost_.erase(lost_.begin());
+    lost_.push_back({removed.adjacency.link, removed.adjacency.station, removed.meter});
+    lost_.back().meter.restart();
+  }
   if (!removed.up) return;
   report(NeighbourEvent::Kind::down, removed.adjacency, reason);
   listener_.on_down(slot, now);
@@ -183,26 +228,34 @@ void NeighbourTable::send_hellos(Instant now) {
     if (neighbour.up) has_neighbour[neighbour.adjacency.link] = true;
   }
   for (LinkId link = 0; link < settings_.links; ++link) {
-    if (search_everywhere || !has_neighbour[link]) send_hello(link, all_stations, {}, {}, now);
+    if (search_everywhere || !has_neighbour[link])
+      send_hello(link, all_stations, no_neighbour, now);
   }
   // These go last. Of two hellos that arrive out of order the earlier is dropped, and only these
   // can bring an adjacency up.
   for (NeighbourSlot slot = 0; slot < std::ssize(neighbours_); ++slot) {
-    if (neighbours_[slot].in_use()) greet(slot, now);
+    Neighbour& neighbour = neighbours_[slot];
+    if (neighbour.up) {
+      if (revise_link(neighbour)) listener_.on_link_change(slot, now);
+      const std::size_t most = settings_.options_of(neighbour.adjacency.link).max_payload;
+      if (const auto size = neighbour.mtu.next_probe(most)) greet(slot, now, *size);
+    }
+    if (neighbour.in_use()) greet(slot, now);
   }
 }
 
-void NeighbourTable::greet(NeighbourSlot slot, Instant now) {
+void NeighbourTable::greet(NeighbourSlot slot, Instant now, std::size_t probe_size) {
   const Adjacency& adjacency = neighbours_[slot].adjacency;
-  send_hello(adjacency.link, adjacency.station, {slot, adjacency.nonce}, adjacency.their_token,
-             now);
+  send_hello(adjacency.link, adjacency.station, slot, now, probe_size);
 }
 
-void NeighbourTable::send_hello(LinkId link, const LinkAddress& to, Token ours, Token theirs,
-                                Instant now) {
+void NeighbourTable::send_hello(LinkId link, const LinkAddress& to, NeighbourSlot slot, Instant now,
+                                std::size_t probe_size) {
   const AddressSpace& space = settings_.space;
   const auto hold = std::chrono::ceil<std::chrono::milliseconds>(settings_.hold);
-  const Neighbour* neighbour = ours.nonce != 0 ? &neighbours_[ours.slot] : nullptr;
+  Neighbour* neighbour = slot != no_neighbour ? &neighbours_[slot] : nullptr;
+  const Token ours = neighbour != nullptr ? Token{slot, neighbour->adjacency.nonce} : Token{};
+  const Token theirs = neighbour != nullptr ? neighbour->adjacency.their_token : Token{};
   const bool is_new =
       neighbour != nullptr && (!neighbour->up || now < neighbour->up_since + settings_.hold);
   const KnownPart known = is_new ? listener_.known_part(neighbour->adjacency.address) : KnownPart{};
@@ -218,7 +271,7 @@ void NeighbourTable::send_hello(LinkId link, const LinkAddress& to, Token ours, 
                     .alone = settings_.alone(),
                     .known_level = known.level,
                     .known_identity = known.identity};
-  std::array<std::byte, max_payload_size> payload;
+  std::array<std::byte, max_large_payload> payload;
   std::byte* end = copy_bytes(payload.data(), bytes_of(LinkHeader::to(theirs)));
   end = copy_bytes(end, bytes_of(hello));
   for (Level level = space.top(); level > Level{}; level = level.below()) {
@@ -226,6 +279,14 @@ void NeighbourTable::send_hello(LinkId link, const LinkAddress& to, Token ours, 
   }
   if (settings_.revision >= Revision::shared_clock)
     end = copy_bytes(end, bytes_of(listener_.clock_report(now)));
+  if (settings_.revision >= Revision::shared_clock && neighbour != nullptr) {
+    LinkReport link_report{.max_payload = settings_.options_of(link).max_payload,
+                           .is_probe = probe_size > 0};
+    neighbour->mtu.write(link_report);
+    if (probe_size == 0) neighbour->meter.write(link_report, now);
+    end = copy_bytes(end, bytes_of(link_report));
+    if (probe_size > 0) end = std::fill_n(end, payload.data() + probe_size - end, std::byte{});
+  }
   host_.send(link, to, {payload.data(), end});
 }
 

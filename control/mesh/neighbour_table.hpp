@@ -9,6 +9,8 @@
 #include <vector>
 
 #include "control/mesh/control_wire.hpp"
+#include "control/mesh/link_meter.hpp"
+#include "control/mesh/mtu_search.hpp"
 #include "control/mesh/settings.hpp"
 #include "dataplane/base/random.hpp"
 #include "dataplane/forward/map_snapshot.hpp"
@@ -23,6 +25,10 @@ struct Neighbour {
   Duration hold{};
   Instant expires_at;
   Instant up_since;
+  bool reports_link = false;  // False for a node of the first revision.
+  LinkCost cost = 1;
+  LinkMeter meter;
+  MtuSearch mtu;
 
   bool in_use() const { return adjacency.nonce != 0; }
 };
@@ -33,6 +39,8 @@ class NeighbourTable {
    public:
     virtual void on_up(NeighbourSlot slot, Instant now) = 0;
     virtual void on_down(NeighbourSlot slot, Instant now) = 0;
+    // Its cost or its largest payload.
+    virtual void on_link_change(NeighbourSlot slot, Instant now) = 0;
     // For a hello that is being sent.
     virtual ClockReport clock_report(Instant now) = 0;
     virtual KnownPart known_part(Address newcomer) = 0;
@@ -47,10 +55,10 @@ class NeighbourTable {
   // Nothing if it is malformed or from another network, which is counted.
   std::optional<Hello> read_hello(LinkId link, const LinkAddress& station, Bytes message);
   void on_hello(LinkId link, const LinkAddress& station, Token our_token, const Hello& hello,
-                Instant now);
+                const std::optional<LinkReport>& link_report, Instant now);
   // A hello out of turn, for a station that is not a neighbour.
   void introduce(LinkId link, const LinkAddress& station, Instant now) {
-    send_hello(link, station, {}, {}, now);
+    send_hello(link, station, no_neighbour, now);
   }
   // The next round of hellos is not to wait for its time.
   void hurry(Instant now) { next_hello_ = now; }
@@ -78,13 +86,25 @@ class NeighbourTable {
   // Refused nodes that are remembered, so that each is logged once.
   static constexpr std::size_t max_refusals = 256;
 
+  // A lossy link loses its adjacency now and then, and must not look new and good each time.
+  struct LostNeighbour {
+    LinkId link = 0;
+    LinkAddress station{};
+    LinkMeter meter;
+  };
+  static constexpr std::size_t max_lost = 256;
+
   std::string incompatibility(const Hello& hello, Bytes gsizes) const;
   void refuse(LinkId link, const LinkAddress& station, const Hello& hello, std::string_view why);
   NeighbourSlot find(LinkId link, const LinkAddress& station, Token hint) const;
   NeighbourSlot add(LinkId link, const LinkAddress& station, const Hello& hello);
   void send_hellos(Instant now);
-  void send_hello(LinkId link, const LinkAddress& to, Token ours, Token theirs, Instant now);
-  void greet(NeighbourSlot slot, Instant now);
+  void send_hello(LinkId link, const LinkAddress& to, NeighbourSlot slot, Instant now,
+                  std::size_t probe_size = 0);
+  void greet(NeighbourSlot slot, Instant now, std::size_t probe_size = 0);
+  void measure(NeighbourSlot slot, const LinkReport& link_report, bool is_latest, Instant now);
+  // Returns whether its cost or its largest payload has changed.
+  bool revise_link(Neighbour& neighbour);
   void report(NeighbourEvent::Kind kind, const Adjacency& adjacency, std::string_view reason);
 
   const MeshSettings& settings_;
@@ -99,6 +119,7 @@ class NeighbourTable {
   Instant next_hello_;
   Instant next_expiry_ = never;  // A lower bound.
   std::vector<Neighbour> neighbours_;
+  std::vector<LostNeighbour> lost_;
   std::vector<std::uint64_t> refused_boot_ids_;
 };
 

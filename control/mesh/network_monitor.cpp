@@ -50,6 +50,7 @@ void NetworkMonitor::follow_partitions(Instant now) {
   };
   const bool may_be_missing = follow(none_missing_since_, network_.has(Census::misses_nodes));
   owes_repair_ = may_be_missing || (owes_repair_ && !records_.are_in_place);
+  state_.misses_nodes = network_.has(Census::misses_nodes);
   state_.may_be_partitioned =
       follow(whole_since_, network_.has(Census::misses_nodes | Census::owes_repair));
 }

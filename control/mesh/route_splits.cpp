@@ -91,7 +91,7 @@ void RouteTable::revise_summaries(Level below, Instant now) {
     census.add(census_by_span[level.value]);
     Route& own = routes_[level.value];
     own.originated = true;
-    adopt(own, Metric({}, 0), summary, census, {}, now);
+    adopt(own, {Metric({}, 0), summary, census}, now);
   }
 }
 

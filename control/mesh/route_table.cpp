@@ -45,11 +45,20 @@ RouteTable::Report& RouteTable::report_of(Route& route, NeighbourSlot slot) {
   return route.reports[slot];
 }
 
-void RouteTable::add_neighbour(NeighbourSlot slot, Address address) {
+void RouteTable::add_neighbour(NeighbourSlot slot, Address address, LinkCost cost,
+                               bool knows_lifts) {
   if (slot >= peers_.size()) peers_.resize(slot + 1);
-  peers_[slot] = {true, settings_.space.common_level(settings_.self, address), address};
+  peers_[slot] = {true, knows_lifts, cost, settings_.space.common_level(settings_.self, address),
+                  address};
   for (Route& route : routes_) {
     if (route.metric.reachable() && is_for(route, peers_[slot])) enqueue(route, slot);
+  }
+}
+
+void RouteTable::set_cost(NeighbourSlot slot, LinkCost cost, Instant now) {
+  if (std::exchange(peers_[slot].cost, cost) == cost) return;
+  for (Route& route : routes_) {
+    if (slot < route.reports.size() && route.reports[slot].metric.reachable()) select(route, now);
   }
 }
 
@@ -61,6 +70,7 @@ void RouteTable::remove_neighbour(NeighbourSlot slot, Instant now) {
     if (last.metric.reachable()) note_identity_change(route, now);
     // Its going counts as its reply, and as its release.
     if (last.is_parent) route.has_parent = false;
+    if (last.lift_awaited) on_lift_confirmed(route);
     if (last.awaited) --route.awaited;
     if ((last.is_parent || last.awaited) && route.awaited == 0) on_all_replies(route, now);
     select(route, now);
@@ -94,8 +104,14 @@ bool RouteTable::apply(NeighbourSlot slot, const RouteUpdate& update, Instant no
   report.metric = update.metric;
   report.summary = update.summary;
   report.census = update.census();
+  report.hops = update.hops();
   if (is_new_identity) note_identity_change(*route, now);
   const auto has = [&](std::uint16_t flag) { return (update.flags & flag) != 0; };
+  report.is_lifting = report.is_lifting || has(RouteUpdate::lift);
+  if (has(RouteUpdate::lifted) && report.lift_awaited && !report.lift_due) {
+    report.lift_awaited = false;
+    on_lift_confirmed(*route);
+  }
   if (has(RouteUpdate::reply) && report.awaited && !report.query_due) {
     report.awaited = false;
     report.is_child = has(RouteUpdate::waiting);
@@ -106,6 +122,7 @@ bool RouteTable::apply(NeighbourSlot slot, const RouteUpdate& update, Instant no
     release(*route, now);
   }
   select(*route, now, has(RouteUpdate::query) ? slot : no_neighbour);
+  if (has(RouteUpdate::lift)) confirm_lifts(*route);
   if (has(RouteUpdate::query) && !route->reports[slot].is_parent) {
     route->reports[slot].reply_due = true;
     enqueue(*route, slot);
@@ -160,7 +177,8 @@ std::span<RouteUpdate> RouteTable::take_updates(NeighbourSlot slot, std::span<Ro
     const auto flags = static_cast<std::uint16_t>(
         (report.query_due ? RouteUpdate::query : 0) | (report.reply_due ? RouteUpdate::reply : 0) |
         (report.reply_due && report.is_parent ? RouteUpdate::waiting : 0) |
-        (report.release_due ? RouteUpdate::release : 0));
+        (report.release_due ? RouteUpdate::release : 0) |
+        (report.lift_due ? RouteUpdate::lift : 0) | (report.lifted_due ? RouteUpdate::lifted : 0));
     if (offering || report.offered || flags != 0) {
       room[count++] = {route.gnode.prefix,
                        offering ? route.summary : Summary{},
@@ -169,11 +187,12 @@ std::span<RouteUpdate> RouteTable::take_updates(NeighbourSlot slot, std::span<Ro
                        route.kind,
                        flags,
                        offering ? std::bit_cast<std::uint32_t>(route.census) : 0};
+      if (offering) room[count - 1].set_hops(route.hops);
     }
     report.offered = offering;
     report.told = report.told || offering;
     report.queued = report.query_due = report.reply_due = report.release_due = report.services_due =
-        false;
+        report.lift_due = report.lifted_due = false;
   }
   peer.queue.erase(peer.queue.begin(), next);
   if (peer.queue.empty() && peer.queue.capacity() > max_updates_per_frame)
@@ -194,7 +213,7 @@ Instant RouteTable::poll(Instant now) {
 
 // A lost route first leaves the map, and then, once all neighbours have been told, the table.
 void RouteTable::review(Route& route, Instant now) {
-  if (route.metric.reachable()) return;
+  if (route.metric.reachable()) return seek_better(route, now);
   const auto look_again = [&] { reviews_.wake_by(id_of(route), now + settings_.hello); };
   // This is well before the other side of a partition can have taken over any of our keys.
   if (now < route.lost_at + settings_.hello) {
@@ -235,8 +254,11 @@ std::vector<RouteInfo> RouteTable::routes() const {
   std::vector<RouteInfo> list;
   for (const Route& route : routes_) {
     if (!route.in_map) continue;
-    list.push_back(
-        {{route.gnode, route.gateways}, route.metric, route.summary.nodes, is_split(route.gnode)});
+    list.push_back({{route.gnode, route.gateways, route.equals},
+                    route.metric,
+                    route.hops,
+                    route.summary.nodes,
+                    is_split(route.gnode)});
   }
   std::ranges::sort(list, {}, [](const RouteInfo& info) {
     return std::pair(info.entry.destination.prefix, -info.entry.destination.level.value);

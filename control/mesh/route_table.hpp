@@ -25,6 +25,7 @@ namespace peerplane {
 struct RouteInfo {
   ForwardingEntry entry;
   Metric metric;
+  std::uint16_t hops = 0;
   std::uint32_t nodes = 0;
   bool split = false;
 };
@@ -47,7 +48,8 @@ class RouteTable {
   std::vector<Participant> participants(ServiceId universal) const;
   Generation own_generation(Level level) const { return generation_of(routes_[level.value]); }
 
-  void add_neighbour(NeighbourSlot slot, Address address);
+  void add_neighbour(NeighbourSlot slot, Address address, LinkCost cost, bool knows_lifts);
+  void set_cost(NeighbourSlot slot, LinkCost cost, Instant now);
   void remove_neighbour(NeighbourSlot slot, Instant now);
 
   bool is_valid(const RouteUpdate& update) const;
@@ -68,6 +70,8 @@ class RouteTable {
   std::vector<RouteInfo> routes() const;
   // Rises whenever routes() or participants() change in a way that workers care about.
   std::uint64_t version() const { return version_; }
+  // How often a route has changed or lost its gateways.
+  std::uint64_t changes() const { return changes_; }
   // When a g-node last entered or left the map.
   Instant members_changed_at() const { return members_changed_at_; }
   // When a g-node that holds this node was last found to be split.
@@ -104,6 +108,7 @@ class RouteTable {
     Metric metric;  // Theirs.
     Summary summary;
     Census census;
+    std::uint16_t hops = 0;
     bool queued : 1 = false;
     bool offered : 1 = false;  // The last thing we told them was a route.
     bool told : 1 = false;     // They may still be using one of ours.
@@ -114,6 +119,10 @@ class RouteTable {
     bool is_child : 1 = false;
     bool release_due : 1 = false;
     bool services_due : 1 = false;
+    bool lift_due : 1 = false;
+    bool lift_awaited : 1 = false;
+    bool is_lifting : 1 = false;  // They wait for us to confirm it.
+    bool lifted_due : 1 = false;
   };
 
   // A service in which a g-node has taken part at some time.
@@ -132,9 +141,13 @@ class RouteTable {
     bool in_map = false;
     bool has_parent = false;
     std::uint16_t awaited = 0;  // Replies.
+    std::uint16_t lifts_awaited = 0;
+    std::uint16_t hops = 0;
     Gateways gateways;
+    EqualGateways equals;
     Metric metric;
-    Metric feasible;  // The least metric told to anyone since the last round of queries.
+    Metric feasible;   // The least metric told to anyone since the last round of queries or lift.
+    Metric lifted_to;  // The same, since the present lift began.
     Summary summary;
     Census census;
     Instant learned_at;
@@ -147,8 +160,20 @@ class RouteTable {
     bool frozen() const { return awaited > 0 || has_parent; }
   };
 
+  // What a route is to become.
+  struct Choice {
+    Metric metric;
+    Summary summary;
+    Census census;
+    std::uint16_t hops = 0;
+    Gateways gateways;
+    EqualGateways equals;
+  };
+
   struct Peer {
     bool up = false;
+    bool knows_lifts = false;
+    LinkCost cost = 1;
     Level span;  // The common level of its address and ours.
     Address address;
     std::vector<RouteId> queue;
@@ -180,12 +205,23 @@ class RouteTable {
 
   // route_selection.cpp: the loop-free choice of gateways.
   void select(Route& route, Instant now, NeighbourSlot queried_by = no_neighbour);
-  Gateways choose_gateways(const Route& route) const;
-  void adopt(Route& route, Metric metric, Summary summary, Census census, Gateways gateways,
-             Instant now);
+  void seek_better(Route& route, Instant now);
+  Metric metric_via(const Route& route, NeighbourSlot slot) const;
+  template <typename Eligible>
+  NeighbourSlot cheapest(const Route& route, NeighbourSlot present, Eligible eligible) const;
+  NeighbourSlot cheapest_of_all(const Route& route) const;
+  Choice choose(const Route& route, NeighbourSlot gateway) const;
+  void adopt(Route& route, const Choice& choice, Instant now);
   void retract_and_query(Route& route, NeighbourSlot parent, Instant now);
   void on_all_replies(Route& route, Instant now);
   void release(Route& route, Instant now);
+
+  // route_lifts.cpp
+  bool can_lift(const Route& route) const;
+  void begin_lift(Route& route, Instant now);
+  static void cancel_lift(Route& route);
+  static void on_lift_confirmed(Route& route);
+  void confirm_lifts(Route& route);
 
   // route_participation.cpp: the flood.
   Generation generation_of(const Route& route) const;
@@ -228,6 +264,7 @@ class RouteTable {
   // By span: when a route last changed, or `never` if our summaries have taken that in.
   std::array<Instant, AddressSpace::max_levels + 1> span_changed_at_;
   std::uint64_t version_ = 0;
+  std::uint64_t changes_ = 0;
   Instant members_changed_at_;
   Instant own_split_found_at_;
   Instant silence_noted_at_;

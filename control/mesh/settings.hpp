@@ -27,6 +27,11 @@ struct KnownGNode {
   Duration missing_for{};
 };
 
+struct LinkOptions {
+  std::optional<std::uint8_t> cost;  // Unset: it is measured.
+  std::uint16_t max_payload = max_payload_size;
+};
+
 struct MeshSettings {
   AddressSpace space;
   Address self;
@@ -34,7 +39,8 @@ struct MeshSettings {
   std::optional<Tenure> tenure;
   std::uint64_t network_id = 0;
   LinkId links = 0;
-  std::vector<ServiceId> services;  // Those in which this node participates.
+  std::vector<LinkOptions> link_options;  // By link. Any further ones have the defaults.
+  std::vector<ServiceId> services;        // Those in which this node participates.
 
   unsigned min_nodes = 1;
   std::vector<KnownGNode> known_gnodes;  // As seen from `self`.
@@ -46,6 +52,9 @@ struct MeshSettings {
   Revision revision = Revision::latest;  // Tests lower it, to stand in for an older node.
   Mutation mutation = Mutation::none;
 
+  LinkOptions options_of(LinkId link) const {
+    return link < link_options.size() ? link_options[link] : LinkOptions{};
+  }
   bool alone() const { return tenure && tenure->alone; }
   // Equal for nodes that may peer.
   std::uint64_t fingerprint() const {
@@ -70,7 +79,14 @@ struct MeshSettings {
 };
 
 struct NeighbourEvent {
-  enum class Kind : std::uint8_t { up, down, refused, has_no_address_for_us };
+  enum class Kind : std::uint8_t {
+    up,
+    down,
+    refused,
+    has_no_address_for_us,
+    mtu_too_small,
+    mtu_mended
+  };
 
   Kind kind = Kind::up;
   LinkId link = 0;

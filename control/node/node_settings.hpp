@@ -32,6 +32,7 @@ struct NodeSettings {
   std::optional<SavedState> saved;
   std::string network_name = "peerplane";
   LinkId links = 0;
+  std::vector<LinkOptions> link_options;
   unsigned workers = 1;
 
   Duration hello = 100ms;
@@ -78,6 +79,7 @@ struct NodeSettings {
             .tenure = tenure,
             .network_id = network_id(),
             .links = links,
+            .link_options = link_options,
             .services = joined,
             .min_nodes = min_nodes,
             .known_gnodes = has_not_moved ? saved->gnodes : std::vector<KnownGNode>(),

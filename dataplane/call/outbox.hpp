@@ -66,7 +66,8 @@ class Outbox {
       const unsigned worker = worker_of(header, settings_.workers);
       return worker < settings_.workers ? sink_.to_worker(worker, draft) : drop(Drop::stale_call);
     }
-    const NeighbourSlot gateway = map_->gateways(header.target, header.level).best;
+    const NeighbourSlot gateway =
+        map_->gateway_for(map_->gateways(header.target, header.level), header.flow);
     return gateway != no_neighbour ? sink_.to_neighbour(gateway, draft) : drop(Drop::no_route);
   }
 
@@ -91,7 +92,8 @@ class Outbox {
   // A header that is changed field by field and then copied stalls the copy. That cost a sixth of a
   // GET, so here it is copied first.
   bool respond_in_place(const MessageHeader& received, MessageType type, Bytes body) {
-    const NeighbourSlot gateway = map_->gateways(received.origin, {}).best;
+    const NeighbourSlot gateway =
+        map_->gateway_for(map_->gateways(received.origin, {}), received.flow);
     std::byte* room = gateway == no_neighbour
                           ? nullptr
                           : sink_.room_to_neighbour(gateway, sizeof received + body.size());

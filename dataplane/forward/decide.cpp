@@ -16,7 +16,7 @@ Verdict retarget(const MapSnapshot& map, std::byte* bytes, Address target, GNode
   const Gateways& gateways = map.gateways(aim.prefix, aim.level);
   // The rest of a split g-node may lie behind the sender, who did not know the new aim.
   Verdict verdict = gateways.detour ? Verdict{.action = Action::forward, .gateway = gateways.best}
-                                    : choose_gateway(map, gateways, sender);
+                                    : choose_gateway(map, gateways, sender, flow_of(bytes));
   verdict.retargeted = true;
   return verdict;
 }

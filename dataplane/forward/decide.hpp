@@ -37,13 +37,17 @@ inline unsigned worker_of(const MessageHeader& header, unsigned workers) {
 
 namespace detail {
 
-inline Verdict choose_gateway(const MapSnapshot& map, const Gateways& gateways, Address sender) {
+inline Verdict choose_gateway(const MapSnapshot& map, const Gateways& gateways, Address sender,
+                              std::uint16_t flow) {
   if (gateways.best == no_neighbour) [[unlikely]] {
     return Verdict::dropped(Drop::no_route);
   }
-  if (map.adjacencies()[gateways.best].address != sender) [[likely]] {
-    return {.action = Action::forward, .gateway = gateways.best};
+  const NeighbourSlot chosen = map.gateway_for(gateways, flow);
+  if (map.adjacencies()[chosen].address != sender) [[likely]] {
+    return {.action = Action::forward, .gateway = chosen};
   }
+  if (map.adjacencies()[gateways.best].address != sender)
+    return {.action = Action::forward, .gateway = gateways.best};
   if (gateways.alternate == no_neighbour) return Verdict::dropped(Drop::back_to_sender);
   return {.action = Action::forward, .gateway = gateways.alternate};
 }
@@ -70,10 +74,10 @@ inline Message checked_message(const std::byte* bytes) {
   }
   const MessageHeader& header = message.header;
   const Address sender = map.adjacencies()[slot].address;
-  Verdict verdict =
-      map.space().common_level(map.self(), header.target) > header.level
-          ? detail::choose_gateway(map, map.gateways(header.target, header.level), sender)
-          : detail::decide_on_arrival(map, bytes.data(), sender, workers);
+  Verdict verdict = map.space().common_level(map.self(), header.target) > header.level
+                        ? detail::choose_gateway(map, map.gateways(header.target, header.level),
+                                                 sender, header.flow)
+                        : detail::decide_on_arrival(map, bytes.data(), sender, workers);
   verdict.sender = slot;
   if (verdict.action != Action::forward) return verdict;
   if (header.hop_limit <= 1) [[unlikely]] {

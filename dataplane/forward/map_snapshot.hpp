@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "dataplane/address/visible_map.hpp"
+#include "dataplane/base/random.hpp"
 #include "dataplane/forward/network_state.hpp"
 #include "dataplane/forward/route_index.hpp"
 #include "dataplane/wire/message.hpp"
@@ -20,6 +21,7 @@ struct Adjacency {
   LinkId link = 0;
   LinkAddress station{};
   Token their_token;
+  std::uint16_t max_payload = max_payload_size;  // That is known to reach it.
 };
 
 // Changes whenever a member of a g-node starts, stops, or joins or leaves a service.
@@ -100,6 +102,14 @@ class MapSnapshot {
       }
     }
     return routes_.find(space().gnode(target, seen_at));
+  }
+  // A flow keeps to one of several equal gateways, so its messages stay in order.
+  NeighbourSlot gateway_for(const Gateways& gateways, std::uint16_t flow) const {
+    if (gateways.spread == 0) [[likely]]
+      return gateways.best;
+    const EqualGateways& equals = routes_.equals(gateways);
+    // With our address, or all the flows that one node sends here would again choose alike.
+    return equals[(mix_bits(self().bits << 16 ^ flow) >> 32) * equals.size() >> 32];
   }
 
  private:

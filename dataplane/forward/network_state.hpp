@@ -26,6 +26,7 @@ struct NetworkState {
   // Some node with records is missing, or has returned and is still being repaired. It may hold
   // writes that no node here knows of.
   bool may_be_partitioned = false;
+  bool misses_nodes = false;  // The first of those two.
   // Another node has this one's address. This one forwards, but takes part in nothing.
   bool has_twin = false;
 

@@ -11,7 +11,7 @@ Dataplane::Dataplane(const DataplaneSettings& settings)
   for (const Device& device : settings.devices) {
     ports_.push_back(Port::open(device, settings.workers(), settings.poll));
   }
-  make_pools();
+  make_pools(settings.frame_room());
   for (const auto& port : ports_) port->start(data_pool(port->socket()), board_.rcu);
   // For queues that cannot wake their worker. A fast NIC fills its ring in 100 µs.
   const Duration longest_sleep = settings.poll ? 0us : settings.has_hardware() ? 50us : 1000us;
@@ -38,7 +38,7 @@ Dataplane::~Dataplane() {
 
 // There is a pool on each NUMA node that has a port. Each can fill every device ring and backlog at
 // once, so a stalled link does not leave the others without buffers to receive into.
-void Dataplane::make_pools() {
+void Dataplane::make_pools(std::size_t frame_room) {
   const auto workers = static_cast<unsigned>(board_.posts.size());
   unsigned data = workers * (2 * MbufPool::cache_size + WorkerPost::handover_capacity);
   unsigned control = Egress::control_backlog;
@@ -50,13 +50,13 @@ void Dataplane::make_pools() {
   }
   const auto add_data_pool = [&](int socket) {
     data_pools_.try_emplace(socket, fmt::format("data{}", socket), data, MbufPool::cache_size,
-                            socket);
+                            socket, frame_room);
   };
   for (const auto& port : ports_) {
     if (port->socket() != SOCKET_ID_ANY) add_data_pool(port->socket());
   }
   if (data_pools_.empty()) add_data_pool(SOCKET_ID_ANY);
-  control_pool_.emplace("control", control, 0, SOCKET_ID_ANY);
+  control_pool_.emplace("control", control, 0, SOCKET_ID_ANY, frame_room);
 }
 
 const MbufPool& Dataplane::data_pool(int socket) const {

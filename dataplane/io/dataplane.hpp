@@ -55,7 +55,7 @@ class Dataplane {
   unsigned buffers_in_use() const;
 
  private:
-  void make_pools();
+  void make_pools(std::size_t frame_room);
   const MbufPool& data_pool(int socket) const;
 
   Eal eal_;

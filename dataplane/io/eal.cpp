@@ -5,6 +5,7 @@
 #include <rte_errno.h>
 #include <rte_launch.h>
 #include <rte_lcore.h>
+#include <rte_mbuf_core.h>
 #include <rte_pci.h>
 #include <sched.h>
 #include <spdlog/spdlog.h>
@@ -74,7 +75,7 @@ bool has_option(const std::vector<std::string>& args, std::string_view option) {
 }
 
 void add_memory_arguments(const DataplaneSettings& settings, std::vector<std::string>& args) {
-  if (settings.hugepages.value_or(settings.has_hardware()) && !has_option(args, "--no-huge")) {
+  if (settings.uses_hugepages()) {
     if (!has_option(args, "--huge-dir") && !has_option(args, "--huge-unlink") &&
         !has_option(args, "--legacy-mem")) {
       args.emplace_back("--in-memory");
@@ -89,6 +90,20 @@ void add_memory_arguments(const DataplaneSettings& settings, std::vector<std::st
 }
 
 }  // namespace
+
+bool DataplaneSettings::uses_hugepages() const {
+  return hugepages.value_or(has_hardware()) && !has_option(eal_args, "--no-huge");
+}
+
+bool DataplaneSettings::has_fixed_memory() const {
+  return uses_hugepages() || has_option(eal_args, "-m");
+}
+
+std::size_t DataplaneSettings::frame_room() const {
+  const auto is_large = [](const Device& device) { return device.mtu() > ethernet_mtu; };
+  return std::ranges::any_of(devices, is_large) ? Device::large_frame_room
+                                                : RTE_MBUF_DEFAULT_DATAROOM;
+}
 
 Eal::Eal(const DataplaneSettings& settings) : lcore_ids_(settings.workers()) {
   std::vector<std::string> args = settings.eal_args;

@@ -26,6 +26,11 @@ struct DataplaneSettings {
   bool telemetry = false;
 
   bool has_hardware() const { return !std::ranges::all_of(devices, &Device::is_virtual); }
+  bool uses_hugepages() const;
+  // The operator has reserved it, or set its size, and so it may have no room for larger buffers.
+  bool has_fixed_memory() const;
+  // Of each packet buffer.
+  std::size_t frame_room() const;
   unsigned workers() const { return lcores.empty() ? 1 : static_cast<unsigned>(lcores.size()); }
 };
 

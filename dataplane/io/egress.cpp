@@ -50,7 +50,7 @@ void Egress::seal_all() {
 }
 
 void Egress::capture(LinkId link, const LinkAddress& station, Bytes payload, bool is_outgoing) {
-  const Bytes kept = payload.first(std::min(payload.size(), max_payload_size));
+  const Bytes kept = payload.first(std::min(payload.size(), max_large_payload));
   if (!board_.posts[worker_]->captured.push({{link, station, kept}, read_clock(), is_outgoing}))
     traffic_.uncaptured.add();
 }
@@ -63,14 +63,16 @@ void Egress::capture_outgoing(NeighbourSlot gateway, rte_mbuf* frame) {
 }
 
 std::byte* Egress::start_bundle(std::size_t way, std::size_t size) {
-  bundles_[way] != nullptr ? send_bundle(way) : open_ways_.push_back(way);
-  bundles_[way] = data_pool_.allocate(Envelope::message_offset + size);
-  return bundles_[way] != nullptr ? frame_of(bundles_[way]).data() + Envelope::message_offset
-                                  : nullptr;
+  bundles_[way].frame != nullptr ? send_bundle(way) : open_ways_.push_back(way);
+  rte_mbuf* frame = data_pool_.allocate(Envelope::message_offset + size);
+  const std::size_t most =
+      way < max_neighbours ? map_->map.adjacencies()[way].max_payload : max_payload_size;
+  bundles_[way] = {frame, Envelope::payload_offset + most};
+  return frame != nullptr ? frame_of(frame).data() + Envelope::message_offset : nullptr;
 }
 
 void Egress::send_bundle(std::size_t way) {
-  rte_mbuf* frame = std::exchange(bundles_[way], nullptr);
+  rte_mbuf* frame = std::exchange(bundles_[way].frame, nullptr);
   if (frame == nullptr) return;
   if (way >= max_neighbours) return hand_over(static_cast<unsigned>(way - max_neighbours), {frame});
   forward(static_cast<NeighbourSlot>(way), frame,
@@ -93,7 +95,7 @@ void Egress::to_mesh(const MeshNote& note) {
 }
 
 void Egress::transmit_control(const ControlFrame& frame) {
-  rte_mbuf* mbuf = control_pool_.allocate(Envelope::payload_offset + frame.size);
+  rte_mbuf* mbuf = control_pool_.allocate(Envelope::payload_offset + frame.bytes.size());
   if (mbuf == nullptr) return drops_.count(Drop::no_buffer);
   Exit& exit = exits_[frame.link];
   const MutableBytes bytes = frame_of(mbuf);

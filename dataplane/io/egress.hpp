@@ -73,6 +73,12 @@ class Egress final : public MessageSink {
     const Port* port = nullptr;
   };
 
+  // The frame that is being filled.
+  struct Bundle {
+    rte_mbuf* frame = nullptr;
+    std::size_t limit = 0;
+  };
+
   // Frames are sealed a burst at a time. The cipher's code then stays in the instruction cache, the
   // stores that wrote each frame have ended, and one frame's hashing overlaps the next one's AES.
   void seal_later(const PublishedMap::NextHop& next, rte_mbuf* frame, std::uint16_t flow) {
@@ -86,9 +92,8 @@ class Egress final : public MessageSink {
 
   // A `way` is a neighbour's slot, or max_neighbours more than a worker's index.
   std::byte* room_in_bundle(std::size_t way, std::size_t size) {
-    rte_mbuf* frame = bundles_[way];
-    if (frame == nullptr || frame->data_len + size > Envelope::message_offset + max_message_size)
-      return start_bundle(way, size);
+    const auto [frame, limit] = bundles_[way];
+    if (frame == nullptr || frame->data_len + size > limit) return start_bundle(way, size);
     std::byte* room = frame_of(frame).data() + frame->data_len;
     resize_frame(frame, frame->data_len + size);
     return room;
@@ -104,7 +109,7 @@ class Egress final : public MessageSink {
   std::vector<Exit> exits_;                     // By link.
   std::vector<std::vector<Handover>> batches_;  // By worker.
   std::uint64_t filled_batches_ = 0;            // A bit for each.
-  std::vector<rte_mbuf*> bundles_;              // By way: the frame that is being filled.
+  std::vector<Bundle> bundles_;                 // By way.
   std::vector<std::size_t> open_ways_;
   // They point into the map, so flush() comes before the next use_map().
   boost::container::static_vector<std::pair<const PublishedMap::NextHop*, rte_mbuf*>, burst_size>

@@ -82,7 +82,7 @@ void EthernetPort::probe() {
     }
     take_dpdk_complaints();
     if (device().is_kernels()) kernel_ = std::make_unique<KernelLink>(device());
-    const auto open = [&] { return rte_dev_probe(device().text().c_str()); };
+    const auto open = [&] { return rte_dev_probe(device().probe_text().c_str()); };
     check(kernel_ ? kernel_->watch(open) : open(), "open");
   }
   rte_dev_iterator matches{};
@@ -119,13 +119,15 @@ void EthernetPort::configure(unsigned workers) {
     conf.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
     conf.rx_adv_conf.rss_conf.rss_hf = rss;
   }
+  if (!is_kernels && device().mtu() > ethernet_mtu)
+    conf.rxmode.mtu = static_cast<std::uint32_t>(device().mtu());
   conf.intr_conf.rxq = asks_for_interrupts_ ? 1 : 0;
   int result = rte_eth_dev_configure(id_, queues_, queues_, &conf);
   if (result < 0 && std::exchange(asks_for_interrupts_, false)) {
     conf.intr_conf.rxq = 0;
     result = rte_eth_dev_configure(id_, queues_, queues_, &conf);
   }
-  check(result, "configure");
+  check(result, conf.rxmode.mtu != 0 ? "configure, with its link.mtu," : "configure");
   check(rte_eth_dev_adjust_nb_rx_tx_desc(id_, &rx_descriptors_, &tx_descriptors_), "size");
 
   rte_ether_addr mac{};

@@ -46,7 +46,7 @@ const MbufPool& KernelLink::add_xdp_pool(std::uint16_t port) {
 Burst KernelLink::move_out(Burst frames, const MbufPool& pool) {
   std::size_t moved = 0;
   for (rte_mbuf* frame : frames) {
-    // One that is cut short here is still too long to be accepted.
+    // One that is cut short here is then dropped as truncated.
     const Bytes bytes =
         frame_of(frame).first(std::min<std::size_t>(frame->data_len, RTE_MBUF_DEFAULT_DATAROOM));
     rte_mbuf* copy = pool.allocate(bytes.size());

@@ -7,10 +7,12 @@
 
 namespace peerplane {
 
-MbufPool::MbufPool(const std::string& name, unsigned size, unsigned cache, int socket)
-    : pool_(
-          rte_pktmbuf_pool_create(name.c_str(), size, cache, 0, RTE_MBUF_DEFAULT_BUF_SIZE, socket),
-          rte_mempool_free) {
+MbufPool::MbufPool(const std::string& name, unsigned size, unsigned cache, int socket,
+                   std::size_t frame_room)
+    : pool_(rte_pktmbuf_pool_create(name.c_str(), size, cache, 0,
+                                    static_cast<std::uint16_t>(RTE_PKTMBUF_HEADROOM + frame_room),
+                                    socket),
+            rte_mempool_free) {
   if (pool_ == nullptr) {
     throw std::runtime_error(fmt::format(
         "cannot make {} packet buffers{}: {}. Reserve more hugepages, or without them give DPDK "

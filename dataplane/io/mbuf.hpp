@@ -53,7 +53,8 @@ class MbufPool {
   static constexpr unsigned cache_size = 256;
 
   // Throws if DPDK has too little memory.
-  MbufPool(const std::string& name, unsigned size, unsigned cache, int socket);
+  MbufPool(const std::string& name, unsigned size, unsigned cache, int socket,
+           std::size_t frame_room = RTE_MBUF_DEFAULT_DATAROOM);
 
   // Each buffer is one page, and they follow each other in ordinary memory. Not for a NIC's driver.
   static MbufPool of_pages(const std::string& name, unsigned size);

@@ -2,6 +2,7 @@
 // queue is bounded and has one producer and one consumer.
 #pragma once
 
+#include <boost/container/small_vector.hpp>
 #include <boost/lockfree/spsc_queue.hpp>
 
 #include <atomic>
@@ -45,16 +46,13 @@ struct Handover {
 struct ControlFrame {
   LinkId link = 0;
   LinkAddress station{};
-  std::uint16_t size = 0;
-  std::array<std::byte, max_payload_size + seal_tag_size> bytes;
+  // Only a probe, or a large frame that is being captured, needs more.
+  boost::container::small_vector<std::byte, max_payload_size + seal_tag_size> bytes;
 
   ControlFrame() = default;
-  // `payload` fits in `bytes`.
   ControlFrame(LinkId on, const LinkAddress& peer, Bytes payload)
-      : link(on), station(peer), size(static_cast<std::uint16_t>(payload.size())) {
-    copy_bytes(bytes.data(), payload);
-  }
-  Bytes payload() const { return {bytes.data(), size}; }
+      : link(on), station(peer), bytes(payload.begin(), payload.end()) {}
+  Bytes payload() const { return {bytes.data(), bytes.size()}; }
 };
 
 // As it is without its seal.

@@ -31,7 +31,8 @@ UdpPort::Batch::Batch() {
 
 UdpPort::UdpPort(const Device& device) : Port(device), socket_(bind_link(device)) {
   for (std::size_t i = 0; i < burst_size; ++i)
-    in_.parts[i] = {datagrams_[i].data(), datagrams_[i].size()};
+    in_.parts[i] = {datagrams_[i].data(),
+                    payload_for_mtu(std::max(device.mtu(), ethernet_mtu)) + seal_tag_size + 1};
 }
 
 DeviceDrops UdpPort::drops() const {
@@ -49,10 +50,12 @@ Burst UdpPort::receive(std::uint16_t /*queue*/, Burst room) {
   for (int i = 0; i < count; ++i) {
     const LinkAddress station = UdpSocket::station_of(in_.names[i]);
     msghdr& header = in_.messages[i].msg_hdr;
-    if (const auto asked = UdpSocket::destination_of(header))
-      reply_addresses_.note(station, *asked, now);
+    const UdpSocket::Arrival arrival = UdpSocket::arrival_of(header);
+    if (arrival.destination) reply_addresses_.note(station, *arrival.destination, now);
     header.msg_controllen = sizeof in_.controls[i];
     const Bytes payload(datagrams_[i].data(), in_.messages[i].msg_len);
+    // A probe that came in fragments must fail, since losing any of them loses the frame.
+    if (arrival.was_fragmented && payload.size() > max_payload_size + seal_tag_size) continue;
     rte_mbuf* frame = pool_->allocate(Envelope::payload_offset + payload.size());
     if (frame == nullptr) {
       no_buffer_.add();

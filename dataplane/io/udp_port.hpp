@@ -56,7 +56,7 @@ class UdpPort final : public Port {
   Batch in_;
   Batch out_;
   // One byte more than the longest payload, so that a longer one shows.
-  std::array<std::array<std::byte, max_payload_size + seal_tag_size + 1>, burst_size> datagrams_{};
+  std::array<std::array<std::byte, max_large_payload + seal_tag_size + 1>, burst_size> datagrams_;
   Counter no_buffer_;
   Counter send_errors_;
 };

@@ -88,7 +88,7 @@ class alignas(RTE_CACHE_LINE_SIZE) Worker {
   std::vector<ReceiveQueue> receive_queues_;
   std::map<std::pair<LinkId, std::uint16_t>, Counter> received_;  // By link and queue.
   Sleeper sleeper_;
-  std::vector<Message> deliveries_;  // Up to 25 from each frame of a burst.
+  std::vector<Message> deliveries_;  // Up to 185 from each frame of a burst.
   boost::container::static_vector<rte_mbuf*, burst_size> spent_;
   DropCounters drops_;
   TrafficCounters traffic_;

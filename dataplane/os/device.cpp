@@ -3,9 +3,11 @@
 #include <boost/algorithm/string/case_conv.hpp>
 #include <fmt/core.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <charconv>
+#include <numeric>
 
 #include "dataplane/os/network_interface.hpp"
 
@@ -28,6 +30,21 @@ bool Device::is(std::string_view driver) const {
   std::string_view bare = name();
   if (bare.starts_with("vdev:")) bare.remove_prefix(5);
   return bare.starts_with(driver);
+}
+
+std::size_t Device::natural_mtu() const {
+  if (socket_) return max_link_mtu;
+  const std::size_t own = is_kernels() ? NetworkInterface(interface()).mtu() : 0;
+  if (own == 0) return ethernet_mtu;
+  return std::clamp(own, min_link_mtu, is("net_af_packet") ? max_link_mtu : ethernet_mtu);
+}
+
+// The driver needs a whole number of frames in each block, and a whole number of pages.
+std::string Device::probe_text() const {
+  if (!is("net_af_packet") || mtu_ <= ethernet_mtu || argument("framesz") || argument("blocksz"))
+    return text_;
+  const auto block = std::lcm<std::size_t>(large_frame_room, sysconf(_SC_PAGESIZE));
+  return fmt::format("{},framesz={},blocksz={}", text_, large_frame_room, block);
 }
 
 std::string Device::advice() const {

@@ -7,12 +7,17 @@
 #include <string>
 #include <string_view>
 
+#include "dataplane/wire/link_header.hpp"
+
 namespace peerplane {
 
 class Device {
  public:
   // ixgbe spreads over no more, and af_xdp writes past the end of its counters with more.
   static constexpr std::uint16_t max_queues = 16;
+
+  // For a frame of max_link_mtu, and what drivers put before it.
+  static constexpr std::size_t large_frame_room = 9216;
 
   struct Socket {
     std::string host;
@@ -26,6 +31,13 @@ class Device {
   const std::string& text() const { return text_; }
   const std::string& where() const { return where_; }
   const std::optional<Socket>& socket() const { return socket_; }
+  // The largest IP packet that the link is set up for. Probes find out what really arrives.
+  std::size_t mtu() const { return mtu_; }
+  void set_mtu(std::size_t mtu) { mtu_ = mtu; }
+  // The most that can work without a change to the device or its interface.
+  std::size_t natural_mtu() const;
+  // With what its driver must be told for mtu().
+  std::string probe_text() const;
   // Without arguments, which may hold a secret.
   std::string_view name() const { return std::string_view(text_).substr(0, text_.find(',')); }
   std::optional<std::string_view> argument(std::string_view key) const;
@@ -62,6 +74,7 @@ class Device {
   std::string text_;
   std::string where_;
   std::optional<Socket> socket_;
+  std::size_t mtu_ = ethernet_mtu;
 };
 
 }  // namespace peerplane

@@ -25,6 +25,11 @@ unsigned NetworkInterface::index() const {
   return if_nametoindex(name_.c_str());
 }
 
+unsigned NetworkInterface::mtu() const {
+  ifreq request = request_about(name_);
+  return ioctl(socket_.get(), SIOCGIFMTU, &request) == 0 ? request.ifr_mtu : 0;
+}
+
 unsigned NetworkInterface::flags() const {
   ifreq request = request_about(name_);
   return ioctl(socket_.get(), SIOCGIFFLAGS, &request) == 0 ? request.ifr_flags : 0;

@@ -21,6 +21,7 @@ class NetworkInterface {
   const std::string& name() const { return name_; }
   // 0 if there is no such interface. One that is made anew has another.
   unsigned index() const;
+  unsigned mtu() const;  // 0 if there is no such interface.
   bool has_carrier() const;
   bool is_promiscuous() const;
   Channels channels() const;

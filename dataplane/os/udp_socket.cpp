@@ -68,16 +68,18 @@ UdpSocket::UdpSocket(const std::string& host, std::uint16_t port)
     : own_(look_up(host, port, AI_NUMERICHOST).front()) {
   socket_ = FileDescriptor(socket(own_.sin6_family, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
   if (!socket_) throw_errno("cannot open a socket");
-  // All three are only wishes. The buffers are to hold what comes while a worker is busy.
+  // These are only wishes. The buffers are to hold what comes while a worker is busy.
   const int off = 0;
+  const int on = 1;
   const int buffer_size = 4 << 20;
   setsockopt(fd(), IPPROTO_IPV6, IPV6_V6ONLY, &off, sizeof off);
+  setsockopt(fd(), IPPROTO_IP, IP_RECVFRAGSIZE, &on, sizeof on);
+  setsockopt(fd(), IPPROTO_IPV6, IPV6_RECVFRAGSIZE, &on, sizeof on);
   setsockopt(fd(), SOL_SOCKET, SO_RCVBUF, &buffer_size, sizeof buffer_size);
   setsockopt(fd(), SOL_SOCKET, SO_SNDBUF, &buffer_size, sizeof buffer_size);
   const LinkAddress own = station_of(own_);
   const auto address = std::span(own).first(port_at).subspan(is_ipv4(own) ? ipv4_at : 0);
   if (std::ranges::count(address, 0) == std::ssize(address)) {
-    const int on = 1;
     own_.sin6_family == AF_INET ? setsockopt(fd(), IPPROTO_IP, IP_PKTINFO, &on, sizeof on)
                                 : setsockopt(fd(), IPPROTO_IPV6, IPV6_RECVPKTINFO, &on, sizeof on);
   }
@@ -120,15 +122,23 @@ LinkAddress UdpSocket::station_of(const Name& name) {
   return station;
 }
 
-std::optional<in6_addr> UdpSocket::destination_of(const msghdr& received) {
-  const cmsghdr* first = CMSG_FIRSTHDR(&received);
-  if (first == nullptr) return std::nullopt;
-  const auto* info = reinterpret_cast<const std::byte*>(CMSG_DATA(first));
-  if (first->cmsg_level == IPPROTO_IPV6) return load<in6_pktinfo>(info).ipi6_addr;
-  in6_addr mapped{};
-  std::ranges::copy(ipv4_prefix, mapped.s6_addr);
-  mapped.s6_addr32[3] = load<in_pktinfo>(info).ipi_spec_dst.s_addr;
-  return mapped;
+UdpSocket::Arrival UdpSocket::arrival_of(msghdr& received) {
+  Arrival arrival;
+  for (cmsghdr* each = CMSG_FIRSTHDR(&received); each != nullptr;
+       each = CMSG_NXTHDR(&received, each)) {
+    const auto* info = reinterpret_cast<const std::byte*>(CMSG_DATA(each));
+    const bool is_ipv6 = each->cmsg_level == IPPROTO_IPV6;
+    if (each->cmsg_type == (is_ipv6 ? IPV6_RECVFRAGSIZE : IP_RECVFRAGSIZE)) {
+      arrival.was_fragmented = true;
+    } else if (is_ipv6) {
+      arrival.destination = load<in6_pktinfo>(info).ipi6_addr;
+    } else {
+      in6_addr& mapped = arrival.destination.emplace();
+      std::ranges::copy(ipv4_prefix, mapped.s6_addr);
+      mapped.s6_addr32[3] = load<in_pktinfo>(info).ipi_spec_dst.s_addr;
+    }
+  }
+  return arrival;
 }
 
 std::size_t UdpSocket::set_source(const in6_addr& source, Control& control) const {

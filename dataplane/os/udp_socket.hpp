@@ -19,7 +19,12 @@ class UdpSocket {
   using Name = sockaddr_in6;
   // Room for the ancillary data of one datagram.
   struct alignas(cmsghdr) Control {
-    std::array<std::byte, CMSG_SPACE(sizeof(in6_pktinfo))> bytes;
+    std::array<std::byte, CMSG_SPACE(sizeof(in6_pktinfo)) + CMSG_SPACE(sizeof(int))> bytes;
+  };
+  struct Arrival {
+    // The address that it was sent to, if this socket has several. IPv4 is mapped.
+    std::optional<in6_addr> destination;
+    bool was_fragmented = false;
   };
 
   // `host` is numeric. The socket never blocks, and "::" takes IPv4 too. Throws if it cannot bind.
@@ -29,8 +34,7 @@ class UdpSocket {
   bool reaches(const LinkAddress& station) const;
   socklen_t name_of(const LinkAddress& station, Name& name) const;
   static LinkAddress station_of(const Name& name);
-  // The address that a datagram was sent to, if this socket has several. IPv4 is mapped.
-  static std::optional<in6_addr> destination_of(const msghdr& received);
+  static Arrival arrival_of(msghdr& received);
   // Returns how much of `control` it has used.
   std::size_t set_source(const in6_addr& source, Control& control) const;
   static std::string format(const LinkAddress& station);

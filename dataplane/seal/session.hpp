@@ -135,7 +135,7 @@ inline std::optional<Drop> open_sealed(const KeyRing& keys, LinkId link, unsigne
     return Drop::bad_version;
   if (header.key_id == 0) [[unlikely]]
     return Drop::unsealed;
-  if (payload.size() > max_payload_size + seal_tag_size) [[unlikely]]
+  if (payload.size() > max_large_payload + seal_tag_size) [[unlikely]]
     return Drop::oversized;
   const std::uint16_t index = SealCounter{header.seal_counter}.index();
   session = index < keys.size() ? keys[index].get() : nullptr;

@@ -51,10 +51,22 @@ struct LinkHeader {
 };
 static_assert(sizeof(LinkHeader) == 16);
 
-// Every frame fits IPv6's smallest MTU, so no path needs its MTU discovered.
-inline constexpr std::size_t min_link_mtu = 1280;
 inline constexpr std::size_t seal_tag_size = 16;
-inline constexpr std::size_t max_payload_size = min_link_mtu - 40 - 8 - seal_tag_size;
+// What an IP packet of this size has room for, after its IPv6 and UDP headers and the seal.
+constexpr std::uint16_t payload_for_mtu(std::size_t mtu) {
+  return static_cast<std::uint16_t>(mtu - 40 - 8 - seal_tag_size);
+}
+constexpr std::size_t mtu_for_payload(std::size_t size) {
+  return size + 40 + 8 + seal_tag_size;
+}
+
+// Every message fits IPv6's smallest MTU, so it can take any path.
+inline constexpr std::size_t min_link_mtu = 1280;
+inline constexpr std::size_t max_payload_size = payload_for_mtu(min_link_mtu);
+// Where a link is shown to carry more, more messages share a frame.
+inline constexpr std::size_t ethernet_mtu = 1500;
+inline constexpr std::size_t max_link_mtu = 9000;
+inline constexpr std::size_t max_large_payload = payload_for_mtu(max_link_mtu);
 
 // The first byte of a message. Values from here up are calls; those below are for control/mesh.
 inline constexpr std::uint8_t first_call_type = 0x10;
@@ -70,7 +82,7 @@ inline std::optional<Drop> check_link_header(Bytes payload) {
   const auto header = load<LinkHeader>(payload.data());
   if (header.version != wire_version) return Drop::bad_version;
   if (header.key_id != 0) return Drop::sealed;
-  if (payload.size() > max_payload_size) return Drop::oversized;
+  if (payload.size() > max_large_payload) return Drop::oversized;
   return std::nullopt;
 }
 

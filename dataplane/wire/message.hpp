@@ -129,7 +129,9 @@ inline std::optional<Drop> parse_message(Bytes bytes, const AddressSpace& space,
   MessageHeader& header = message.header;
   if (!take(bytes, header)) return Drop::truncated;
   const std::size_t exclusions_size = header.exclusion_count * sizeof(PackedGNode);
-  if (exclusions_size + header.body_size > bytes.size()) return Drop::truncated;
+  const std::size_t content_size = exclusions_size + header.body_size;
+  if (content_size > std::min(bytes.size(), max_content_size))
+    return content_size > bytes.size() ? Drop::truncated : Drop::oversized;
   const bool well_aimed = header.type == MessageType::request
                               ? header.level < space.top()
                               : header.level == Level{} && header.type > MessageType::request &&

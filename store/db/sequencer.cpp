@@ -359,7 +359,8 @@ bool Sequencer::apply_all(Turn& turn, std::span<Waiting> batch) {
               : apply(request, turn.state, {now, waiting.began, may_be_partitioned}, waiting.reply);
     if (is_write && !has_effect) {
       // A hash node that is now cut off may have executed it, and will bring the result back.
-      if (may_be_partitioned && waiting.repeated && waiting.began <= territory_.grew_at()) {
+      if (waiting.repeated && waiting.began <= territory_.grew_at() &&
+          context_.endpoint.map().state().misses_nodes) {
         write_answer(waiting.reply, Outcome::timeout);
       } else {
         waiting.reply.mark_no_effect();

@@ -23,7 +23,7 @@ class Vandal {
     Buffer bytes(frame.begin(), frame.end());
     if ((order & 16) != 0)
       bytes.resize(std::min(bytes.size() + next() - std::min<std::size_t>(bytes.size(), 128),
-                            max_payload_size + 1));
+                            max_large_payload + 1));
     for (int edits = order & 7; edits > 0 && !bytes.empty(); --edits) {
       const std::size_t at = next() * std::size_t{(order & 8) != 0 ? 5U : 1U};
       bytes[at % bytes.size()] = std::byte{next()};

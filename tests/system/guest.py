@@ -184,7 +184,7 @@ class Guest:
 class GuestNode:
     """An unprivileged daemon on one of the NICs."""
 
-    def __init__(self, guest, number, **changes):
+    def __init__(self, guest, number, link=None, **changes):
         self.guest = guest
         self.address = f"{2 * number}:0:0"
         self.name = f"/tmp/node{number}"
@@ -193,7 +193,8 @@ class GuestNode:
             node={"admin_socket": f"{self.name}.sock", "state_dir": self.name},
             network={"key_file": "/network.key", "gsizes": [4, 4, 4], "hello": "250ms",
                      "hold": "5s", "call_deadline": "30s"})
-        config = write_config(guest.folder / "node.toml", sections, [NICS[number]]).read_text()
+        links = [{"dpdk": NICS[number], **(link or {})}]
+        config = write_config(guest.folder / "node.toml", sections, links).read_text()
         guest.run(f"cat >{self.name}.toml <<'END'\n{config}END")
 
     def command(self, options="", locked="unlimited", user="peerplane"):

@@ -1,9 +1,13 @@
 """Lines of daemons with a link that a test can cut, and clocks that it can move."""
 
+import collections
+import os
+import random
 import select
 import socket
 import struct
 import threading
+import time
 
 from bench.harness.processes import free_port, program, wait_for
 
@@ -13,6 +17,8 @@ DAY = 86_400
 
 class Cable(threading.Thread):
     """Joins two nodes by a `udp` link through this process."""
+
+    delay = loss = 0  # In each direction.
 
     def __init__(self, *nodes):
         super().__init__(daemon=True)
@@ -27,12 +33,17 @@ class Cable(threading.Thread):
 
     def run(self):
         (left, _), (right, _) = self.ends
+        rng, on_the_way = random.Random(os.environ["PEERPLANE_SEED"]), collections.deque()
         while not self.stopping:
-            for end in select.select([left, right], [], [], 0.1)[0]:
-                frame = end.recv(2048)
-                onward, node = self.ends[end is left]
-                if not self.is_cut:
-                    onward.sendto(frame, node)
+            patience = max(on_the_way[0][0] - time.monotonic(), 0) if on_the_way else 0.1
+            for end in select.select([left, right], [], [], patience)[0]:
+                frame = end.recv(9216)
+                if not self.is_cut and rng.random() >= self.loss:
+                    on_the_way.append(
+                        (time.monotonic() + self.delay, frame, *self.ends[end is left]))
+            while on_the_way and on_the_way[0][0] <= time.monotonic():
+                _, frame, onward, node = on_the_way.popleft()
+                onward.sendto(frame, node)
         left.close()
         right.close()
 

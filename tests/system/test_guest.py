@@ -1,5 +1,6 @@
 """PCI NICs on vfio-pci, in a guest. `scripts/test guest` runs these."""
 
+import json
 import os
 import shutil
 import tempfile
@@ -87,6 +88,14 @@ def test_values_cross_the_wire_and_interrupts_wake_the_workers(guest):
     send_values(guest, near, far)
     before = far.status()["frames"]["wake_ups"]
     wait_for(lambda: far.status()["frames"]["wake_ups"] > before + 2, "frames to wake it")
+
+
+def test_a_nic_carries_large_frames_if_it_is_set_up_for_them(guest):
+    near, far = start_pair(guest, link={"mtu": 9000})
+    for node in (near, far):
+        wait_for(lambda: json.loads(guest.run(node.cli("--json neighbours")))[
+            "neighbours"][0]["mtu"] == 9000, "the probe")
+    send_values(guest, near, far)
 
 
 def test_a_nic_in_use_can_be_unplugged_and_is_attached_when_it_returns(guest):

@@ -66,6 +66,7 @@ void define_sim(CLI::App& sim, Invocation& invocation) {
   step("stall", "NAME,...,TIME", "Freeze these nodes for a time");
   step("cut", "A,B", "Cut this link");
   step("one-way", "A,B", "Let this link carry only from A to B");
+  step("load", "TIME", "Look up steadily for this long, and count route changes");
   step("partition", "NAME,...", "Cut these nodes off from the others");
   step("chaos", "N", "Play this many random faults");
 }

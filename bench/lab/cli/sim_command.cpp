@@ -143,6 +143,7 @@ void print_json(const PlannedNetwork& network, const Results& results, const Fig
                  {"misdirected", figures.lookups.misdirected},
                  {"hops_mean", figures.lookups.hops_mean},
                  {"stretch_mean", figures.lookups.stretch_mean},
+                 {"latency_stretch", figures.lookups.latency_stretch},
                  {"latency_p50_ms", milliseconds(figures.lookups.latency_median)},
                  {"latency_p99_ms", milliseconds(figures.lookups.latency_p99)},
                  {"hottest_share", figures.hottest},
@@ -153,6 +154,10 @@ void print_json(const PlannedNetwork& network, const Results& results, const Fig
                  {"idle_bytes_per_node_s", results.idle_bytes_per_second},
                  {"simulated_ms", milliseconds(results.simulated)},
                  {"convergence", convergences}});
+  if (const auto& load = results.load) {
+    object.insert(
+        {{"load_ms", milliseconds(load->length)}, {"route_changes", load->route_changes}});
+  }
   if (const auto& overlay = results.overlay) {
     object.insert({{"overlay_failed", overlay->failed},
                    {"overlay_hops_mean", overlay->mean(overlay->overlay_hops)},
@@ -177,9 +182,9 @@ void print_text(const PlannedNetwork& network, const Results& results, const Fig
                                results.lookups.size(), totals.unanswered, totals.misdirected)},
        {"paths", fmt::format("{:.1f} hops on average, stretch {:.3f}", totals.hops_mean,
                              totals.stretch_mean)},
-       {"latency",
-        fmt::format("median {:.2f} ms, p99 {:.2f} ms", milliseconds(totals.latency_median),
-                    milliseconds(totals.latency_p99))},
+       {"latency", fmt::format("median {:.2f} ms, p99 {:.2f} ms, stretch {:.3f}",
+                               milliseconds(totals.latency_median),
+                               milliseconds(totals.latency_p99), totals.latency_stretch)},
        {"keys", fmt::format("the hottest of {} live nodes owns {:.2f} times the mean",
                             figures.alive, figures.hottest)},
        {"tables", fmt::format("{:.1f} routes on average, {} at most; {} in all are for splits",
@@ -187,6 +192,10 @@ void print_text(const PlannedNetwork& network, const Results& results, const Fig
        {"idle",
         fmt::format("each node sends {:.0f} frames and {:.1f} kB a second",
                     results.idle_frames_per_second, results.idle_bytes_per_second / 1000)}});
+  if (const auto& load = results.load) {
+    rows.push_back({"load", fmt::format("{} route changes in all nodes, in {:.1f} s",
+                                        load->route_changes, milliseconds(load->length) / 1000)});
+  }
   if (const auto& overlay = results.overlay) {
     rows.push_back({"chord", fmt::format("{} lookups, of which {} failed; {:.2f} overlay hops and "
                                          "{:.1f} physical ones on average",

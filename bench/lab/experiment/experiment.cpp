@@ -7,6 +7,7 @@
 #include "bench/lab/experiment/chord_survey.hpp"
 #include "bench/lab/experiment/faults.hpp"
 #include "bench/lab/experiment/ground_truth.hpp"
+#include "bench/lab/experiment/latency_stretch.hpp"
 #include "bench/lab/experiment/lookup_wave.hpp"
 #include "dataplane/base/input_error.hpp"
 
@@ -16,6 +17,7 @@ namespace {
 // Lookups at one time. More share the fetching of each node's map; these take about 200 MB.
 constexpr std::size_t largest_wave = 250'000;
 constexpr std::size_t calls_per_origin = 64;
+constexpr std::uint64_t lookups_per_hello = 100;  // Under steady load.
 // How many hellos a network is given to settle. Under heavy loss it never does.
 constexpr int hellos_to_settle = 300;
 
@@ -48,6 +50,8 @@ class Experiment {
         settle();
       } else if (step.verb == Step::Verb::lookups) {
         look_up(step.count);
+      } else if (step.verb == Step::Verb::load) {
+        run_load(step.length);
       } else {
         if (!step.sets_weather() && step.verb != Step::Verb::wait) disturb(step.text);
         faults_.apply(step);
@@ -124,7 +128,27 @@ class Experiment {
     disturbance_.reset();
   }
 
-  void look_up(std::uint64_t count) {
+  std::uint64_t route_changes() {
+    std::uint64_t sum = 0;
+    for (NodeIndex node = 0; node < simulation_.size(); ++node) {
+      if (simulation_.is_up(node)) sum += simulation_.node(node).mesh().routes().changes();
+    }
+    return sum;
+  }
+
+  void run_load(Duration length) {
+    const std::uint64_t count = lookups_per_hello * static_cast<std::uint64_t>(length / hello_);
+    if (results_.lookups.size() + count > max_lookups)
+      throw InputError("that load takes {} lookups, and a run has at most {}", count, max_lookups);
+    const Instant began = simulation_.now();
+    const std::uint64_t changes_before = route_changes();
+    look_up(count, /*is_steady=*/true);
+    LoadTotals& load = results_.load ? *results_.load : results_.load.emplace();
+    load.length += simulation_.now() - began;
+    load.route_changes += route_changes() - changes_before;
+  }
+
+  void look_up(std::uint64_t count, bool is_steady = false) {
     const GroundTruth truth(simulation_, plan_);
     std::vector<NodeIndex> origins;
     std::ranges::copy_if(truth.alive(), std::back_inserter(origins),
@@ -139,18 +163,24 @@ class Experiment {
       lookup.target = options_.target.value_or(plan_.space.from_hash(random_.next()));
       lookup.hash_node = truth.hash_node(lookup.origin, lookup.target);
     }
-    const std::size_t wave_size = std::min(largest_wave, calls_per_origin * origins.size());
+    const Instant began = simulation_.now();
+    const Duration period = is_steady ? hello_ : Duration::zero();
+    const std::size_t wave_size =
+        is_steady ? lookups_per_hello : std::min(largest_wave, calls_per_origin * origins.size());
     for (std::size_t done = 0; done < count; done += wave_size) {
       progress(fmt::format("{} of {} lookups done", done, count));
       const auto wave = all.subspan(done, std::min(wave_size, count - done));
       const auto paths = run_lookups(simulation_, plan_, wave, options_.on_lookup != nullptr);
       for (std::size_t i = 0; i < paths.size(); ++i) options_.on_lookup(wave[i], paths[i]);
+      const Instant next_wave = began + period * static_cast<std::int64_t>(done / wave_size + 1);
+      if (next_wave > simulation_.now()) simulation_.run_for(next_wave - simulation_.now());
     }
     if (results_.overlay)
       ChordSurvey(simulation_, truth, options_.virtual_nodes)
           .look_up(origins, count, random_, *results_.overlay);
     progress("measuring shortest paths");
     truth.measure_shortest_paths(all);
+    measure_fastest_paths(simulation_, all);
   }
 
   void survey() {

@@ -7,6 +7,7 @@ lab_experiment = declare_dependency(
     'experiment.cpp',
     'faults.cpp',
     'ground_truth.cpp',
+    'latency_stretch.cpp',
     'lookup_wave.cpp',
     'results.cpp',
     'scenario.cpp',

@@ -20,6 +20,7 @@ struct Lookup {
   std::uint32_t hops = 0;      // Of the request.
   std::uint32_t shortest = 0;  // From the origin to the respondent.
   Duration latency{};          // From the start of the call to its result.
+  Duration fastest{};          // The least round trip that the links allow. 0 if not measured.
 
   bool answered() const { return respondent != no_node; }
   bool succeeded() const { return respondent == hash_node; }
@@ -32,6 +33,12 @@ struct Convergence {
   Duration took{};
   std::uint64_t control_frames = 0;
   std::uint64_t control_bytes = 0;
+};
+
+// Of the time in which lookups were made steadily.
+struct LoadTotals {
+  Duration length{};
+  std::uint64_t route_changes = 0;  // In all nodes.
 };
 
 // Of the lookups on a Chord ring.
@@ -50,6 +57,7 @@ struct OverlayTotals {
 
 struct Results {
   std::optional<OverlayTotals> overlay;
+  std::optional<LoadTotals> load;
   std::vector<Lookup> lookups;
   std::vector<Convergence> convergences;  // The first is the boot.
   Duration simulated{};
@@ -75,7 +83,8 @@ struct LookupTotals {
   std::uint64_t misdirected = 0;
   // These are over the answered ones.
   double hops_mean = 0;
-  double stretch_mean = 1;  // Hops taken over shortest hops, each summed.
+  double stretch_mean = 1;     // Hops taken over shortest hops, each summed.
+  double latency_stretch = 1;  // Latency over the fastest round trip, each summed.
   Duration latency_median{};
   Duration latency_p99{};
 

@@ -45,6 +45,7 @@ constexpr auto grammars = std::to_array<Grammar>({
     {"wait", wait, Shape::length, "2s"},
     {"settle", settle, Shape::nothing, ""},
     {"lookups", lookups, Shape::count, "1000"},
+    {"load", Step::Verb::load, Shape::length, "30s"},
 });
 
 const Grammar& grammar_of(std::string_view word) {

@@ -30,6 +30,7 @@ struct Step {
     wait,
     settle,
     lookups,
+    load,
   };
 
   Verb verb = Verb::settle;

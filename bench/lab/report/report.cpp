@@ -55,6 +55,7 @@ json::object lookups_json(const std::vector<Lookup>& lookups) {
           {"misdirected", totals.misdirected},
           {"hops_mean", totals.hops_mean},
           {"stretch_mean", totals.stretch_mean},
+          {"latency_stretch", totals.latency_stretch},
           {"latency_median_ms", milliseconds(totals.latency_median)},
           {"latency_p99_ms", milliseconds(totals.latency_p99)}};
 }

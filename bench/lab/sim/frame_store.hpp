@@ -29,7 +29,8 @@ class FrameStore {
     if (shelf.free.empty()) {
       const auto first = static_cast<Id>(shelf.blocks.size() * slots_per_block);
       shelf.blocks.emplace_back(slots_per_block * slot_sizes[kind]);
-      for (Id slot = slots_per_block; slot-- > 0;) shelf.free.push_back((first + slot) << 2 | kind);
+      for (Id slot = slots_per_block; slot-- > 0;)
+        shelf.free.push_back((first + slot) << kind_bits | kind);
     }
     const Id id = shelf.free.back();
     shelf.free.pop_back();
@@ -40,7 +41,7 @@ class FrameStore {
 
   // The reference lasts until the frame is removed.
   Frame& operator[](Id id) { return *reinterpret_cast<Frame*>(address(id)); }
-  void remove(Id id) { shelves_[id & 3].free.push_back(id); }
+  void remove(Id id) { shelves_[id & kind_mask].free.push_back(id); }
   void prefetch(Id id) {
     __builtin_prefetch(address(id));
     __builtin_prefetch(address(id) + 64);
@@ -48,8 +49,10 @@ class FrameStore {
 
  private:
   static constexpr Id slots_per_block = 256;
-  static constexpr std::array<std::size_t, 4> slot_sizes{96, 192, 512,
-                                                         sizeof(Frame) + max_payload_size};
+  static constexpr Id kind_bits = 3;
+  static constexpr Id kind_mask = (1 << kind_bits) - 1;
+  static constexpr std::array<std::size_t, 5> slot_sizes{
+      96, 192, 512, sizeof(Frame) + max_payload_size, sizeof(Frame) + max_large_payload};
 
   struct Shelf {
     std::vector<Buffer> blocks;
@@ -57,9 +60,9 @@ class FrameStore {
   };
 
   std::byte* address(Id id) {
-    const Id slot = id >> 2;
-    return shelves_[id & 3].blocks[slot / slots_per_block].data() +
-           slot % slots_per_block * slot_sizes[id & 3];
+    const Id slot = id >> kind_bits;
+    return shelves_[id & kind_mask].blocks[slot / slots_per_block].data() +
+           slot % slots_per_block * slot_sizes[id & kind_mask];
   }
 
   std::array<Shelf, slot_sizes.size()> shelves_;

@@ -16,6 +16,10 @@ bool is_request(Bytes payload) {
          load<MessageType>(&payload[sizeof(LinkHeader)]) == MessageType::request;
 }
 
+Duration rounded(Duration delay) {
+  return EventQueue::round_up(Instant(std::max(delay, 1ns))).time_since_epoch();
+}
+
 }  // namespace
 
 Simulation::Simulation(std::size_t nodes, std::span<const SimulatedLink> links,
@@ -33,8 +37,7 @@ Simulation::Simulation(std::size_t nodes, std::span<const SimulatedLink> links,
     invariant(link.a != link.b && std::max(at_a.size(), at_b.size()) < max_neighbours,
               "a simulated link joins two nodes that have room for it");
     const auto loss = static_cast<float>(link.loss);
-    const Duration delay =
-        EventQueue::round_up(Instant(std::max(link.delay, 1ns))).time_since_epoch();
+    const Duration delay = rounded(link.delay);
     at_a.push_back({link.b, static_cast<LinkId>(at_b.size()), false, loss, delay});
     at_b.push_back({link.a, static_cast<LinkId>(at_a.size() - 1), false, loss, delay});
   }
@@ -90,13 +93,27 @@ void Simulation::set_cut(NodeIndex from, NodeIndex to, bool cut) {
   }
 }
 
+void Simulation::set_quality(NodeIndex index, LinkId link, Duration delay, double loss) {
+  LinkEnd& near = hosts_[index].links[link];
+  for (LinkEnd* end : {&near, &hosts_[near.peer].links[near.peer_link]}) {
+    end->delay = rounded(delay);
+    end->loss = static_cast<float>(loss);
+  }
+}
+
+std::vector<std::pair<NodeIndex, Duration>> Simulation::working_links(NodeIndex index) const {
+  std::vector<std::pair<NodeIndex, Duration>> links;
+  links.reserve(hosts_[index].links.size());
+  for (const LinkEnd& end : hosts_[index].links) {
+    if (is_up(end.peer) && !end.cut && !hosts_[end.peer].links[end.peer_link].cut)
+      links.emplace_back(end.peer, end.delay);
+  }
+  return links;
+}
+
 std::vector<NodeIndex> Simulation::working_neighbours(NodeIndex index) const {
   std::vector<NodeIndex> neighbours;
-  for (const LinkEnd& end : hosts_[index].links) {
-    if (is_up(end.peer) && !end.cut && !hosts_[end.peer].links[end.peer_link].cut) {
-      neighbours.push_back(end.peer);
-    }
-  }
+  for (const auto& [peer, delay] : working_links(index)) neighbours.push_back(peer);
   return neighbours;
 }
 

@@ -78,6 +78,8 @@ class Simulation : private MeshHost {
   void stall(NodeIndex index, Duration length);
   // One direction of all links between the two.
   void set_cut(NodeIndex from, NodeIndex to, bool cut);
+  // Both directions of a node's link, by its place among that node's links.
+  void set_quality(NodeIndex index, LinkId link, Duration delay, double loss);
   void set_weather(const Weather& weather) { weather_ = weather; }
   const Weather& weather() const { return weather_; }
   Hooks& hooks() { return hooks_; }
@@ -85,7 +87,8 @@ class Simulation : private MeshHost {
   std::size_t size() const { return hosts_.size(); }
   bool is_up(NodeIndex index) const { return hosts_[index].node != nullptr; }
   bool is_stalled(NodeIndex index) const { return hosts_[index].stalled_until > now_; }
-  // The neighbours that are up, and to which both directions work.
+  // The neighbours that are up, and to which both directions work, with each link's delay.
+  std::vector<std::pair<NodeIndex, Duration>> working_links(NodeIndex index) const;
   std::vector<NodeIndex> working_neighbours(NodeIndex index) const;
   Node& node(NodeIndex index) { return *hosts_[index].node; }
   // Runs `action` as this node, to start calls on it. Not from within a hook or an observer.

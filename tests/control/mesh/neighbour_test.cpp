@@ -131,10 +131,14 @@ TEST_F(Neighbours, ControlFramesCutShortAreCountedAndChangeNothing) {
   network.act(0, [&](Node& node) {
     for (Buffer& frame : frames) {
       const bool is_hello = load<ControlType>(&frame[sizeof(LinkHeader)]) == ControlType::hello;
-      // Without its clock report a hello is whole, and of the first revision.
-      const std::size_t also_whole = is_hello ? frame.size() - sizeof(ClockReport) : 0;
+      // A hello is whole without either report, and a probe without its padding.
+      constexpr std::size_t bare = sizeof(LinkHeader) + sizeof(Hello) + 2 * sizeof(std::uint32_t);
+      constexpr std::size_t with_clock = bare + sizeof(ClockReport);
       for (frame.pop_back(); !frame.empty(); frame.pop_back()) {
-        if (frame.size() == also_whole) continue;
+        if (is_hello && (frame.size() == bare || frame.size() == with_clock ||
+                         frame.size() >= with_clock + sizeof(LinkReport))) {
+          continue;
+        }
         node.receive(0, {}, frame, network.now());
         ++injected;
       }

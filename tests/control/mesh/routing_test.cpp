@@ -1,9 +1,7 @@
 #include <gmock/gmock.h>
 
-#include <map>
-
+#include "tests/support/route_checks.hpp"
 #include "tests/support/seed.hpp"
-#include "tests/support/test_network.hpp"
 
 namespace peerplane::test {
 namespace {
@@ -18,54 +16,9 @@ std::vector<std::string> routes_of(TestNetwork& network, NodeIndex index) {
   std::vector<std::string> lines;
   for (const RouteInfo& route : network.node(index).mesh().routes().routes()) {
     lines.push_back(network.space().format(route.entry.destination) + "/" +
-                    std::to_string(route.metric.hops()) + "/" + std::to_string(route.nodes));
+                    std::to_string(route.hops) + "/" + std::to_string(route.nodes));
   }
   return lines;
-}
-
-void expect_all_reach_the_hash_node(TestNetwork& network, Random& random) {
-  for (NodeIndex origin = 0; origin < network.size(); ++origin) {
-    if (!network.is_up(origin)) continue;
-    EXPECT_EQ(network.node(origin).mesh().routes().network_size(),
-              network.reachable(origin).size());
-    for (int lookup = 0; lookup < 4; ++lookup) {
-      const Address target = network.space().from_hash(random.next());
-      const std::vector<Address> path = network.trace(origin, target);
-      ASSERT_FALSE(path.empty());
-      ASSERT_EQ(path.back(), network.hash_node(origin, target));
-    }
-  }
-}
-
-// Follows best gateways and alternates alike, over the adjacencies that both ends still hold.
-bool has_loop(TestNetwork& network) {
-  std::map<Address, NodeIndex> index_of;
-  for (NodeIndex index = 0; index < network.size(); ++index)
-    index_of[network.address(index)] = index;
-  std::map<GNode, std::multimap<NodeIndex, NodeIndex>> graphs;
-  for (NodeIndex index = 0; index < network.size(); ++index) {
-    if (!network.is_up(index)) continue;
-    const Mesh& mesh = network.node(index).mesh();
-    for (const RouteInfo& route : mesh.routes().routes()) {
-      for (const NeighbourSlot slot : {route.entry.gateways.best, route.entry.gateways.alternate}) {
-        if (slot == no_neighbour) continue;
-        const auto& [address, nonce, link, station, token] = mesh.neighbours()[slot].adjacency;
-        const NodeIndex next = index_of.at(address);
-        if (!network.is_up(next)) continue;
-        const auto theirs = network.node(next).mesh().neighbours();
-        if (token.slot < theirs.size() && theirs[token.slot].adjacency.nonce == token.nonce) {
-          graphs[route.entry.destination].emplace(index, next);
-        }
-      }
-    }
-  }
-  return std::ranges::any_of(graphs, [](auto& entry) {
-    auto& edges = entry.second;
-    while (std::erase_if(edges, [&](const auto& edge) { return !edges.contains(edge.second); }) >
-           0) {
-    }
-    return !edges.empty();
-  });
 }
 
 TEST(Routing, ANodeSeesOnlyItsSiblingsAtEachLevel) {
@@ -152,7 +105,7 @@ TEST(Routing, AWithdrawalCrossesALargeMeshOnceOrTwice) {
     if (load<ControlType>(&payload[sizeof(LinkHeader)]) != ControlType::routes) return true;
     Bytes updates = payload.subspan(sizeof(LinkHeader) + sizeof(RoutesHeader));
     for (RouteUpdate update; take(updates, update);) {
-      if (update.metric.reachable()) longest = std::max(longest, update.metric.hops());
+      if (update.metric.reachable()) longest = std::max(longest, update.hops());
     }
     return true;
   };

@@ -172,6 +172,10 @@ TEST_F(Decide, NamesWhatIsWrongWithAPayload) {
 
   Buffer bytes = payload(0);
   bytes.resize(max_payload_size + 1);
+  store<std::uint16_t>(&bytes[message + offsetof(MessageHeader, body_size)], max_content_size + 1);
+  EXPECT_EQ(cause(on(bytes)), Drop::oversized);
+  bytes = payload(0);
+  bytes.resize(max_large_payload + 1);
   EXPECT_EQ(cause(on(bytes)), Drop::oversized);
   for (bytes = payload(0); !bytes.empty();) {
     bytes.pop_back();

@@ -42,7 +42,7 @@ function showHeadlines(run) {
     ofLookups(
       "Latency",
       duration(lookups.latency_median_ms),
-      `median; p99 ${duration(lookups.latency_p99_ms)}`,
+      `median; p99 ${duration(lookups.latency_p99_ms)}; stretch ${lookups.latency_stretch.toFixed(2)}`,
     ),
     convergenceHeadline(run.convergences),
     ofNodes("Control traffic", `${bytes(run.idle_bytes_per_second)}/s`, "per node, when idle"),
