@@ -201,8 +201,11 @@ class LinkCheck {
     }
     if (!config_.dataplane.hugepages.value_or(has_hardware_)) return;
     // A little more than the buffer pools take.
-    const std::uint64_t needed =
-        (64 + (16 * config_.links.size() + 8) * config_.dataplane.workers()) << 20;
+    const bool has_large_buffers = std::ranges::any_of(
+        config_.links, [](const LinkConfig& link) { return link.mtu > ethernet_mtu; });
+    const std::uint64_t for_each_worker =
+        (16 * config_.links.size() + 8) * (has_large_buffers ? 4 : 1);
+    const std::uint64_t needed = (64 + for_each_worker * config_.dataplane.workers()) << 20;
     const auto require = [&](const std::string& folder, const std::string& place) {
       if (free_huge_bytes(folder) >= needed) return;
       host_.find(Severity::problem,

@@ -11,8 +11,6 @@ constexpr double round_trip_per_hop_us = 4000;
 constexpr double hops_per_retry = 32;
 // In each direction, so that one short outage changes no route.
 constexpr int forgiven_losses = 2;
-// A young link's first losses are not taken for its rate.
-constexpr int least_expected = 64;
 
 std::uint32_t microseconds_of(Instant now) {
   return static_cast<std::uint32_t>(now.time_since_epoch() / 1us);
@@ -38,16 +36,26 @@ void LinkMeter::read(const LinkReport& report, Instant now) {
     if (-ahead < expected_) missed_.reset(static_cast<std::size_t>(-ahead));
     return;
   }
-  const std::size_t gap = std::min<std::size_t>(ahead, loss_window);
-  missed_ <<= gap;
-  for (std::size_t age = 1; age < gap; ++age) missed_.set(age);
-  expected_ = static_cast<std::uint8_t>(std::min(expected_ + gap, loss_window));
+  add_missed(static_cast<std::size_t>(ahead));
+  missed_.reset(0);
   latest_count_ = report.count;
   echo_offset_us_ = report.sent_us - microseconds_of(now);
   if (report.heard.expected == 0) return;
   outgoing_ = report.heard;
   // Rounding, and clocks that run at different rates, can make a short one negative.
   add_sample(std::max(static_cast<std::int32_t>(microseconds_of(now) - report.echo_us), 0));
+}
+
+void LinkMeter::add_missed(std::size_t count) {
+  count = std::min(count, loss_window);
+  missed_ = ~(~missed_ << count);
+  expected_ = static_cast<std::uint8_t>(std::min(expected_ + count, loss_window));
+}
+
+// However long it was: one outage is to change no cost, and several are.
+void LinkMeter::note_outage() {
+  constexpr std::size_t hellos_in_hold = 5;
+  add_missed(hellos_in_hold);
 }
 
 void LinkMeter::add_sample(std::uint32_t round_trip_us) {
@@ -66,35 +74,41 @@ double LinkMeter::loss() const {
 }
 
 double LinkMeter::measured_cost() const {
-  const auto forgiving = [](std::size_t lost, int expected) {
-    return delivery_of(static_cast<int>(lost) - forgiven_losses,
-                       std::max(expected, least_expected));
+  // Over the whole window, so that a young link's first losses are not taken for its rate.
+  const auto forgiving = [](std::size_t lost) {
+    return delivery_of(static_cast<int>(lost) - forgiven_losses, loss_window);
   };
-  const double delivery =
-      forgiving(missed_.count(), expected_) * forgiving(outgoing_.lost, outgoing_.expected);
+  const double delivery = forgiving(missed_.count()) * forgiving(outgoing_.lost);
   return std::min<double>(max_link_cost, 1 + std::ranges::min(least_us_) / round_trip_per_hop_us +
                                              (1 / delivery - 1) * hops_per_retry);
 }
 
 void LinkMeter::revise_cost() {
   if (samples_ == 0) return;
-  const double measured = measured_cost();
-  const auto whole = static_cast<LinkCost>(measured);
-  if (!std::exchange(has_cost_, true) || (samples_ <= first_samples && whole < cost_)) {
-    cost_ = whole;
+  const auto measured = static_cast<float>(measured_cost());
+  const auto present = static_cast<float>(cost_);
+  if (!std::exchange(has_cost_, true) || (samples_ <= first_samples && measured < present)) {
+    cost_ = static_cast<LinkCost>(average_ = measured);
     return;
   }
   if (since_change_ < UINT16_MAX) ++since_change_;
-  better_for_ = measured <= 0.7 * cost_ ? better_for_ + 1 : 0;
-  const bool rises = measured >= 1.5 * cost_ + 0.5 && since_change_ >= between_rises;
-  if (!rises && better_for_ < before_fall_) return;
+  average_ += (measured - average_) / averaging_time;
+  better_for_ = measured <= 0.7F * present ? better_for_ + 1 : 0;
+  // A small rise may be chance, and has to last.
+  const bool is_far_worse = measured >= 1.5F * present + 1.5F;
+  const bool rises =
+      (is_far_worse || average_ >= 1.5F * present + 0.5F) && since_change_ >= between_rises;
+  const bool is_outdated =
+      since_change_ > most_before_fall && std::max(average_, measured) < present;
+  if (!rises && better_for_ < before_fall_ && !is_outdated) return;
   // A link that turns bad again once it is used may be bad because it is used.
   if (rises && has_fallen_) {
     before_fall_ = since_change_ > most_before_fall
                        ? least_before_fall
                        : std::min<std::uint16_t>(2 * before_fall_, most_before_fall);
   }
-  cost_ = whole;
+  if (is_far_worse || !rises) average_ = measured;
+  cost_ = static_cast<LinkCost>(average_);
   has_fallen_ = !rises;
   since_change_ = better_for_ = 0;
 }

@@ -212,7 +212,9 @@ void Mesh::flush(NeighbourSlot slot, Instant now) {
   }
   if (channel.idle() && routes_->has_updates(slot)) {
     std::array<RouteUpdate, max_updates_per_frame> room;
-    const auto updates = routes_->take_updates(slot, room);
+    // Short messages still pass where the MTU is too small, so routes must too.
+    const std::size_t most = room.size() / (neighbours()[slot].mtu.is_too_small() ? 2 : 1);
+    const auto updates = routes_->take_updates(slot, std::span(room).first(most));
     if (!updates.empty()) channel.load(updates, now);
   }
 

@@ -11,6 +11,8 @@ namespace peerplane {
 
 class MtuSearch {
  public:
+  explicit MtuSearch(bool is_too_small = false) : is_too_small_(is_too_small) {}
+
   // Once in each hello. Returns the size of a probe to send ahead of it, if one is due. `most` is
   // the limit of this end of the link.
   std::optional<std::size_t> next_probe(std::size_t most);
@@ -42,7 +44,7 @@ class MtuSearch {
   std::uint8_t losses_ = 0;
   std::uint8_t probe_ = 0;  // The number of our latest.
   bool is_waiting_ = false;
-  bool is_too_small_ = false;
+  bool is_too_small_;
   // The numbers of theirs.
   std::uint8_t announced_ = 0;
   std::uint8_t arrived_ = 0;

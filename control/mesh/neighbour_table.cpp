@@ -159,11 +159,14 @@ NeighbourSlot NeighbourTable::add(LinkId link, const LinkAddress& station, const
   const auto nonce = static_cast<std::uint32_t>(1 + random_.below(UINT32_MAX));
   neighbours_[slot] = {.adjacency = {hello.address, nonce, link, station},
                        .boot_id = hello.boot_id};
-  const auto known = std::ranges::find_if(lost_, [&](const LostNeighbour& lost) {
-    return lost.link == link && lost.station == station;
+  const auto known = std::ranges::find_if(lost_, [&](const Neighbour& lost) {
+    return lost.adjacency.link == link && lost.adjacency.station == station;
   });
   if (known != lost_.end()) {
+    if (known->up && known->boot_id == hello.boot_id) known->meter.note_outage();
+    known->meter.restart();
     neighbours_[slot].meter = known->meter;
+    neighbours_[slot].mtu = MtuSearch(known->mtu.is_too_small());
     lost_.erase(known);
   }
   return static_cast<NeighbourSlot>(slot);
@@ -184,8 +187,7 @@ void NeighbourTable::remove(NeighbourSlot slot, std::string_view reason, Instant
   const Neighbour removed = std::exchange(neighbours_[slot], {});
   if (removed.meter.round_trip()) {
     if (lost_.size() == max_lost) lost_.erase(lost_.begin());
-    lost_.push_back({removed.adjacency.link, removed.adjacency.station, removed.meter});
-    lost_.back().meter.restart();
+    lost_.push_back(removed);
   }
   if (!removed.up) return;
   report(NeighbourEvent::Kind::down, removed.adjacency, reason);

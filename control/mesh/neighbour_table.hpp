@@ -28,7 +28,7 @@ struct Neighbour {
   bool reports_link = false;  // False for a node of the first revision.
   LinkCost cost = 1;
   LinkMeter meter;
-  MtuSearch mtu;
+  MtuSearch mtu{false};
 
   bool in_use() const { return adjacency.nonce != 0; }
 };
@@ -86,12 +86,7 @@ class NeighbourTable {
   // Refused nodes that are remembered, so that each is logged once.
   static constexpr std::size_t max_refusals = 256;
 
-  // A lossy link loses its adjacency now and then, and must not look new and good each time.
-  struct LostNeighbour {
-    LinkId link = 0;
-    LinkAddress station{};
-    LinkMeter meter;
-  };
+  // A bad link loses its adjacency now and then, and must not look new and good each time.
   static constexpr std::size_t max_lost = 256;
 
   std::string incompatibility(const Hello& hello, Bytes gsizes) const;
@@ -119,7 +114,7 @@ class NeighbourTable {
   Instant next_hello_;
   Instant next_expiry_ = never;  // A lower bound.
   std::vector<Neighbour> neighbours_;
-  std::vector<LostNeighbour> lost_;
+  std::vector<Neighbour> lost_;
   std::vector<std::uint64_t> refused_boot_ids_;
 };
 

@@ -85,7 +85,9 @@ void add_memory_arguments(const DataplaneSettings& settings, std::vector<std::st
   args.insert(args.end(), {"--no-huge", "--no-shconf"});
   if (has_option(args, "-m")) return;
   // An upper bound for the pools that Dataplane makes. Only what they use is ever touched.
-  const std::size_t megabytes = 64 + (64 * settings.devices.size() + 16) * settings.workers();
+  const std::size_t for_each_device = settings.frame_room() > RTE_MBUF_DEFAULT_DATAROOM ? 128 : 64;
+  const std::size_t megabytes =
+      64 + (for_each_device * settings.devices.size() + 16) * settings.workers();
   args.insert(args.end(), {"-m", std::to_string(megabytes)});
 }
 

@@ -54,13 +54,12 @@ Burst UdpPort::receive(std::uint16_t /*queue*/, Burst room) {
     if (arrival.destination) reply_addresses_.note(station, *arrival.destination, now);
     header.msg_controllen = sizeof in_.controls[i];
     const Bytes payload(datagrams_[i].data(), in_.messages[i].msg_len);
-    // A probe that came in fragments must fail, since losing any of them loses the frame.
-    if (arrival.was_fragmented && payload.size() > max_payload_size + seal_tag_size) continue;
     rte_mbuf* frame = pool_->allocate(Envelope::payload_offset + payload.size());
     if (frame == nullptr) {
       no_buffer_.add();
       continue;
     }
+    if (arrival.was_fragmented) frame->packet_type = RTE_PTYPE_L4_FRAG;
     std::byte* bytes = frame_of(frame).data();
     Envelope::for_socket(station).stamp(bytes, frame->data_len, 0);
     copy_bytes(bytes + Envelope::payload_offset, payload);

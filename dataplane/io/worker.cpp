@@ -141,8 +141,12 @@ void Worker::divert(const ReceiveQueue& from, rte_mbuf* frame, MutableBytes payl
                     Verdict verdict) {
   if (verdict.sender == no_neighbour) {
     spent_.push_back(frame);
-    if (verdict.action == Action::control)
+    if (verdict.action == Action::control) {
+      // A probe for large frames fails if it came in fragments, since losing one loses them all.
+      const bool was_fragmented = (frame->packet_type & RTE_PTYPE_L4_MASK) == RTE_PTYPE_L4_FRAG;
+      if (was_fragmented && payload.size() > max_payload_size) return;
       return to_control_thread(from, frame_of(frame), payload, false);
+    }
     if (!is_for_gatekeeper(verdict.cause, payload)) return drops_.count(verdict.cause);
     return to_control_thread(from, frame_of(frame), payload, true);
   }

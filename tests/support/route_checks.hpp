@@ -5,8 +5,8 @@
 
 namespace peerplane::test {
 
-// Follows every kind of gateway, over the adjacencies that both ends still hold.
-bool has_loop(TestNetwork& network);
+// Gives a function that says whether gateways form a loop, and looks only if routes have changed.
+std::function<bool()> loop_watch(TestNetwork& network);
 void expect_all_reach_the_hash_node(TestNetwork& network, Random& random);
 
 }  // namespace peerplane::test

@@ -59,8 +59,8 @@ class Triangle : public testing::Test {
 TEST_F(Triangle, ASlowLinkIsLeftWithoutAGapAndTakenAgainOnceItHasBeenGoodForAWhile) {
   boot();
   network.set_quality(0, direct, 40ms, 0);
-  const auto has_gap = [&] { return spread(network, 0, 1).empty(); };
-  EXPECT_FALSE(network.run_until(has_gap, 5s, 200us));
+  const auto has_gap = [&] { return !route(network, 0, 1).metric.reachable(); };
+  EXPECT_FALSE(network.run_until(has_gap, 5s, 400us));
   EXPECT_THAT(spread(network, 0, 1), only(around));
   EXPECT_EQ(neighbour_on(network, 0, direct).cost, 21);
   EXPECT_EQ(neighbour_on(network, 0, direct).meter.round_trip(), 80ms);
@@ -78,7 +78,7 @@ TEST_F(Triangle, ALossyLinkIsLeftAndStaysSoThoughItsAdjacencyComesAndGoes) {
   network.set_quality(0, direct, 200us, 0.3);
   network.run_for(10s);
   const auto uses_it = [&] { return spread(network, 0, 1).contains(direct); };
-  EXPECT_FALSE(network.run_until(uses_it, 120s, 50ms));
+  EXPECT_FALSE(network.run_until(uses_it, 120s, 200ms));
   network.run_until([&] { return route(network, 0, 1).entry.gateways.alternate != no_neighbour; },
                     5s);
   network.set_quality(0, direct, 200us, 0);
@@ -107,12 +107,45 @@ TEST_F(Triangle, QueuesAndShortOutagesChangeNoRoute) {
   EXPECT_EQ(network.node(0).mesh().routes().changes(), changes);
 }
 
+TEST_F(Triangle, ALossOfOnePercentChangesFewRoutesAndOfFourRaisesTheCostInTheEnd) {
+  boot();
+  const std::uint64_t changes = network.node(0).mesh().routes().changes();
+  network.set_weather({.loss = 0.01});
+  network.run_for(10min);
+  EXPECT_LE(network.node(0).mesh().routes().changes() - changes, 4U);
+  network.set_quality(0, direct, 200us, 0.03);
+  EXPECT_TRUE(network.run_until([&] { return route(network, 0, 1).metric.cost() > 1; }, 5min, 1s));
+}
+
+TEST_F(Triangle, ALinkThatKeepsDyingIsLeftThoughOneOutageIsForgiven) {
+  boot();
+  for (int outages = 1; outages <= 4; ++outages) {
+    network.cut_both_ways(0, 1);
+    network.run_for(700ms);
+    network.cut_both_ways(0, 1, false);
+    network.run_for(1500ms);
+    if (outages == 1 || outages == 4) {
+      EXPECT_THAT(spread(network, 0, 1), only(outages == 1 ? direct : around));
+    }
+  }
+}
+
+TEST_F(Triangle, ACostThatIsALittleTooHighFallsInTheEnd) {
+  network.set_quality(0, direct, 3ms, 0);
+  boot();
+  network.run_for(5s);
+  EXPECT_EQ(neighbour_on(network, 0, direct).cost, 2);
+  network.set_quality(0, direct, 1500us, 0);
+  network.run_for(11min);
+  EXPECT_EQ(neighbour_on(network, 0, direct).cost, 1);
+}
+
 TEST_F(Triangle, ALinkThatIsBadOnlyWhileItIsUsedIsTriedLessAndLessOften) {
   boot();
   std::vector<Instant> returns;
   bool was_used = true;
   for (const Instant end = network.now() + 20min; network.now() < end; network.run_for(200ms)) {
-    const bool is_used = spread(network, 0, 1).contains(direct);
+    const bool is_used = route(network, 0, 1).hops == 1;
     network.set_quality(0, direct, is_used ? 40ms : 200us, 0);
     if (!std::exchange(was_used, is_used) && is_used) returns.push_back(network.now());
   }
@@ -225,15 +258,15 @@ TEST(ChangingCosts, LeaveNoLoopAndNoGapAndEndInTheCheapestRoutes) {
     TestNetwork network(layout, {}, random.next());
     network.boot_all();
     network.settle();
-    const auto is_broken = [&] {
+    const auto is_broken = [&, has_new_loop = loop_watch(network)] {
       for (NodeIndex node = 0; node < nodes; ++node) {
         if (!network.node(node).mesh().routes().stable()) return true;
       }
-      return has_loop(network);
+      return has_new_loop();
     };
     for (int round = 0; round < 5; ++round) {
       change_some_links(network, random);
-      ASSERT_FALSE(network.run_until(is_broken, 4s, 4ms));
+      ASSERT_FALSE(network.run_until(is_broken, 4s, 1ms));
     }
     network.run_for(60s);
     network.settle();
@@ -265,7 +298,7 @@ TEST(ChangingCosts, MakeNoLoopAmongFaultsSplitsAndOlderNodes) {
       const lab::SimulatedLink link = links[random.below(links.size())];
       random.chance(0.3) ? network.boot(link.a)
                          : network.cut_both_ways(link.a, link.b, random.chance(0.4));
-      ASSERT_FALSE(network.run_until([&] { return has_loop(network); }, 800ms, 4ms));
+      ASSERT_FALSE(network.run_until(loop_watch(network), 800ms, 2ms));
     }
     network.set_weather({});
     network.run_for(5s);

@@ -160,7 +160,7 @@ TEST(Routing, NeverLoopsAndAlwaysConvergesUnderRandomFaults) {
           network.cut_both_ways(link.a, link.b, false);
           break;
       }
-      ASSERT_FALSE(network.run_until([&] { return has_loop(network); }, 250ms, 2ms));
+      ASSERT_FALSE(network.run_until(loop_watch(network), 250ms, 2ms));
     }
     network.set_weather({});
     network.run_for(1s);
