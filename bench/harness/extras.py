@@ -77,14 +77,15 @@ def rate_since(began: float, mebibytes: int) -> Figure:
     return Figure(mebibytes / (time.monotonic() - began), "MiB/s")
 
 
-def backup_and_restore(folder: Path, mebibytes: int, owner: Daemon, restorer: Daemon) -> Figures:
+def backup_and_restore(folder: Path, mebibytes: int, owner: Daemon, restorer: Daemon,
+                       copies: int = 3) -> Figures:
     """Of random bytes, which stay in `folder` as "file"."""
     def through(daemon: Daemon, *arguments: str | Path) -> Figure:
         began = time.monotonic()
         done = json.loads(output_of([program("peerplane"), "--socket", daemon.socket, "--json",
                                      *arguments, "--key", make_key(folder / "owner.key")]))
-        if done.get("copies", 3) != 3:
-            raise RuntimeError(f"the backup has {done['copies']} of 3 copies")
+        if done.get("copies", copies) != copies:
+            raise RuntimeError(f"the backup has {done['copies']} of {copies} copies")
         return rate_since(began, mebibytes)
 
     source = folder / "file"
@@ -92,7 +93,7 @@ def backup_and_restore(folder: Path, mebibytes: int, owner: Daemon, restorer: Da
         for _ in range(mebibytes):
             file.write(os.urandom(1 << 20))
         os.fsync(file.fileno())
-    figures = {"backup": through(owner, "backup", source),
+    figures = {"backup": through(owner, "backup", source, "--copies", str(copies)),
                "restore": through(restorer, "restore", "file", "--output", folder / "back")}
     if not filecmp.cmp(source, folder / "back", shallow=False):
         raise RuntimeError("the restored file differs")

@@ -40,5 +40,5 @@ def large_values(port: int, seconds: float) -> Figures:
 def with_mtu(folder: Path, seconds: float, mtu: int) -> Figures:
     with joined_by_udp(folder, mtu) as daemons:
         figures = large_values(port_of(daemons[0]), seconds) | backup_and_restore(
-            folder, round(256 * min(seconds, 1)), daemons[0], daemons[1])
+            folder, round(256 * min(seconds, 1)), daemons[0], daemons[1], copies=2)
     return {f"{name}_{mtu}": figure for name, figure in figures.items()}

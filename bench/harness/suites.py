@@ -83,7 +83,7 @@ SUITES = {
          partial(extras.idle_mode, idle="poll"), partial(extras.idle_mode, idle="sleep"),
          extras.af_xdp], {}, False),
     "frames": Suite(
-        "Values of 64 KiB and a backup of 256 MiB, on three daemons with udp links", 3,
+        "Values of 64 KiB and a backup of 256 MiB in 2 copies, on three daemons with udp links", 3,
         [partial(frames.with_mtu, mtu=1280), partial(frames.with_mtu, mtu=9000)],
         {f"{name}_9000_vs_1280": Ratio(f"{name}_9000", f"{name}_1280", least=1)
          for name in ("set", "get", "backup", "restore")}, False),
