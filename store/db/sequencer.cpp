@@ -11,6 +11,14 @@ constexpr int max_restamps = 3;
 // A write's version is made later than its call's stamp, unless that is further ahead than this.
 constexpr std::uint64_t max_stamp_lead = 2 * HybridClock::tolerance;
 
+// Whether the write gives the record no life of its own, so that its version may go at any moment.
+bool may_vanish(const StoreRequest& request) {
+  const Operation operation = request.operation;
+  return operation == Operation::remove || operation == Operation::increment ||
+         operation == Operation::increment_real || needs_logic(operation) ||
+         (request.options & (option::keeps_ttl | option::expires_now)) != 0;
+}
+
 }  // namespace
 
 void Sequencer::execute(const Request& request, const ClientRequest& parsed, KeyHash hash,
@@ -62,20 +70,27 @@ Version Sequencer::next_version(std::uint64_t replaced, std::uint64_t stamp) {
 
 // Had an earlier hash node executed this write, its version would be later than the call's stamp.
 // If there is such a version, executing the write here might be the second time.
-bool Sequencer::may_be_done(const Waiting& waiting, const StoreRequest& request,
+bool Sequencer::may_be_done(const Waiting& waiting, const StoreRequest& request, Version found,
                             std::uint64_t foreign) const {
   if (!waiting.repeated) return false;
-  // That version may have expired since, and left no trace.
-  if (waiting.began <= territory_.grew_at() && request.operation != Operation::remove &&
-      !needs_logic(request.operation) && context_.now() >= waiting.began + request.life.ttl()) {
+  // That version may have expired since, and left no trace. Not if an older one is still here.
+  const Duration trace = may_vanish(request) ? trace_time() : request.life.ttl();
+  const bool has_older = found.clock != 0 && found.clock + HybridClock::tolerance < request.stamp;
+  if (waiting.began <= territory_.grew_at() && context_.now() >= waiting.began + trace &&
+      !has_older)
     return true;
-  }
   const std::uint64_t stamp = request.stamp;
   // A stamp from a clock that is out of step was ignored there, and proves nothing.
   constexpr Duration tolerance(HybridClock::tolerance);
   if (context_.clock.instant_of(stamp, context_.now()) > waiting.began + tolerance)
     return context_.clock.instant_of(foreign, context_.now()) >= waiting.began - tolerance;
   return foreign >= stamp;
+}
+
+// So that a new hash node can tell that the call has run, should it be sent again.
+void Sequencer::leave_trace(const StoreRequest& request, KeyState& state) const {
+  if (may_vanish(request) && context_.settings.has_links)
+    state.kept_until = std::max(state.kept_until, context_.now() + trace_time());
 }
 
 // No stamp that counts is further ahead than the result. A version from the future would otherwise
@@ -152,6 +167,7 @@ bool Sequencer::write_at_once(const Request& request, const ClientRequest& parse
       reply.mark_no_effect();
       return true;
     }
+    leave_trace(parsed.head, scratch_state_);
     copy = scratch_state_.as_copy(parsed.key);
   }
   if (cell != nullptr && copy.wire_size() > Replicator::max_batch_bytes) return false;
@@ -346,7 +362,7 @@ bool Sequencer::apply_all(Turn& turn, std::span<Waiting> batch) {
     // the origin knows, so it is told to redo.
     if (is_write && waiting.losses != turn.losses) continue;
     if (is_write) version = next_version(version.clock, request.head.stamp);
-    if ((is_write && may_be_done(waiting, request.head, foreign)) ||
+    if ((is_write && may_be_done(waiting, request.head, found, foreign)) ||
         now >= waiting.began + waiting.ticket.lifetime_s * 1s) {
       write_answer(waiting.reply, Outcome::timeout);
       continue;
@@ -366,6 +382,7 @@ bool Sequencer::apply_all(Turn& turn, std::span<Waiting> batch) {
         waiting.reply.mark_no_effect();
       }
     }
+    if (has_effect) leave_trace(request.head, turn.state);
     changed |= has_effect;
   }
   if (changed) {

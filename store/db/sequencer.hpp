@@ -71,8 +71,11 @@ class Sequencer {
   void refuse_without_quorum(const Request& request, const ClientRequest& parsed,
                              Reply& reply) const;
   Version next_version(std::uint64_t replaced, std::uint64_t stamp);
-  bool may_be_done(const Waiting& waiting, const StoreRequest& request,
+  bool may_be_done(const Waiting& waiting, const StoreRequest& request, Version found,
                    std::uint64_t foreign) const;
+  // A key has a new hash node well within this time.
+  Duration trace_time() const { return context_.endpoint.settings().routing_deadline; }
+  void leave_trace(const StoreRequest& request, KeyState& state) const;
   std::uint64_t latest_foreign_clock(KeyHash hash, Version found);
   bool serve_at_once(const Request& request, const ClientRequest& parsed, KeyHash hash,
                      Reply& reply);

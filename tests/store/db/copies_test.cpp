@@ -269,6 +269,28 @@ TEST_F(Copies, AnInsertThatOneNodeRefusedAndTheNextExecutedIsNotSaidToBeRefused)
   EXPECT_EQ(read(4, key), "new");
 }
 
+TEST_F(Copies, AnIncrementOfARecordThatThenExpiresIsNotRunAgainByTheNextHashNode) {
+  boot();
+  const std::string key = key_of(0);
+  write(key, "1", 100ms);
+  network.hooks().filter = [](NodeIndex from, NodeIndex to, MutableBytes payload) {
+    return from != 0 || to != 5 ||
+           load<MessageType>(&payload[sizeof(LinkHeader)]) != MessageType::answer;
+  };
+  Completion increment;
+  const std::int64_t one = 1;
+  network.act(5, [&](Node& node) {
+    node.worker(0, network.now())
+        .store()
+        .start({.operation = Operation::increment, .key = to_bytes(key), .value = bytes_of(one)},
+               increment, 0);
+  });
+  network.run_for(20ms);
+  network.act(0, [&](Node& node) { node.set_participation(store_service, false, network.now()); });
+  EXPECT_EQ(network.finish(increment).stored().outcome, Outcome::timeout);
+  EXPECT_EQ(read(4, key), not_found);
+}
+
 TEST_F(Copies, AnUpdateThatRanBeyondACutIsNotSaidToHaveFoundNothing) {
   boot();
   const std::string key = key_of(0);
