@@ -31,8 +31,8 @@ def run_suite(name: str, suite: Suite, count: int, seconds: float) -> dict[str, 
         print(f"{name}: round {number + 1} of {count}", file=sys.stderr)
         rounds.append({})
         for contender in suite.contenders:
-            # /tmp may be in memory, which would flatter a backup.
-            place = ROOT / "build" if name in ("backup", "frames") else None
+            # /tmp may be in memory, which would flatter whatever syncs.
+            place = ROOT / "build" if name in ("backup", "frames", "persist") else None
             with tempfile.TemporaryDirectory(prefix="peerplane-", dir=place) as folder:
                 rounds[-1].update(contender(Path(folder), seconds))
     # Within each round, so that a machine whose speed drifts affects both sides alike.

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from . import contenders as run
-from . import extras, frames, mesh
+from . import extras, frames, mesh, persist
 
 
 @dataclass(frozen=True)
@@ -82,6 +82,15 @@ SUITES = {
         [extras.large_values, extras.between_lcores, extras.by_hops,
          partial(extras.idle_mode, idle="poll"), partial(extras.idle_mode, idle="sleep"),
          extras.af_xdp], {}, False),
+    "persist": Suite(
+        "One daemon with one copy and a log, beside Redis with appendonly and the same appendfsync",
+        3, [partial(persist.set_ours, persist="off"),
+            *(partial(contender, persist=mode) for mode in persist.APPENDFSYNC
+              for contender in (persist.set_ours, persist.set_redis)),
+            persist.load_ours, persist.load_redis],
+        {"second_vs_redis": Ratio("second", "redis_second", least=1.5),
+         "always_vs_redis": Ratio("always", "redis_always", least=1),
+         "load_time_vs_redis": Ratio("load", "redis_load", most=1)}, False),
     "frames": Suite(
         "Values of 64 KiB and a backup of 256 MiB in 2 copies, on three daemons with udp links", 3,
         [partial(frames.with_mtu, mtu=1280), partial(frames.with_mtu, mtu=9000)],

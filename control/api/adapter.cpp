@@ -101,6 +101,10 @@ ServiceSpec spec_of(const api::Service& service, const NodeSettings& node) {
     spec.logic = fixed.around(spec.logic);
     spec.memory_per_worker = fixed.memory();
   }
+  if (service.persist > api::Persist::always) throw InputError("its persist has no such value");
+  if (service.persist != api::Persist::off && spec.memory_per_worker == 0)
+    throw InputError("it has no database to persist");
+  spec.persistence = static_cast<Persistence>(service.persist);
   return spec;
 }
 

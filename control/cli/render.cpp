@@ -23,7 +23,7 @@ std::string text_of(const json::value& value) {
 std::string text_of_counters(const json::object& counters) {
   std::string text;
   for (const auto& counter : counters) {
-    if (counter.value() == 0) continue;
+    if (counter.value() == 0 || counter.value() == false) continue;
     text += fmt::format("{}{} {}", text.empty() ? "" : ", ", std::string_view(counter.key()),
                         text_of(counter.value()));
   }

@@ -264,6 +264,13 @@ StoreConfig read_store(const Setting& section, std::size_t workers, const fs::pa
   if (const Setting nodes = section["min_nodes"]) {
     store.min_nodes = static_cast<unsigned>(nodes.integer(1, UINT16_MAX));
   }
+  if (const Setting persist = section["persist"]) {
+    const std::string mode = persist.string("second");
+    const auto* found = std::ranges::find(persistence_names, mode);
+    if (found == persistence_names.end())
+      persist.fail(R"(must be "off", "second" or "always", not {})", in_quotes(mode));
+    store.persist = static_cast<Persistence>(found - persistence_names.begin());
+  }
   if (const Setting time = section["coherence_time"]) {
     store.coherence_time = time.duration(1ms, 1min);
   }

@@ -13,6 +13,7 @@
 #include "dataplane/address/address_space.hpp"
 #include "dataplane/base/input_error.hpp"
 #include "dataplane/base/time.hpp"
+#include "store/log/persistence.hpp"
 
 namespace peerplane {
 
@@ -87,6 +88,7 @@ struct StoreConfig {
   std::optional<std::uint64_t> max_records;
   unsigned copies = 3;
   unsigned min_nodes = 1;
+  Persistence persist = Persistence::off;
   std::optional<Duration> coherence_time;
   Duration default_ttl = 1h;
   Duration max_ttl = 7 * 24h;

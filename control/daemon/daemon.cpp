@@ -16,11 +16,14 @@
 #include "control/daemon/admin_server.hpp"
 #include "control/daemon/dialler.hpp"
 #include "control/daemon/http_server.hpp"
+#include "control/daemon/log_folder.hpp"
+#include "control/daemon/log_threads.hpp"
 #include "control/daemon/membership.hpp"
 #include "control/daemon/resp_listener.hpp"
 #include "control/daemon/service_manager.hpp"
 #include "control/daemon/settings.hpp"
 #include "control/daemon/state_keeper.hpp"
+#include "control/daemon/state_lock.hpp"
 #include "control/daemon/state_log.hpp"
 #include "control/daemon/state_reports.hpp"
 #include "control/daemon/telemetry.hpp"
@@ -131,6 +134,30 @@ boost::asio::awaitable<void> signal_readiness(const RunningNode& node) {
   notify_service_manager("READY=1");
 }
 
+DiskSettings disk_settings(const Config& config, std::string_view boot_id) {
+  const std::filesystem::path folder = config.node.state_dir / "records";
+  if (std::error_code ignored;
+      config.store.persist == Persistence::off && exists(folder / "store", ignored)) {
+    spdlog::warn(
+        "store.persist is off, so the records in {} are not loaded; remove them, or keys "
+        "that are deleted meanwhile may return when it is on again",
+        (folder / "store").string());
+  }
+  return {
+      .open =
+          [folder](ServiceId service) {
+            return std::make_shared<LogFolder>(
+                folder / (service == store_service ? "store" : std::to_string(number_of(service))));
+          },
+      .boot = boot_id.empty() ? 0 : hash_bytes(to_bytes(boot_id), 0),
+      .wall_at = unix_time_of,
+      .wall_unconfirmed_for = wall_clock_unconfirmed_for,
+      .report =
+          [](bool is_error, const std::string& text) {
+            spdlog::log(is_error ? spdlog::level::err : spdlog::level::info, "{}", text);
+          }};
+}
+
 // Returns after SIGINT, SIGTERM or `leave`.
 void run_node(const Launch& launch, const OnStart& on_start) {
   const Config& config = launch.config;
@@ -143,6 +170,11 @@ void run_node(const Launch& launch, const OnStart& on_start) {
   // First, so that a second daemon on the same configuration fails before it touches a device.
   AdminServer admin(io, config.node.admin_socket);
 
+  const bool keeps_data = config.backup_capacity || settings.persistence != Persistence::off ||
+                          std::ranges::any_of(settings.services, [](const ServiceSpec& spec) {
+                            return spec.persistence != Persistence::off;
+                          });
+  const FileDescriptor lock = lock_state_dir(config.node.state_dir, keeps_data);
   if (settings.automatic) launch.address_file.prepare();
   std::unique_ptr<DiskThread> disk;
   if (config.backup_capacity) {
@@ -156,12 +188,14 @@ void run_node(const Launch& launch, const OnStart& on_start) {
   const Instant started_at = read_clock();
   settings.saved = state_file.read(started_at);
   SharedClock clock(settings.first_clock_reading(started_at), started_at);
+  settings.disk = disk_settings(config, state_file.boot_id());
+  RecordLogs logs(settings, clock, random_seed(), started_at);
   std::vector<std::unique_ptr<DaemonWorker>> workers;
   const std::uint64_t seed = random_seed();
   workers.reserve(settings.workers);
   for (unsigned index = 0; index < settings.workers; ++index) {
     dataplane.run_on(index, [&] {
-      workers.push_back(std::make_unique<DaemonWorker>(settings, dataplane, clock, index,
+      workers.push_back(std::make_unique<DaemonWorker>(settings, dataplane, clock, logs, index,
                                                        config.store.memory / settings.workers,
                                                        disk.get(), seed));
     });
@@ -174,8 +208,9 @@ void run_node(const Launch& launch, const OnStart& on_start) {
   Dialler dialler(io, config.links, dataplane, driver);
 
   Capture capture(io, dataplane, driver);
-  const RunningNode node{settings,   dataplane,           driver,     workers,           capture,
-                         disk.get(), config.store.memory, started_at, [&] { io.stop(); }};
+  const RunningNode node{
+      settings,   dataplane,           driver,     workers,           capture, logs,
+      disk.get(), config.store.memory, started_at, [&] { io.stop(); }};
   std::optional<HttpServer> http;
   if (config.node.metrics) http.emplace(io, *config.node.metrics, node);
   const Telemetry telemetry(io, node);
@@ -191,7 +226,8 @@ void run_node(const Launch& launch, const OnStart& on_start) {
     return run_admin_command(node, std::move(request), attachment);
   });
 
-  const LaunchedThreads launched(dataplane, workers, disk.get());
+  LogThreads log_threads(logs, dataplane);
+  auto launched = std::make_unique<LaunchedThreads>(dataplane, workers, disk.get());
   spdlog::info("node {} is running with {} link(s) and {} worker(s)",
                driver.mesh().has_address() ? settings.space.format(driver.mesh().settings().self)
                                            : "without an address",
@@ -206,6 +242,16 @@ void run_node(const Launch& launch, const OnStart& on_start) {
   }
   client->close();
   spdlog::info("stopping");
+  launched.reset();
+  log_threads.stop();
+  const auto flush = [&] {
+    bool is_all = true;
+    for (const auto& worker : workers) is_all &= worker->node().flush_logs();
+    return is_all;
+  };
+  if (!logs.finish(flush, read_clock()))
+    throw std::runtime_error("the last writes could not be put on disk");
+  if (const auto failure = failure_to_restore(node)) throw std::runtime_error(*failure);
 }
 
 }  // namespace

@@ -5,14 +5,14 @@
 namespace peerplane {
 
 DaemonWorker::DaemonWorker(const NodeSettings& settings, Dataplane& dataplane, SharedClock& clock,
-                           unsigned index, std::size_t store_memory, DiskThread* disk,
-                           std::uint64_t seed)
+                           RecordLogs& logs, unsigned index, std::size_t store_memory,
+                           DiskThread* disk, std::uint64_t seed)
     : dataplane_(dataplane),
       index_(index),
       disk_(index == 0 ? disk : nullptr),
       memory_(store_memory, /*huge=*/true),
       node_(settings, index, dataplane.workers()[index]->sink(),
-            dataplane.workers()[index]->drops(), clock, memory_.bytes(), seed, read_clock()),
+            dataplane.workers()[index]->drops(), clock, logs, memory_.bytes(), seed, read_clock()),
       resp_(node_.store(), index) {}
 
 bool DaemonWorker::send(const Errand& errand) {

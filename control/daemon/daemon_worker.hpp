@@ -18,7 +18,8 @@ class alignas(RTE_CACHE_LINE_SIZE) DaemonWorker final : public WorkerApplication
   using Errand = std::function<void(DaemonWorker&)>;
 
   DaemonWorker(const NodeSettings& settings, Dataplane& dataplane, SharedClock& clock,
-               unsigned index, std::size_t store_memory, DiskThread* disk, std::uint64_t seed);
+               RecordLogs& logs, unsigned index, std::size_t store_memory, DiskThread* disk,
+               std::uint64_t seed);
 
   // For the control thread. The errand runs on the worker; false if too many are waiting.
   [[nodiscard]] bool send(const Errand& errand);

@@ -1,8 +1,6 @@
 #include "control/daemon/disk_thread.hpp"
 
-#include <fcntl.h>
 #include <spdlog/spdlog.h>
-#include <sys/file.h>
 
 #include <csignal>
 
@@ -10,14 +8,6 @@ namespace peerplane {
 
 DiskThread::DiskThread(const std::filesystem::path& state_dir, std::uint64_t capacity) {
   std::signal(SIGXFSZ, SIG_IGN);  // A limit on file sizes is then as a full disk.
-  std::error_code reported_by_open;
-  std::filesystem::create_directories(state_dir, reported_by_open);
-  lock_ = FileDescriptor(open(state_dir.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
-  if (!lock_) throw_errno(fmt::format("cannot use node.state_dir {}", state_dir.string()));
-  if (flock(lock_.get(), LOCK_EX | LOCK_NB) != 0) {
-    throw std::runtime_error(fmt::format("another daemon uses {}; give each its own node.state_dir",
-                                         state_dir.string()));
-  }
   const std::filesystem::path file = state_dir / "backup.sqlite";
   try {
     catalog_.emplace(file, capacity, static_cast<backup::MachineId>(random_seed() | 1));

@@ -14,7 +14,7 @@ namespace peerplane {
 
 class DiskThread final : public backup::Disk {
  public:
-  // Throws if the catalog cannot be opened, or another daemon has it.
+  // Throws if the catalog cannot be opened.
   DiskThread(const std::filesystem::path& state_dir, std::uint64_t capacity);
   virtual ~DiskThread() = default;
 
@@ -39,7 +39,6 @@ class DiskThread final : public backup::Disk {
 
   void run(std::span<Entry> batch);
 
-  FileDescriptor lock_;
   std::optional<backup::Catalog> catalog_;
   Instant quiet_until_;
   std::uint64_t damage_logged_ = 0;

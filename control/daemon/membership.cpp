@@ -70,6 +70,12 @@ Departure departure_from_memory(const RunningNode& node) {
   return departure;
 }
 
+asio::awaitable<void> send_to_all(const RunningNode& node, const DaemonWorker::Errand& errand) {
+  for (const auto& worker : node.workers) {
+    while (!worker->send(errand)) co_await pause_for(10ms);
+  }
+}
+
 asio::awaitable<void> set_leaving(const Departure& departure, bool leaving) {
   const DaemonWorker::Errand errand = [services = departure.services,
                                        leaving](DaemonWorker& worker) {
@@ -77,8 +83,18 @@ asio::awaitable<void> set_leaving(const Departure& departure, bool leaving) {
       if (Database* database = worker.node().database(service)) database->set_leaving(leaving);
     }
   };
-  for (const auto& worker : departure.node.workers) {
-    while (!worker->send(errand)) co_await pause_for(10ms);
+  co_await send_to_all(departure.node, errand);
+}
+
+// What is not in memory cannot be handed over.
+void require_all_loaded(const Departure& departure) {
+  const RunningNode& node = departure.node;
+  for (const ServiceId service : departure.services) {
+    if (node.any_worker(service, Restoration::loading) ||
+        node.any_worker(service, Restoration::withheld) ||
+        std::ranges::count(node.driver.mesh().settings().restoring, service) > 0) {
+      throw std::runtime_error("this node has records on disk that it has not loaded yet");
+    }
   }
 }
 
@@ -129,11 +145,13 @@ asio::awaitable<void> leave_service(const RunningNode& node, ServiceId service) 
   Departure departure{node};
   departure.services.push_back(service);
   if (service == backup_service) co_return co_await leave_ring(node);
+  require_all_loaded(departure);
   co_await depart(departure);
 }
 
 asio::awaitable<void> leave_all(const RunningNode& node) {
   Departure departure = departure_from_memory(node);
+  require_all_loaded(departure);
   co_await leave_ring(node);
   co_await depart(departure);
 }
@@ -141,11 +159,19 @@ asio::awaitable<void> leave_all(const RunningNode& node) {
 asio::awaitable<void> leave_and_stop(const RunningNode& node) {
   Departure departure = departure_from_memory(node);
   node.driver.expect_return();
+  const DaemonWorker::Errand prepare = [](DaemonWorker& worker) {
+    worker.node().prepare_to_stop();
+  };
+  co_await send_to_all(node, prepare);
   try {
     if (node.disk != nullptr) node.driver.set_participation(backup_service, false);
     co_await depart(departure);
   } catch (const std::runtime_error& error) {
-    spdlog::warn("stopping all the same, though {}", error.what());
+    const bool are_on_disk = std::ranges::all_of(departure.services, [&](ServiceId service) {
+      return std::ranges::count(node.logs.all(), service, &RecordLogs::Entry::service) > 0;
+    });
+    are_on_disk ? spdlog::info("{}; they stay on its disk", error.what())
+                : spdlog::warn("stopping all the same, though {}", error.what());
   }
   node.stop();
 }

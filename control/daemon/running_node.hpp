@@ -14,11 +14,20 @@ struct RunningNode {
   MeshDriver& driver;
   std::span<const std::unique_ptr<DaemonWorker>> workers;
   Capture& capture;
+  const RecordLogs& logs;
   const DiskThread* disk = nullptr;  // Null unless it offers disk.
   std::uint64_t store_memory = 0;
   Instant started_at;
   std::function<void()> stop;
   mutable bool is_departing = false;
+
+  bool any_worker(ServiceId service, Restoration state) const {
+    return std::ranges::any_of(workers, [&](const auto& worker) {
+      const StoreCounters* counters = std::as_const(*worker).node().counters(service);
+      return counters != nullptr &&
+             counters->restoration.get() == static_cast<std::uint64_t>(state);
+    });
+  }
 
   // Those that it can join and leave, by name.
   std::vector<std::pair<std::string, ServiceId>> services() const {

@@ -22,6 +22,7 @@ inline NodeSettings node_settings(const Config& config) {
       .calls = {.call_deadline = config.network.call_deadline, .preallocate = true},
       .backup = backup::BackupSettings(),
       .stores = config.store.participate,
+      .persistence = config.store.persist,
       .min_nodes = config.store.min_nodes,
       .max_records = config.store.max_records.value_or(SIZE_MAX),
       .ttl = {std::chrono::ceil<Ttl>(config.store.default_ttl),

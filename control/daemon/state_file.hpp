@@ -16,6 +16,9 @@ class StateFile {
   // `now` is when the state was taken. Throws std::system_error.
   void write(const SavedState& state, Instant now) const;
 
+  // Empty if the kernel does not tell.
+  const std::string& boot_id() const { return boot_id_; }
+
  private:
   static constexpr int format = 1;
   static constexpr std::size_t max_size = 16 << 20;

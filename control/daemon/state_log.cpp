@@ -17,6 +17,7 @@ class StateLog {
     follow_quorum();
     follow_partitions();
     follow_backup_identity();
+    if (failure_to_restore(node_)) node_.stop();
   }
 
  private:
@@ -88,6 +89,19 @@ class StateLog {
 };
 
 }  // namespace
+
+std::optional<std::string> failure_to_restore(const RunningNode& node) {
+  for (const RecordLogs::Entry& entry : node.logs.all()) {
+    if (!node.any_worker(entry.service, Restoration::no_room)) continue;
+    return fmt::format(
+        "the records in {} do not fit in {}; raise that, or move the folder away to start without "
+        "them. None has been removed",
+        entry.files->place(),
+        entry.service == store_service ? "store.memory or store.max_records"
+                                       : "their service's memory");
+  }
+  return std::nullopt;
+}
 
 boost::asio::awaitable<void> log_state_changes(const RunningNode& node) {
   StateLog log(node);

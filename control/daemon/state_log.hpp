@@ -10,4 +10,7 @@ namespace peerplane {
 // Runs on the control thread until the daemon stops.
 boost::asio::awaitable<void> log_state_changes(const RunningNode& node);
 
+// Why the daemon cannot go on, if its records are the cause. The above then stops it.
+std::optional<std::string> failure_to_restore(const RunningNode& node);
+
 }  // namespace peerplane

@@ -93,6 +93,28 @@ json::object store(const RunningNode& node) {
   return totals;
 }
 
+// Of all databases together.
+json::object disk(const RunningNode& node) {
+  bool is_loading = false;
+  bool withholds = false;
+  bool has_failed = false;
+  json::object totals{
+      {"bytes", 0U}, {"syncs", 0U}, {"waits", 0U}, {"failures", 0U}, {"damaged", 0U}};
+  for (const auto& [service, files, log] : node.logs.all()) {
+    add(totals, "bytes", log.counters().bytes.get());
+    add(totals, "syncs", log.counters().syncs.get());
+    add(totals, "failures", log.counters().failures.get());
+    add(totals, "damaged", log.counters().damaged.get());
+    for (const auto& worker : node.workers)
+      add(totals, "waits", std::as_const(*worker).node().counters(service)->disk_waits.get());
+    is_loading |= node.any_worker(service, Restoration::loading);
+    withholds |= node.any_worker(service, Restoration::withheld);
+    has_failed |= log.channel().has_failed;
+  }
+  totals.insert({{"loading", is_loading}, {"withheld", withholds}, {"failed", has_failed}});
+  return totals;
+}
+
 json::array missing(const RunningNode& node) {
   json::array list;
   for (const MissingGNode& each : node.driver.mesh().routes().missing()) {
@@ -175,6 +197,8 @@ json::object report_status(const RunningNode& node) {
       {"handshakes", node.driver.gate().handshakes_completed()},
       {"links", links(node, now)},
       {"store", std::move(store_totals)},
+      {"persist", persistence_names.at(static_cast<std::size_t>(node.settings.persistence))},
+      {"disk", disk(node)},
       {"backup", report_backup(node)},
       {"calls", calls(node)},
       {"frames", frames(node)},

@@ -19,7 +19,7 @@ ClockSync::ClockSync(const MeshSettings& settings, SharedClock& clock, Instant n
 
 // A group is named by the reading with which it began, so of two equal ones the later wins.
 void ClockSync::found_group(Instant now) {
-  group_ = clock_.at(now);
+  clock_.set_group(group_ = clock_.at(now));
   weight_ = 0;
   size_when_weighed_ = 0;
 }
@@ -54,7 +54,9 @@ std::optional<Duration> ClockSync::hear(const ClockReport& theirs, Instant now) 
     state_ = State::running;
     group_ = theirs.group;
     weight_ = theirs.weight;
+    clock_.set_group(0);
     clock_.set(theirs.reading, now);
+    clock_.set_group(group_);
     return lead;
   }
   return std::nullopt;

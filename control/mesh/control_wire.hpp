@@ -135,6 +135,8 @@ struct Census {
   static constexpr std::uint8_t owes_repair = 4;
   // A member has been told that all missing nodes are gone for good.
   static constexpr std::uint8_t forgets_missing = 8;
+  // A member is loading records from its disk.
+  static constexpr std::uint8_t loads_records = 16;
 
   std::uint16_t storing = 0;            // Members that take part in the store, up to 65,535.
   Revision revision = Revision::first;  // The lowest of any member.

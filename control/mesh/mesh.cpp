@@ -31,6 +31,7 @@ void Mesh::start(std::uint64_t seed, Instant now) {
   routes_.emplace(settings_, static_cast<std::uint32_t>(identity),
                   static_cast<Generation>(random_.next()), now);
   monitor_.emplace(settings_);
+  has_heard_records_ = false;
   channels_.clear();
   earlier_parts_.clear();
   started_at_ = next_announcement_ = now;
@@ -98,6 +99,7 @@ KnownPart Mesh::known_part(Address newcomer) {
 }
 
 void Mesh::set_participation(ServiceId service, bool takes_part, Instant now) {
+  std::erase(settings_.restoring, service);
   if ((std::ranges::count(settings_.services, service) > 0) == takes_part) return;
   if (takes_part) {
     settings_.services.push_back(service);
@@ -175,7 +177,12 @@ Instant Mesh::poll(Instant now) {
 Instant Mesh::poll_monitor(Instant now) {
   const NetworkState before = monitor_->state();
   monitor_->note_silence(neighbours_->is_any_overdue());
-  const Instant due = monitor_->poll(*routes_, serving_, now);
+  Instant due = monitor_->poll(*routes_, serving_, now);
+  if (!settings_.restoring.empty() && monitor_->may_end_restoring(now) && has_heard_records_) {
+    for (const ServiceId service : std::vector(settings_.restoring))
+      set_participation(service, true, now);
+    due = now;
+  }
   if (monitor_->state() != before) ++own_version_;
   // To the others, that is leaving or joining every service.
   if (monitor_->state().has_twin != before.has_twin) renew_generation(now);

@@ -36,7 +36,10 @@ class Mesh final : private NeighbourTable::Listener {
   void set_participation(ServiceId service, bool takes_part, Instant now);
   void note(const MeshNote& note, Instant now);
   // The driver says this at least once in each hello.
-  void note_records(RecordsState records) { monitor_->note_records(records); }
+  void note_records(RecordsState records) {
+    monitor_->note_records(records);
+    has_heard_records_ = true;
+  }
   void expect_return() { monitor_->expect_return(); }
   void forget_missing(Instant now) { monitor_->forget_missing(now); }
   Instant poll(Instant now);
@@ -49,9 +52,10 @@ class Mesh final : private NeighbourTable::Listener {
 
   // Serving, with no change of the map under way or recent.
   bool settled(Instant now) const;
-  // It has an address of its own, and reaches as many nodes as it needs.
+  // It has an address of its own, has loaded its records, and reaches as many nodes as it needs.
   bool can_serve() const {
-    return !monitor_->state().has_twin && monitor_->state().quorum == Quorum::met;
+    return !monitor_->state().has_twin && monitor_->state().quorum == Quorum::met &&
+           settings_.restoring.empty();
   }
   // The neighbours have acknowledged all that this node has to tell them.
   bool has_told_all() const;
@@ -114,6 +118,7 @@ class Mesh final : private NeighbourTable::Listener {
   unsigned announcements_ = 0;
   std::uint64_t own_version_ = 0;
   bool serving_ = false;
+  bool has_heard_records_ = false;
 };
 
 }  // namespace peerplane

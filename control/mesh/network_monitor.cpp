@@ -12,6 +12,7 @@ void NetworkMonitor::note_twin(Instant now) {
 Instant NetworkMonitor::poll(RouteTable& routes, bool is_serving, Instant now) {
   Instant due = follow_address(routes, now);
   routes.set_own_census(own_census(routes, is_serving, now), now);
+  state_.is_restoring = !settings_.restoring.empty();
   if (!is_serving) return due;
 
   // Counting goes through the whole table, so it is not done at every change.
@@ -24,6 +25,10 @@ Instant NetworkMonitor::poll(RouteTable& routes, bool is_serving, Instant now) {
     state_.revision = network_.revision;
   }
   follow_partitions(now);
+  loaded_at_ = records_.is_loading ? never : std::min(loaded_at_, now);
+  // The news of who takes part comes a moment after that of the end of the loading.
+  if (network_.has(Census::loads_records)) restoring_until_ = now + settings_.hold;
+  state_.is_restoring = !settings_.restoring.empty() || now < restoring_until_;
   due = std::min(due, follow_quorum(now));
   routes.set_own_census(own_census(routes, is_serving, now), now);
   return counted_version_ != routes.census_version() ? std::min(due, std::max(count_at_, now))
@@ -70,22 +75,33 @@ Instant NetworkMonitor::follow_quorum(Instant now) {
   return now < lost_at ? lost_at : never;
 }
 
+// One node with a disk that hangs is not to keep the others from serving.
+bool NetworkMonitor::may_end_restoring(Instant now) const {
+  return now >= loaded_at_ && !records_.is_loading &&
+         (!network_.has(Census::loads_records) || now - loaded_at_ > 6 * settings_.patience());
+}
+
 bool NetworkMonitor::stores_anything() const {
-  return is_expected_back_ || std::ranges::any_of(settings_.services, may_have_records);
+  return is_expected_back_ || !settings_.restoring.empty() ||
+         std::ranges::any_of(settings_.services, may_have_records);
 }
 
 // Until a node serves, the g-nodes that it remembers may only be slow to appear.
 Census NetworkMonitor::own_census(const RouteTable& routes, bool is_serving, Instant now) const {
   const auto marked = [](bool condition, std::uint8_t mark) { return condition ? mark : 0; };
   const bool stores = std::ranges::count(settings_.services, store_service) > 0;
-  const bool misses_nodes =
-      state_.has_twin || (is_serving && (suspects_cut_ || !routes.missing().empty()));
+  // Records on a disk are as those of a missing node, until they are served.
+  const bool hides_records = records_.is_loading || records_.withholds ||
+                             (records_.has_any && !settings_.restoring.empty());
+  const bool misses_nodes = state_.has_twin || hides_records ||
+                            (is_serving && (suspects_cut_ || !routes.missing().empty()));
   return {.storing = static_cast<std::uint16_t>(stores && !state_.has_twin ? 1 : 0),
           .revision = settings_.revision,
           .marks = static_cast<std::uint8_t>(
               marked(stores_anything(), Census::has_records) |
               marked(misses_nodes, Census::misses_nodes) |
               marked(owes_repair_ && records_.has_any, Census::owes_repair) |
+              marked(records_.is_loading, Census::loads_records) |
               marked(now < asks_to_forget_until_, Census::forgets_missing))};
 }
 

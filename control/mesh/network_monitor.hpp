@@ -16,6 +16,8 @@ namespace peerplane {
 struct RecordsState {
   bool has_any = false;
   bool are_in_place = true;
+  bool is_loading = false;
+  bool withholds = false;  // Records that are on its disk.
 };
 
 class NetworkMonitor {
@@ -46,6 +48,8 @@ class NetworkMonitor {
 
   NetworkState state() const { return state_; }
   AddressState address_state() const { return address_; }
+  // For a node that serves: whether it may now join the services whose records it has loaded.
+  bool may_end_restoring(Instant now) const;
   std::uint32_t storing_nodes() const { return network_.storing; }
 
  private:
@@ -71,6 +75,8 @@ class NetworkMonitor {
   Instant none_missing_since_;
   Instant whole_since_;
   Instant too_few_since_ = never;
+  Instant loaded_at_ = never;
+  Instant restoring_until_;
 };
 
 }  // namespace peerplane

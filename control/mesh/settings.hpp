@@ -41,6 +41,9 @@ struct MeshSettings {
   LinkId links = 0;
   std::vector<LinkOptions> link_options;  // By link. Any further ones have the defaults.
   std::vector<ServiceId> services;        // Those in which this node participates.
+  // It joins these once no node that it reaches is loading records. After a power cut, the first to
+  // have loaded would otherwise answer "not found" for the records of all the others.
+  std::vector<ServiceId> restoring;
 
   unsigned min_nodes = 1;
   std::vector<KnownGNode> known_gnodes;  // As seen from `self`.

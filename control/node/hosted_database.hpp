@@ -3,7 +3,7 @@
 
 #include <memory>
 
-#include "control/node/node_settings.hpp"
+#include "control/node/record_logs.hpp"
 #include "store/db/database.hpp"
 
 namespace peerplane {
@@ -14,9 +14,13 @@ struct WorkerParts {
   Endpoint& endpoint;
   HybridClock& clock;
   std::uint64_t seed;  // The node's.
+  RecordLogs* logs = nullptr;
 
-  DatabaseSettings database_settings() const {
-    return settings.database_of(endpoint.settings().worker, seed);
+  DatabaseSettings database_settings(ServiceId service) const {
+    DatabaseSettings made = settings.database_of(endpoint.settings().worker, seed);
+    made.log = logs != nullptr ? logs->channel(service) : nullptr;
+    made.shard.has_reserve = made.log != nullptr;
+    return made;
   }
 };
 
@@ -26,7 +30,7 @@ class HostedDatabase {
   HostedDatabase(const WorkerParts& parts, MutableBytes memory, Instant now)
       : id_(store_service),
         database_(parts.endpoint, parts.clock, parts.settings.keys(id_), memory,
-                  parts.database_settings(), now) {}
+                  parts.database_settings(id_), now) {}
 
   HostedDatabase(const WorkerParts& parts, const ServiceSpec& spec, Instant now)
       : id_(spec.id),
@@ -46,7 +50,7 @@ class HostedDatabase {
   };
 
   static DatabaseSettings settings_for(const WorkerParts& parts, const ServiceSpec& spec) {
-    DatabaseSettings settings = parts.database_settings();
+    DatabaseSettings settings = parts.database_settings(spec.id);
     settings.logic = spec.logic;
     settings.copies = spec.copies.value_or(settings.copies);
     settings.max_ttl = spec.max_ttl.value_or(settings.max_ttl);

@@ -10,11 +10,16 @@ Node::Node(NodeSettings settings, MeshHost& host, MutableBytes memory, std::uint
       host_(host),
       settings_(std::move(settings)),
       clock_(settings_.first_clock_reading(now), now),
+      logs_(settings_, clock_, seed, now),
       mesh_(settings_.mesh(), host, drops_, clock_, seed, now) {
   const std::size_t share = memory.size() / worker_count_ / 64 * 64;
+  for (RecordLogs::Entry& entry : logs_.all()) {
+    entry.log.channel().wake_disk = [this] { logs_due_ = {}; };
+    entry.log.channel().wake_worker = [this](unsigned) { workers_due_ = {}; };
+  }
   MessageSink& sink = *this;
   for (unsigned index = 0; index < worker_count_; ++index) {
-    workers_.push_back(std::make_unique<NodeWorker>(settings_, index, sink, drops_, clock_,
+    workers_.push_back(std::make_unique<NodeWorker>(settings_, index, sink, drops_, clock_, logs_,
                                                     memory.subspan(index * share, share),
                                                     mix_bits(seed), now));
   }
@@ -85,9 +90,30 @@ Instant Node::poll(Instant now) {
     if (mesh_.serving() && shown_version_ != mesh_.snapshot_version()) workers_due_ = now;
   }
   if (now >= workers_due_) workers_due_ = poll_workers(now);
-  if (notes_.empty()) return std::min(mesh_due, workers_due_);
+  if (now >= logs_due_) poll_logs(now);
+  if (notes_.empty()) return std::max(now, std::min({mesh_due, workers_due_, logs_due_}));
   for (const MeshNote& note : std::exchange(notes_, {})) mesh_.note(note, now);
   return now;
+}
+
+void Node::poll_logs(Instant now) {
+  logs_due_ = never;
+  for (RecordLogs::Entry& entry : logs_.all()) logs_due_ = std::min(logs_due_, entry.log.turn(now));
+}
+
+void Node::expect_return() {
+  mesh_.expect_return();
+  for (const auto& each : workers_) each->prepare_to_stop();
+}
+
+bool Node::finish_logs(Instant now) {
+  return logs_.finish(
+      [&] {
+        bool is_all = true;
+        for (const auto& each : workers_) is_all &= each->flush_logs();
+        return is_all;
+      },
+      now);
 }
 
 void Node::set_participation(ServiceId service, bool takes_part, Instant now) {

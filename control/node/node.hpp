@@ -30,7 +30,10 @@ class Node final : private MessageSink {
   Instant poll(Instant now);
 
   void set_participation(ServiceId service, bool takes_part, Instant now);
-  void expect_return() { mesh_.expect_return(); }
+  // It is about to stop, but not for good.
+  void expect_return();
+  // Puts all on disk, as the last step of that. False if the disk fails.
+  bool finish_logs(Instant now);
   void forget_missing(Instant now) { mesh_.forget_missing(now); }
   // As `peerplane status` has it.
   bool ready(Instant now) const;
@@ -49,6 +52,7 @@ class Node final : private MessageSink {
     return SavedState::of(mesh_, settings_.wall_clock(now), now);
   }
   const Mesh& mesh() const { return mesh_; }
+  const RecordLogs& logs() const { return logs_; }
   const DropCounters& drops() const { return drops_; }
 
  private:
@@ -56,6 +60,7 @@ class Node final : private MessageSink {
   void to_worker(unsigned worker, const Draft& draft) override;
   void to_mesh(const MeshNote& note) override { notes_.push_back(note); }
   void act_on(const Verdict& verdict, const std::byte* bytes, Instant now);
+  void poll_logs(Instant now);
   Instant poll_workers(Instant now);
   RecordsState records() const;
 
@@ -65,6 +70,7 @@ class Node final : private MessageSink {
   NodeSettings settings_;
   DropCounters drops_;
   SharedClock clock_;
+  RecordLogs logs_;
   Mesh mesh_;
   std::uint64_t map_version_ = 0;
   std::vector<std::unique_ptr<NodeWorker>> workers_;
@@ -73,6 +79,7 @@ class Node final : private MessageSink {
   std::uint64_t shown_version_ = UINT64_MAX;  // Of the map with which workers were last polled.
   Instant next_pulse_;
   Instant workers_due_ = never;
+  Instant logs_due_ = never;
 };
 
 }  // namespace peerplane

@@ -10,6 +10,7 @@
 #include "store/backup/context.hpp"
 #include "store/db/settings.hpp"
 #include "store/db/ttl_client.hpp"
+#include "store/log/record_log.hpp"
 
 namespace peerplane {
 
@@ -22,6 +23,20 @@ struct ServiceSpec {
   std::optional<unsigned> copies;     // Unset: as many as the store.
   std::optional<Ttl> max_ttl;         // Unset: that of the store.
   bool participate = true;
+  Persistence persistence = Persistence::off;
+};
+
+// For the databases that have a log.
+struct DiskSettings {
+  std::function<std::shared_ptr<LogFiles>(ServiceId)> open;  // Unset: none has.
+  std::uint64_t boot = 0;                                    // As in Clocks.
+  // If the node's wall clock is not read for the very instant that it is given.
+  WallClock wall_at;
+  std::function<std::optional<Duration>()> wall_unconfirmed_for;  // As in Clocks.
+  // Tests change these two, so that small logs are compacted too.
+  std::size_t least_log_size = LogSettings().least_size;
+  double laps_per_memory = LogSettings().laps_per_memory;
+  decltype(LogSettings::report) report;
 };
 
 struct NodeSettings {
@@ -43,6 +58,8 @@ struct NodeSettings {
   std::vector<ServiceId> other_services;         // The owner adds these to each worker's endpoint.
   std::optional<backup::BackupSettings> backup;  // Unset: the node cannot even be a client.
   bool stores = true;
+  Persistence persistence = Persistence::off;
+  DiskSettings disk;
   unsigned min_nodes = 1;
   std::size_t max_records = SIZE_MAX;  // Of all workers together.
   TtlLimits ttl;
@@ -66,10 +83,14 @@ struct NodeSettings {
 
   MeshSettings mesh() const {
     std::vector<ServiceId> joined = other_services;
-    if (stores) joined.push_back(store_service);
+    std::vector<ServiceId> restoring;
+    const auto join = [&](ServiceId service, Persistence its_persistence) {
+      (its_persistence != Persistence::off && disk.open ? restoring : joined).push_back(service);
+    };
+    if (stores) join(store_service, persistence);
     if (is_ring_member()) joined.push_back(backup_service);
     for (const ServiceSpec& spec : services) {
-      if (spec.participate) joined.push_back(spec.id);
+      if (spec.participate) join(spec.id, spec.persistence);
     }
     const bool has_not_moved = saved && (automatic ? tenure && tenure->address == saved->address
                                                    : address == saved->address);
@@ -81,6 +102,7 @@ struct NodeSettings {
             .links = links,
             .link_options = link_options,
             .services = joined,
+            .restoring = restoring,
             .min_nodes = min_nodes,
             .known_gnodes = has_not_moved ? saved->gnodes : std::vector<KnownGNode>(),
             .hello = hello,

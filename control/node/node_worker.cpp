@@ -5,14 +5,14 @@
 namespace peerplane {
 
 NodeWorker::NodeWorker(const NodeSettings& settings, unsigned index, MessageSink& sink,
-                       DropCounters& drops, SharedClock& clock, MutableBytes memory,
-                       std::uint64_t seed, Instant now)
+                       DropCounters& drops, SharedClock& clock, RecordLogs& logs,
+                       MutableBytes memory, std::uint64_t seed, Instant now)
     : settings_(settings),
       endpoint_(settings.calls_of(index), sink, drops, static_cast<std::uint32_t>(seed >> 32)),
       clock_(clock),
       store_client_(client(store_service)),
       coordinator_({settings, endpoint_, clock_, seed}) {
-  const WorkerParts parts{settings, endpoint_, clock_, seed};
+  const WorkerParts parts{settings, endpoint_, clock_, seed, &logs};
   if (!memory.empty()) databases_.emplace_back(parts, memory, now);
   for (const ServiceSpec& spec : settings.services) {
     if (spec.memory_per_worker > 0) {
@@ -51,7 +51,21 @@ void NodeWorker::describe_records(RecordsState& records) const {
     const StoreCounters& counters = hosted.database().counters();
     records.has_any |= counters.records.get() + counters.tombstones.get() > 0;
     records.are_in_place &= counters.ready.get() != 0;
+    const auto restoration = static_cast<Restoration>(counters.restoration.get());
+    records.is_loading |=
+        restoration == Restoration::loading || restoration == Restoration::no_room;
+    records.withholds |= restoration == Restoration::withheld;
   }
+}
+
+void NodeWorker::prepare_to_stop() {
+  for (HostedDatabase& hosted : databases_) hosted.database().prepare_to_stop();
+}
+
+bool NodeWorker::flush_logs() {
+  bool is_all = true;
+  for (HostedDatabase& hosted : databases_) is_all &= hosted.database().flush_log();
+  return is_all;
 }
 
 bool NodeWorker::ready() const {

@@ -17,7 +17,8 @@ class NodeWorker {
   // `settings` outlives this. `memory` is for the store; without any, the node can never store.
   // `seed` is the same for all the node's workers, and must differ from that of its previous run.
   NodeWorker(const NodeSettings& settings, unsigned index, MessageSink& sink, DropCounters& drops,
-             SharedClock& clock, MutableBytes memory, std::uint64_t seed, Instant now);
+             SharedClock& clock, RecordLogs& logs, MutableBytes memory, std::uint64_t seed,
+             Instant now);
 
   ~NodeWorker();
 
@@ -41,6 +42,10 @@ class NodeWorker {
   bool ready() const;
   // Adds what this worker has.
   void describe_records(RecordsState& records) const;
+
+  // See Database.
+  void prepare_to_stop();
+  bool flush_logs();
 
  private:
   const NodeSettings& settings_;

@@ -22,6 +22,10 @@ enum class Mutation : std::uint8_t {
   no_spilling,           // A write is refused as soon as its hash node is full.
   batch_answers_unread,  // A batch of writes is acknowledged whatever its holders answer.
   batch_not_awaited,     // A batch of writes is acknowledged as soon as it is sent.
+  own_sync_not_awaited,  // With `always`, a hash node answers before its own disk has the write.
+  holder_sync_not_awaited,
+  downtime_not_counted,
+  half_a_lap,  // A segment is removed before all of its records have been copied.
   min_nodes_ignored,
   min_nodes_off_by_one,
 };

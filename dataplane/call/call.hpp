@@ -69,6 +69,9 @@ class CallObserver {
   // Comes exactly once for each call, and before contact_peer returns if the outcome is known at
   // once. `result.body` is valid until this returns or starts another call.
   virtual void on_result(std::uint64_t tag, const CallResult& result) = 0;
+  // May come before that, from within contact_peer: the call has been executed, so a later one
+  // cannot overtake it, but its answer waits for the disk.
+  virtual void on_executed(std::uint64_t /*tag*/) {}
 
  protected:
   ~CallObserver() = default;

@@ -66,6 +66,7 @@ bool Caller::try_at_once(OpenCall& call) {
   if (service == nullptr) return false;
 
   Request request{call.request, map.self(), (call.flags & flag::read_only) != 0};
+  request.local_id = call.id;
   service->prepare({&request, 1});
   run_request(*service, request, outbox_.now(), local_reply_);
   if (local_reply_.type() == MessageType::answer) {
@@ -74,10 +75,20 @@ bool Caller::try_at_once(OpenCall& call) {
     on_refusal(call, map.self(), local_reply_.body());
   } else if (local_reply_.type() == MessageType::redo) {
     redo(call);
+  } else if (local_reply_.is_held()) {
+    call.exclude_at = call.retransmit_at = never;
+    schedule(call, never);
+    call.observer->on_executed(call.tag);
   } else {
     return false;
   }
   return true;
+}
+
+void Caller::release(MessageId id, Bytes answer) {
+  OpenCall& call = *slots_[id.slot];
+  if (call.observer != nullptr && call.id.sequence == id.sequence)
+    finish(call, {CallStatus::answered, outbox_.map().self(), answer});
 }
 
 std::optional<GNode> Caller::nearest(const OpenCall& call) const {
@@ -161,7 +172,10 @@ void Caller::transmit_to(OpenCall& call, std::optional<GNode> aim) {
   if (!aim) {
     if (call.undetermined && !call.internal) return finish(call, {CallStatus::timeout});
     if (call.refusal) return finish(call, {CallStatus::refused, {}, to_bytes(*call.refusal)});
-    return finish(call, {CallStatus::no_participants});
+    if (call.internal || !outbox_.map().state().is_restoring)
+      return finish(call, {CallStatus::no_participants});
+    call.retransmit_at = now + startup_retry;
+    return schedule(call, call.retransmit_at);
   }
   if (aim != call.aim) {
     call.aim = aim;

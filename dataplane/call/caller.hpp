@@ -49,6 +49,8 @@ class Caller {
   // As timeouts, so that they are not sent again.
   void end_sent_calls();
 
+  // The answer to a call of this worker that its own service has held.
+  void release(MessageId id, Bytes answer);
   void receive(const Message& message);
   void poll();
   Instant due() const { return wakeups_.earliest(); }

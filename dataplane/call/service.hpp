@@ -25,6 +25,7 @@ struct Request {
   // Copy it to reply later. Null for a call of this very worker: deferring that only has it come
   // again with a ticket.
   const MessageHeader* ticket = nullptr;
+  MessageId local_id;      // Without a ticket: for Reply::hold().
   std::uint64_t note = 0;  // Carried from prepare() to execute().
 
   void read_from(const MessageHeader& header, Bytes bytes, Duration waited = {}) {
@@ -71,6 +72,14 @@ class Reply {
     answer(0);
     type_ = MessageType::progress;
   }
+
+  // For a request without a ticket. It has been executed, and the service will give its answer to
+  // Caller::release.
+  void hold() {
+    answer(0);
+    type_ = MessageType::request_receipt;
+  }
+  bool is_held() const { return type_ == MessageType::request_receipt; }
 
   // Of an answer to a write. See Responder::forget_answers_without_effect.
   void mark_no_effect() { had_no_effect_ = true; }

@@ -27,6 +27,8 @@ struct NetworkState {
   // writes that no node here knows of.
   bool may_be_partitioned = false;
   bool misses_nodes = false;  // The first of those two.
+  // Some node is loading records from its disk, and may take part in their service soon.
+  bool is_restoring = false;
   // Another node has this one's address. This one forwards, but takes part in nothing.
   bool has_twin = false;
 

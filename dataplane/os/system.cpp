@@ -4,6 +4,7 @@
 #include <fmt/core.h>
 #include <sys/eventfd.h>
 #include <sys/mman.h>
+#include <sys/timex.h>
 #include <unistd.h>
 
 #include <ctime>
@@ -29,6 +30,13 @@ Instant read_clock() {
 
 UnixTime read_wall_clock() {
   return UnixTime(read_kernel_clock(CLOCK_REALTIME));
+}
+
+std::optional<Duration> wall_clock_unconfirmed_for() {
+  timex state{};
+  const int result = adjtimex(&state);
+  if (result >= 0 && result != TIME_ERROR) return std::nullopt;
+  return read_kernel_clock(CLOCK_BOOTTIME);
 }
 
 std::uint64_t random_seed() {

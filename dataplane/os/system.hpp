@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <filesystem>
+#include <optional>
 #include <string_view>
 #include <utility>
 
@@ -19,6 +20,9 @@ UnixTime read_wall_clock();
 inline UnixTime unix_time_of(Instant when) {
   return read_wall_clock() - (read_clock() - when);
 }
+
+// The time since the machine's boot, unless a time service has confirmed its wall clock.
+std::optional<Duration> wall_clock_unconfirmed_for();
 
 // From the kernel, so that no two runs of a node have the same.
 std::uint64_t random_seed();

@@ -8,12 +8,16 @@ namespace peerplane {
 
 Database::Database(Endpoint& endpoint, HybridClock& clock, const KeySpace& keys,
                    MutableBytes memory, const DatabaseSettings& settings, Instant now)
-    : context_{endpoint, clock, keys, settings, Holdings(memory, settings, now)},
+    : context_{endpoint, clock, keys, settings,
+               Holdings(memory, settings, endpoint.settings().worker, now)},
       territory_(keys.space()),
       repair_(context_),
       sequencer_(context_, territory_, repair_,
                  writer_id(settings.run, endpoint.settings().worker)),
-      run_(settings.run) {}
+      run_(settings.run) {
+  context_.is_loading = restorer_.is_busy();
+  context_.counters.restoration.set(static_cast<std::uint64_t>(restorer_.state()));
+}
 
 // Ahead of all requests: a prefetch that misses the TLB holds up what follows it, so spreading them
 // among the requests measured 40% slower.
@@ -29,6 +33,8 @@ void Database::prepare(std::span<Request> burst) {
 
 void Database::execute(const Request& request, Instant /*now*/, Reply& reply) {
   follow_map();
+  if (context_.is_loading) [[unlikely]]
+    return reply.busy();
   const auto parsed = ClientRequest::parse(request.body);
   if (!parsed) return serve_peer(request, reply);
   const Operation operation = parsed->head.operation;
@@ -77,8 +83,10 @@ void Database::on_new_map() {
     takes_part_ = takes_part;
     territory_.give_up();
     context_.endpoint.responder().forget_answers_without_effect(context_.service());
+    context_.sync_waiters.forget_answers_without_effect();
     context_.holdings.set_joined(false);
-    if (was_absent) repair_.forget_all();
+    const bool has_inherited = takes_part && std::exchange(context_.has_yet_to_join, false);
+    if (was_absent || has_inherited) repair_.forget_all();
     if (takes_part) context_.tasks.spawn(join(life_, was_absent));
   }
   if (!takes_part) return;
@@ -86,6 +94,7 @@ void Database::on_new_map() {
   const Duration wait = coherence_time() + (stalled ? context_.endpoint.settings().stall : 0s);
   if (territory_.follow(map.visible(context_.service()), context_.now(), wait)) {
     context_.holdings.forget_retrievals();
+    context_.sync_waiters.forget_answers_without_effect();
     context_.endpoint.responder().forget_answers_without_effect(context_.service());
   }
   // Nodes of the first revision drop copies without notice, so the ledger may be wrong.
@@ -98,13 +107,14 @@ void Database::on_new_map() {
 // The other side of a partition may hold an earlier write to any key, with a life of up to max_ttl.
 // A later deletion or expiry outranks it only if its tombstone is still there when the sides meet.
 void Database::follow_partitions() {
-  std::uint64_t from = UINT64_MAX;
-  if (context_.endpoint.map().state().may_be_partitioned &&
-      context_.settings.mutation != Mutation::no_retention) {
-    const std::uint64_t clock = context_.clock.read(context_.now());
-    from = clock - std::min<std::uint64_t>(clock, Duration(context_.settings.max_ttl).count());
-  }
-  context_.holdings.shard().retain_from(from);
+  const bool retains = context_.endpoint.map().state().may_be_partitioned || context_.is_loading;
+  context_.holdings.shard().retain_from(retains ? oldest_retained() : UINT64_MAX);
+}
+
+std::uint64_t Database::oldest_retained() {
+  if (context_.settings.mutation == Mutation::no_retention) return UINT64_MAX;
+  const std::uint64_t clock = context_.clock.read(context_.now());
+  return clock - std::min<std::uint64_t>(clock, Duration(context_.settings.max_ttl).count());
 }
 
 Task Database::join(std::uint64_t life, bool was_absent) {
@@ -130,8 +140,14 @@ void Database::set_leaving(bool leaving) {
 
 Instant Database::poll(Instant now) {
   follow_map();
+  Journal* const journal = context_.holdings.journal();
+  if (journal != nullptr) {
+    journal->observe();
+    context_.sync_waiters.poll(*journal, context_.endpoint, context_.tasks);
+  }
   sequencer_.poll();
-  const Instant tasks_due = context_.tasks.poll(now);
+  Instant tasks_due = context_.tasks.poll(now);
+  if (journal != nullptr) tasks_due = std::min(tasks_due, poll_log(*journal, now));
   Shard& shard = context_.holdings.shard();
   if (now >= shard.next_reclaim()) {
     follow_partitions();
@@ -140,6 +156,7 @@ Instant Database::poll(Instant now) {
 
   // A joiner asks only the nodes that have said that they hold something.
   const bool owes_announcement = shard.records() + shard.tombstones() > 0 &&
+                                 !context_.has_yet_to_join &&
                                  !context_.endpoint.map().state().has_twin &&
                                  !context_.endpoint.map().participates(context_.holders_service());
   if (owes_announcement && now >= next_announcement_) {
@@ -149,6 +166,27 @@ Instant Database::poll(Instant now) {
   update_counters();
   return std::min({tasks_due, shard.next_reclaim(), territory_.grows_at(),
                    owes_announcement ? next_announcement_ : never});
+}
+
+Instant Database::poll_log(Journal& journal, Instant now) {
+  if (context_.endpoint.map().serving()) journal.allow_start();
+  bool has_more = false;
+  if (restorer_.state() != Restoration::done) {
+    context_.holdings.shard().retain_from(oldest_retained());
+    has_more = restorer_.poll(journal);
+    context_.is_loading = restorer_.is_busy();
+    // Records that come late are like those of the other side of a partition.
+    const bool has_ended = restorer_.take_ending();
+    must_rejoin_ = must_rejoin_ || (has_ended && takes_part_);
+    has_more = has_more || has_ended;
+  }
+  const Instant due = journal.poll(now);
+  return has_more ? now : due;
+}
+
+bool Database::flush_log() {
+  Journal* const journal = context_.holdings.journal();
+  return journal == nullptr || journal->flush();
 }
 
 void Database::update_counters() {
@@ -161,7 +199,9 @@ void Database::update_counters() {
   counters.expired.set(shard.expired());
   const bool is_in_place = context_.holdings.joined() && territory_.grows_at() == never;
   const bool is_out = !context_.endpoint.map().participates(context_.service());
-  counters.ready.set(repair_.caught_up() && (is_in_place || is_out) ? 1 : 0);
+  const bool has_disk_trouble = context_.is_loading || context_.holdings.has_failed_disk();
+  counters.ready.set(repair_.caught_up() && (is_in_place || is_out) && !has_disk_trouble ? 1 : 0);
+  counters.restoration.set(static_cast<std::uint64_t>(restorer_.state()));
 
   counters.repair_backlog.set(repair_.backlog());
   HandOver hand_over = context_.leaving() ? HandOver::under_way : HandOver::not_begun;

@@ -1,6 +1,7 @@
 // One worker's part of the TTL database, as a service. docs/replication.md explains the protocol.
 #pragma once
 
+#include "store/db/restorer.hpp"
 #include "store/db/sequencer.hpp"
 
 namespace peerplane {
@@ -23,6 +24,11 @@ class Database final : public Service {
   // node may stop taking part.
   void set_leaving(bool leaving);
 
+  // The node is about to stop, and to come back. What its log has is to stay there.
+  void prepare_to_stop() { context_.is_stopping = context_.holdings.journal() != nullptr; }
+  // After its worker has stopped. Returns whether the log has been handed all.
+  bool flush_log();
+
   const StoreCounters& counters() const { return context_.counters; }
   const Shard& shard() const { return context_.holdings.shard(); }
 
@@ -37,14 +43,17 @@ class Database final : public Service {
   }
   void on_new_map();
   void follow_partitions();
+  std::uint64_t oldest_retained();
   Duration coherence_time() const;
   Task join(std::uint64_t life, bool was_absent);
+  Instant poll_log(Journal& journal, Instant now);
   void update_counters();
 
   // peer_requests.cpp
   void serve_peer(const Request& request, Reply& reply);
   bool on_offer(const Request& request, const PeerRequest& head, Bytes body, Buffer& answer,
                 std::uint64_t& clock);
+  bool on_compare(Address sender, const PeerRequest& head, Bytes body, Buffer& answer);
   Acceptance take_copy(Address sender, const PeerRequest& head, const Copy& copy, KeyHash hash);
   bool on_fetch(Bytes key, Buffer& answer);
   bool on_locate(Bytes body, Buffer& answer) const;
@@ -54,6 +63,7 @@ class Database final : public Service {
   Territory territory_;
   Repair repair_;
   Sequencer sequencer_;
+  Restorer restorer_{context_};
   bool takes_part_ = false;
   bool stalled_ = false;
   bool must_rejoin_ = false;  // It may have missed writes, though its map is sound.

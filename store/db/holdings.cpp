@@ -21,7 +21,8 @@ bool Holdings::read(Bytes key, KeyHash hash, Instant now, KeyState& state) const
 Acceptance Holdings::accept(const Copy& copy, KeyHash hash, Instant now, bool& is_news) {
   is_news = false;
   const auto held = shard_.peek(copy.key, hash, now);
-  if (held && held->version() == copy.version) return Acceptance::held;
+  // With a disk that has failed, even the version that is here may not be on it.
+  if (held && held->version() == copy.version && !has_failed_disk()) return Acceptance::held;
   if (held && held->version() > copy.version && compares_versions_) return Acceptance::superseded;
 
   Instant kept_until = std::max(copy.kept_until, held ? held->kept_until() : Instant());
@@ -31,8 +32,8 @@ Acceptance Holdings::accept(const Copy& copy, KeyHash hash, Instant now, bool& i
   }
   const bool may_have_missed = !held || held->marks().doubted;
   const Marks marks{.doubted = may_have_missed && missed_.latest(hash, now) > copy.version.clock};
-  if (!leaving_ && shard_.put(copy.key, hash, copy.value, copy.expiry, copy.version, now,
-                              kept_until, marks, copy.tag)) {
+  if (!leaving_ && put({copy.key, copy.value, copy.version, copy.expiry, kept_until, copy.tag},
+                       hash, marks, now)) {
     if (!marks.doubted) missed_.remove(hash);
     is_news = true;
     return Acceptance::held;
@@ -42,6 +43,12 @@ Acceptance Holdings::accept(const Copy& copy, KeyHash hash, Instant now, bool& i
   retrieved_.remove(hash);
   missed_.add(hash, copy.version.clock, kept_until, now);
   return Acceptance::no_room;
+}
+
+void Holdings::drop(Bytes key, KeyHash hash, Instant now) {
+  if (journal_)
+    journal_->add({.key = key, .version = version_of(key, hash, now), .is_drop = true}, now);
+  shard_.erase(key, hash, now);
 }
 
 void Holdings::confirm(Bytes key, KeyHash hash, Version version, Instant now) {

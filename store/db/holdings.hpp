@@ -7,19 +7,37 @@
 #include "store/db/key_lists.hpp"
 #include "store/db/peer_wire.hpp"
 #include "store/db/settings.hpp"
+#include "store/log/journal.hpp"
 
 namespace peerplane {
 
 class Holdings {
  public:
-  Holdings(MutableBytes memory, const DatabaseSettings& settings, Instant now)
+  Holdings(MutableBytes memory, const DatabaseSettings& settings, unsigned worker, Instant now)
       : shard_(memory, settings.shard, now),
         missed_(settings.max_listed_keys),
         retrieved_(settings.max_listed_keys),
-        compares_versions_(settings.mutation != Mutation::no_versions) {}
+        compares_versions_(settings.mutation != Mutation::no_versions) {
+    if (settings.log != nullptr) journal_.emplace(*settings.log, worker, shard_);
+  }
 
   Shard& shard() { return shard_; }
   const Shard& shard() const { return shard_; }
+
+  // Null if there is no log. Every change to the shard but an expiry goes there too.
+  Journal* journal() { return journal_ ? &*journal_ : nullptr; }
+  bool has_failed_disk() const { return journal_ && journal_->has_failed(); }
+  [[nodiscard]] bool put(const Copy& copy, KeyHash hash, Marks marks, Instant now) {
+    if (has_failed_disk() || !shard_.put(copy.key, hash, copy.value, copy.expiry, copy.version, now,
+                                         copy.kept_until, marks, copy.tag)) {
+      return false;
+    }
+    if (journal_)
+      journal_->add({copy.key, copy.value, copy.version, copy.expiry, copy.kept_until, copy.tag},
+                    now);
+    return true;
+  }
+  void drop(Bytes key, KeyHash hash, Instant now);
 
   bool joined() const { return joined_; }
   void set_joined(bool joined) {
@@ -57,6 +75,7 @@ class Holdings {
 
  private:
   Shard shard_;
+  std::optional<Journal> journal_;
   MissedKeys missed_;
   RetrievedKeys retrieved_;
   bool compares_versions_;

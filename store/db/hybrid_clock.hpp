@@ -23,6 +23,10 @@ class alignas(64) SharedClock {
   // Changes only when the clock is set or advanced.
   std::uint64_t offset() const { return offset_.load(std::memory_order_relaxed); }
 
+  // Names the clocks that this one is in step with; 0 while it changes. See clock_sync.hpp.
+  std::uint64_t group() const { return group_.load(); }
+  void set_group(std::uint64_t group) { group_.store(group); }
+
   void set(std::uint64_t reading, Instant now) {
     offset_.store(reading - now.time_since_epoch().count(), std::memory_order_relaxed);
   }
@@ -36,6 +40,7 @@ class alignas(64) SharedClock {
 
  private:
   std::atomic<std::uint64_t> offset_;
+  std::atomic<std::uint64_t> group_{0};
 };
 
 // One worker's use of it.

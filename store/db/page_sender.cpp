@@ -65,28 +65,68 @@ Task PageSender::offer_all(Member recipient, SenderState sender, std::span<Offer
   co_return true;
 }
 
-Task PageSender::offer(Member recipient, SenderState sender, std::span<Offered> records) {
+// A node that has restarted from its disk has most records already. Leaves those that it lacks.
+Task PageSender::compare(Member recipient, SenderState sender, std::vector<Offered*>& records) {
+  Buffer body;
+  for (const Offered* record : records) {
+    const auto [clock, writer] = record->state.version;
+    append(body,
+           bytes_of(Comparison{clock, writer, static_cast<std::uint16_t>(record->key.size())}));
+    append(body, record->key);
+  }
+  const Destination to{context_.service(), recipient.address, context_.keys.space().top(),
+                       records.front()->flow};
+  PeerCall call(context_, {.operation = PeerOperation::compare, .sender = sender}, to, body);
+  co_await call;
+  if (!call.read() || call.member() != recipient || call.payload.size() != records.size())
+    co_return false;
+  std::vector<Offered*> lacking;
+  for (std::size_t index = 0; index < records.size(); ++index) {
+    const auto acceptance = static_cast<Acceptance>(call.payload[index]);
+    if (acceptance > Acceptance::superseded) lacking.push_back(records[index]);
+  }
+  constexpr std::size_t most_runs = 256;
+  constexpr std::size_t telling_count = 64;
+  if (unasked_.size() == most_runs) unasked_.clear();
+  if (lacking.size() == records.size() && records.size() >= telling_count)
+    unasked_[recipient.run] = pages_unasked;
+  records = std::move(lacking);
+  co_return true;
+}
+
+Task PageSender::offer(Member recipient, SenderState sender, std::span<Offered> page) {
+  std::vector<Offered*> records;
+  records.reserve(page.size());
+  for (Offered& record : page) records.push_back(&record);
+  if (const auto unasked = unasked_.find(recipient.run); unasked != unasked_.end()) {
+    if (--unasked->second == 0) unasked_.erase(unasked);
+  } else if (context_.holdings.journal() != nullptr && context_.all_know(Revision::shared_clock)) {
+    if (!co_await wait_for_room(context_, max_body_size)) co_return false;
+    if (!co_await compare(recipient, sender, records)) co_return false;
+    if (records.empty()) co_return true;
+  }
+
   if (!co_await wait_for_room(context_, max_body_size)) co_return false;
   Buffer body;
-  for (const Offered& record : records)
-    context_.append_copy(body, record.state.as_copy(record.key));
+  for (const Offered* record : records)
+    context_.append_copy(body, record->state.as_copy(record->key));
   context_.counters.repair_copies.add(records.size());
   const Destination to{context_.service(), recipient.address, context_.keys.space().top(),
-                       records.front().flow};
+                       records.front()->flow};
   PeerCall call(context_, {.operation = PeerOperation::offer, .sender = sender}, to, body);
   co_await call;
   if (!call.read() || call.member() != recipient) co_return false;
-  for (Offered& record : records) {
+  for (Offered* record : records) {
     Acceptance acceptance{};
     if (!take(call.payload, acceptance) || acceptance > Acceptance::no_room) co_return false;
-    record.refused = record.refused || (acceptance == Acceptance::no_room && !recipient.leaving);
+    record->refused = record->refused || (acceptance == Acceptance::no_room && !recipient.leaving);
   }
   co_return true;
 }
 
 // For a record that some member refused, or that this node is not meant to hold.
 Task PageSender::settle(const Offered& record, Outcome& outcome) {
-  Shard& shard = context_.holdings.shard();
+  const Shard& shard = context_.holdings.shard();
   if (record.refused) {
     outcome.spilled = true;
     Placement placement{.held_anywhere = true, .spilled = true};
@@ -104,7 +144,7 @@ Task PageSender::settle(const Offered& record, Outcome& outcome) {
   const auto held = shard.peek(record.key, record.hash, context_.now());
   if (!held) co_return true;
   if (held->version() == record.state.version && droppable_.contains(record.hash.bits)) {
-    shard.erase(record.key, record.hash, context_.now());
+    context_.holdings.drop(record.key, record.hash, context_.now());
     context_.counters.surplus_copies.add();
   } else {
     outcome.kept_any = outcome.kept_surplus = true;

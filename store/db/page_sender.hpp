@@ -6,6 +6,7 @@
 // if a crash made it a holder again.
 #pragma once
 
+#include <boost/unordered/unordered_flat_map.hpp>
 #include <boost/unordered/unordered_flat_set.hpp>
 
 #include "store/db/peers.hpp"
@@ -41,11 +42,16 @@ class PageSender {
   struct Offered;
 
   Task offer_all(Member recipient, SenderState sender, std::span<Offered> records);
-  Task offer(Member recipient, SenderState sender, std::span<Offered> records);
+  Task compare(Member recipient, SenderState sender, std::vector<Offered*>& records);
+  Task offer(Member recipient, SenderState sender, std::span<Offered> page);
   Task settle(const Offered& record, Outcome& outcome);
 
+  // A node that had none of one page is sent this many without being asked.
+  static constexpr unsigned pages_unasked = 15;
+
   DatabaseContext& context_;
-  boost::unordered_flat_set<std::uint64_t> droppable_;  // Hashes of the keys under way.
+  boost::unordered_flat_map<std::uint32_t, unsigned> unasked_;  // By its run.
+  boost::unordered_flat_set<std::uint64_t> droppable_;          // Hashes of the keys under way.
 };
 
 }  // namespace peerplane

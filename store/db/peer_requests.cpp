@@ -26,6 +26,14 @@ void Database::serve_peer(const Request& request, Reply& reply) {
     }
   }
 
+  const bool brings_copies =
+      head.operation == PeerOperation::offer || head.operation == PeerOperation::compare;
+  Journal* const journal = brings_copies ? context_.holdings.journal() : nullptr;
+  if (journal != nullptr && (journal->is_behind(now) || context_.sync_waiters.is_full())) {
+    context_.counters.disk_waits.add();
+    return reply.busy();
+  }
+
   Buffer& answer = peer_answer_;
   answer.resize(sizeof(PeerState));
   std::uint64_t clock = context_.clock.read(now);
@@ -33,6 +41,8 @@ void Database::serve_peer(const Request& request, Reply& reply) {
     switch (head.operation) {
       case PeerOperation::offer:
         return on_offer(request, head, body, answer, clock);
+      case PeerOperation::compare:
+        return on_compare(request.origin, head, body, answer);
       case PeerOperation::fetch:
         return on_fetch(body, answer);
       case PeerOperation::locate:
@@ -51,6 +61,27 @@ void Database::serve_peer(const Request& request, Reply& reply) {
                   context_.leaving(), context_.holdings.is_exhaustive_for_all(now),
                   context_.holdings.has_refused(now), !territory_.serves_any()});
   copy_bytes(reply.answer(answer.size()).data(), answer);
+
+  // A sender that goes on to drop its copies may have the only ones that are on a disk.
+  const bool may_drop = head.sender != SenderState::staying || head.terms.has_spilled != 0;
+  if (journal != nullptr && !journal->has_failed() && (journal->syncs_each_write() || may_drop) &&
+      context_.settings.mutation != Mutation::holder_sync_not_awaited) {
+    context_.sync_waiters.hold(*journal, request, reply);
+  }
+}
+
+bool Database::on_compare(Address sender, const PeerRequest& head, Bytes body, Buffer& answer) {
+  const Holdings& holdings = context_.holdings;
+  for (Comparison item; !body.empty(); body = body.subspan(item.key_size)) {
+    if (!take(body, item) || item.key_size > body.size() || item.clock == 0) return false;
+    const Copy copy{.key = body.first(item.key_size), .version = {item.clock, item.writer}};
+    const KeyHash hash = holdings.shard().hash(copy.key);
+    const bool has_it = !holdings.has_failed_disk() &&
+                        holdings.version_of(copy.key, hash, context_.now()) >= copy.version;
+    answer.push_back(
+        static_cast<std::byte>(has_it ? take_copy(sender, head, copy, hash) : Acceptance::lacking));
+  }
+  return true;
 }
 
 // Raises `clock` to that of any version that supersedes one of the copies.

@@ -15,6 +15,7 @@ enum class PeerOperation : std::uint8_t {
   fetch,       // A key. Answered with whether the node is exhaustive for it, and any copy.
   locate,      // A target. Answered with VisibleMap::slack for each level.
   barrier,     // A BarrierRequest. Answered with a BarrierAnswer, and visible g-nodes of holders.
+  compare,     // As an offer, but of keys and versions alone, each as a Comparison and the key.
 };
 
 struct [[gnu::packed]] OfferTerms {
@@ -47,7 +48,13 @@ struct [[gnu::packed]] PeerState {
   std::uint8_t is_new = 0;       // It joined less than δ ago, so some nodes may not know of it.
 };
 
-enum class Acceptance : std::uint8_t { held, superseded, no_room, misdirected };
+enum class Acceptance : std::uint8_t { held, superseded, no_room, misdirected, lacking };
+
+struct [[gnu::packed]] Comparison {
+  std::uint64_t clock = 0;
+  std::uint32_t writer = 0;
+  std::uint16_t key_size = 0;
+};
 
 struct [[gnu::packed]] BarrierRequest {
   std::uint64_t round = 0;      // 0 asks for a round of repair; any other, whether it is done.

@@ -8,6 +8,7 @@
 #include "store/db/holdings.hpp"
 #include "store/db/hybrid_clock.hpp"
 #include "store/db/keys.hpp"
+#include "store/db/sync_waiters.hpp"
 
 namespace peerplane {
 
@@ -21,6 +22,17 @@ struct DatabaseContext {
   Address self;
   TaskRunner tasks;
   StoreCounters counters;
+  SyncWaiters sync_waiters;
+  // With either of these, its records stay in memory and in the log though it takes no part.
+  bool has_yet_to_join = settings.log != nullptr;
+  bool is_stopping = false;
+  bool is_loading = false;
+
+  // Null unless a write counts only once it is on disk.
+  Journal* strict_journal() {
+    Journal* journal = holdings.journal();
+    return journal != nullptr && journal->syncs_each_write() ? journal : nullptr;
+  }
 
   bool leaving() const { return holdings.leaving(); }
   SenderState sender_state() const {

@@ -126,8 +126,15 @@ Task Repair::run() {
 Task Repair::pause() {
   co_await context_.sleep(context_.settings.hello / 2);
   const MapSnapshot& map = context_.endpoint.map();
-  if (map.state().has_twin) co_return false;
-  state_ = map.participates(context_.service()) ? State::surveying : State::erasing;
+  const bool takes_part = map.participates(context_.service());
+  if (map.state().has_twin || context_.is_loading) co_return false;
+  if (!takes_part && (context_.has_yet_to_join || context_.is_stopping)) {
+    ledger_.reset(requested_ = ++round_);
+    cells_.clear();
+    state_ = State::idle;
+    co_return true;
+  }
+  state_ = takes_part ? State::surveying : State::erasing;
   co_return true;
 }
 
@@ -199,7 +206,7 @@ Task Repair::send_due_ranges() {
   const Instant yields_at =
       context_.now() + std::max(context_.settings.hello, context_.now() - surveyed_at_);
   while (const auto due = ledger_.next_due(cursor_, round_)) {
-    if (!context_.endpoint.map().participates(context_.service()) ||
+    if (!context_.endpoint.map().participates(context_.service()) || context_.is_loading ||
         !co_await step(due->first, due->second)) {
       ledger_.abandon_step();
       state_ = State::pausing;
@@ -220,7 +227,7 @@ Task Repair::send_due_ranges() {
 }
 
 Task Repair::erase_all() {
-  Shard& shard = context_.holdings.shard();
+  const Shard& shard = context_.holdings.shard();
   requested_ = ++round_;
   std::uint64_t cursor = 0;
   do {
@@ -236,7 +243,7 @@ Task Repair::erase_all() {
         keys.emplace_back(record.key().begin(), record.key().end());
       });
     }
-    for (const Buffer& key : keys) shard.erase(key, shard.hash(key), context_.now());
+    for (const Buffer& key : keys) context_.holdings.drop(key, shard.hash(key), context_.now());
     if (cursor != 0) co_await context_.sleep(0s);
   } while (cursor != 0);
   cells_.clear();

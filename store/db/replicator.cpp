@@ -5,12 +5,13 @@
 namespace peerplane {
 
 void Replicator::add(const Cell& cell, Terms terms, const Write& write, const Copy& copy,
-                     Bytes answer) {
+                     Bytes answer, Journal::Position position) {
   Batch& batch = batch_with_room(cell, terms, write.to.flow, copy.wire_size());
   std::byte* const end = copy.write_to(&batch.copies[batch.copies_size], batch.written_at);
   batch.copies_size = end - batch.copies.data();
   batch.answers.insert(batch.answers.end(), answer.begin(), answer.end());
   batch.writes.emplace_back(write).answer_size = static_cast<std::uint32_t>(answer.size());
+  batch.position = position;
   keys_.insert(write.hash.bits);
 }
 
@@ -44,6 +45,14 @@ Replicator::Batch& Replicator::batch_with_room(const Cell& cell, Terms terms, st
 void Replicator::flush() {
   for (Batch* batch : filling_) send(*batch);
   filling_.clear();
+  std::erase_if(unsynced_, [&](Batch* batch) {
+    const Journal& journal = *context_.holdings.journal();
+    const bool is_synced = journal.is_synced(batch->position);
+    if (!is_synced && !journal.has_failed()) return false;
+    batch->is_held = batch->is_held && is_synced;
+    count_answer(*batch);
+    return true;
+  });
 }
 
 void Replicator::send(Batch& batch) {
@@ -67,7 +76,7 @@ void Replicator::send(Batch& batch) {
          .internal = true},
         *this, std::uint64_t{batch.index} * max_copies + place);
   }
-  count_answer(batch);  // This node's own.
+  batch.position != 0 ? unsynced_.push_back(&batch) : count_answer(batch);  // This node's own.
 }
 
 void Replicator::on_result(std::uint64_t tag, const CallResult& result) {

@@ -59,6 +59,7 @@ class Replicator final : private CallObserver {
     Instant written_at;
     std::uint64_t clock = 0;  // At `written_at`.
     std::size_t unanswered = 0;
+    Journal::Position position = 0;
     std::size_t copies_size = 0;
     std::array<std::byte, max_batch_bytes> copies;
     Buffer answers;
@@ -71,7 +72,9 @@ class Replicator final : private CallObserver {
   std::size_t size() const { return keys_.size(); }
 
   // For a copy that this node holds, of at most max_batch_bytes. No member of `cell` is leaving.
-  void add(const Cell& cell, Terms terms, const Write& write, const Copy& copy, Bytes answer);
+  // It counts as held here once the log is on disk up to `position`, unless that is 0.
+  void add(const Cell& cell, Terms terms, const Write& write, const Copy& copy, Bytes answer,
+           Journal::Position position);
   // Sends the batches that are being filled.
   void flush();
   // A batch whose calls have all ended, or null. It is to be released before the next add().
@@ -90,6 +93,7 @@ class Replicator final : private CallObserver {
   std::vector<std::unique_ptr<Batch>> batches_;
   std::vector<Batch*> free_;
   std::vector<Batch*> filling_;
+  std::vector<Batch*> unsynced_;
   std::vector<Batch*> ended_;
 };
 

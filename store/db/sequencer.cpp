@@ -26,7 +26,15 @@ void Sequencer::execute(const Request& request, const ClientRequest& parsed, Key
   if (quorum() != Quorum::met) [[unlikely]] {
     return refuse_without_quorum(request, parsed, reply);
   }
-  if (serve_at_once(request, parsed, hash, reply)) return;
+  if (is_disk_behind(parsed)) return reply.busy();
+  if (unsynced_ != 0 && rests_on_failed_disk(parsed.head)) [[unlikely]] {
+    write_answer(reply, request.repeated ? Outcome::timeout : Outcome::disk_failed);
+    return;
+  }
+  if (serve_at_once(request, parsed, hash, reply)) {
+    if (unsynced_ != 0) hold_until_synced(request, reply);
+    return;
+  }
   if (waiting_ >= max_waiting || waiting_bytes_ + request.body.size() > max_waiting_bytes) {
     return reply.busy();
   }
@@ -48,6 +56,32 @@ void Sequencer::execute(const Request& request, const ClientRequest& parsed, Key
   ++waiting_;
   waiting_bytes_ += request.body.size();
   reply.defer();
+}
+
+inline bool Sequencer::is_disk_behind(const ClientRequest& parsed) {
+  const Journal* journal = context_.holdings.journal();
+  if (journal == nullptr) return false;
+  const bool is_behind = context_.sync_waiters.is_full() || (!is_read_only(parsed.head.operation) &&
+                                                             journal->is_behind(context_.now()));
+  if (is_behind) context_.counters.disk_waits.add();
+  return is_behind;
+}
+
+// Even a write that changes nothing must not be acknowledged on the strength of one that may be
+// lost.
+bool Sequencer::rests_on_failed_disk(const StoreRequest& request) {
+  return context_.holdings.has_failed_disk() && !is_read_only(request.operation) &&
+         unsynced_ != 0 && !context_.holdings.journal()->is_synced(unsynced_);
+}
+
+// Reads go on when the disk has failed.
+void Sequencer::hold_until_synced(const Request& request, Reply& reply) {
+  Journal& journal = *context_.holdings.journal();
+  if (journal.is_synced(unsynced_)) {
+    unsynced_ = 0;
+  } else if (!reply.deferred() && !journal.has_failed()) {
+    context_.sync_waiters.hold(journal, request, reply);
+  }
 }
 
 Quorum Sequencer::quorum() const {
@@ -175,15 +209,20 @@ bool Sequencer::write_at_once(const Request& request, const ClientRequest& parse
   const bool is_new = !held;
   const Version found = is_new ? Version{} : held->version();
   copy.version = next_version(found.clock, parsed.head.stamp);
-  if (!holdings.shard().put(copy.key, hash, copy.value, copy.expiry, copy.version, now,
-                            copy.kept_until, {.confirmed = cell == nullptr}, copy.tag)) {
-    return false;
-  }
+  if (!holdings.put(copy, hash, {.confirmed = cell == nullptr}, now)) return false;
   if (!is_new && found.writer != writer_) foreign_clock(hash) = latest_foreign_clock(hash, found);
   const Replicator::Terms terms{territory_.losses(), repair_.round()};
   if (is_new || found.writer != writer_) repair_.on_own_copy(to);
-  if (cell == nullptr) return true;
-  replicator_.add(*cell, terms, {*request.ticket, hash, to}, copy, reply.body());
+  const Journal* journal = context_.strict_journal();
+  const Journal::Position position =
+      journal != nullptr && context_.settings.mutation != Mutation::own_sync_not_awaited
+          ? journal->position()
+          : 0;
+  if (cell == nullptr) {
+    unsynced_ = position;
+    return true;
+  }
+  replicator_.add(*cell, terms, {*request.ticket, hash, to}, copy, reply.body(), position);
   if (context_.settings.mutation != Mutation::batch_not_awaited) reply.defer();
   return true;
 }
@@ -296,6 +335,10 @@ Task Sequencer::serve(Bytes key, KeyHash hash, std::span<Waiting> batch, bool& h
   Turn turn{key, hash, context_.keys.destination(key)};
   if (!territory_.serves(turn.to) && !co_await await_territory(turn.to)) co_return false;
 
+  if (unsynced_ != 0) {
+    co_await context_.sync_waiters.wait_for(*holdings.journal(), unsynced_);
+    if (!territory_.serves(turn.to)) co_return false;
+  }
   turn.losses = territory_.losses();
   const auto held = holdings.shard().peek(key, hash, context_.now());
   if (!holdings.is_exhaustive(hash, held, context_.now())) {
@@ -305,7 +348,7 @@ Task Sequencer::serve(Bytes key, KeyHash hash, std::span<Waiting> batch, bool& h
     }
     if (territory_.losses() != turn.losses) co_return false;
   }
-  if (quorum() != Quorum::met) co_return false;
+  if (quorum() != Quorum::met || context_.is_loading) co_return false;
   const bool confirmed = holdings.read(key, hash, context_.now(), turn.state);
   const bool is_write = apply_all(turn, batch);
 
@@ -322,7 +365,7 @@ Task Sequencer::serve(Bytes key, KeyHash hash, std::span<Waiting> batch, bool& h
 Task Sequencer::conclude(Turn& turn, std::span<Waiting> batch, bool is_write, bool& had_no_room) {
   Commit result = Commit::unknown;
   co_await commit(turn, is_write, result);
-  if (result == Commit::done && territory_.losses() == turn.losses) {
+  if (result == Commit::done && territory_.losses() == turn.losses && !turn.is_superseded) {
     context_.holdings.confirm(turn.key, turn.hash, turn.state.version, context_.now());
   }
   // The copies may all be on the small side of a partition, which is not to acknowledge writes.
@@ -335,13 +378,15 @@ Task Sequencer::conclude(Turn& turn, std::span<Waiting> batch, bool is_write, bo
     co_return false;
   }
   had_no_room = result == Commit::no_room;
-  if (had_no_room) context_.counters.out_of_memory.add();
+  const Outcome refusal =
+      context_.holdings.has_failed_disk() ? Outcome::disk_failed : Outcome::out_of_memory;
+  if (had_no_room && refusal == Outcome::out_of_memory) context_.counters.out_of_memory.add();
   for (Waiting& waiting : batch) {
     if (result == Commit::done || waiting.reply.type() == MessageType::redo) continue;
     // An earlier hash node may still be finding room for it.
     const bool is_ours_alone = !waiting.repeated || waiting.began > territory_.grew_at();
     const bool is_refused = had_no_room && is_ours_alone;
-    write_answer(waiting.reply, is_refused ? Outcome::out_of_memory : Outcome::timeout);
+    write_answer(waiting.reply, is_refused ? refusal : Outcome::timeout);
     if (is_refused) waiting.reply.mark_no_effect();
   }
   co_return true;
@@ -363,6 +408,7 @@ bool Sequencer::apply_all(Turn& turn, std::span<Waiting> batch) {
     if (is_write && waiting.losses != turn.losses) continue;
     if (is_write) version = next_version(version.clock, request.head.stamp);
     if ((is_write && may_be_done(waiting, request.head, found, foreign)) ||
+        rests_on_failed_disk(request.head) ||
         now >= waiting.began + waiting.ticket.lifetime_s * 1s) {
       write_answer(waiting.reply, Outcome::timeout);
       continue;
@@ -405,8 +451,12 @@ Task Sequencer::commit(Turn& turn, bool is_write, Commit& result) {
     }
     Placement placement{.held_anywhere = !is_write || restamps > 0 || turn.was_offered};
     placement.note(context_.self, here, context_.leaving());
+    const Journal* journal = context_.strict_journal();
+    const Journal::Position position = journal != nullptr ? journal->position() : 0;
     Task placing = place(context_, copy, repair_.expected_holders(turn.to), placement);
-    const bool placed = co_await placing;
+    bool placed = co_await placing;
+    if (placed && journal != nullptr && here == Acceptance::held)
+      placed = co_await context_.sync_waiters.wait_for(*journal, position);
     repair_.on_placement(turn.to, placed ? &placement : nullptr);
     if (!placed) co_return false;
 
@@ -427,6 +477,10 @@ Task Sequencer::commit(Turn& turn, bool is_write, Commit& result) {
     const bool is_safe = placement.holders > 0 &&
                          (is_still_ours || (here == Acceptance::held && !context_.leaving()));
     if (!is_write || is_safe) result = Commit::done;
+    // A holder has a write that was never acknowledged, and repair will bring it here. It may have
+    // prolonged the record, so this must not be seen to expire first.
+    turn.is_superseded = placement.superseded;
+    if (placement.superseded && turn.state.expiry <= context_.now()) result = Commit::try_again;
     // The next read might miss the newcomer.
     if (!is_write && placement.holders == 0 && placement.met_newcomer) result = Commit::try_again;
     co_return true;

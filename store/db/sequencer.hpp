@@ -56,8 +56,9 @@ class Sequencer {
     KeyHash hash;
     Destination to;
     KeyState state;
-    std::uint64_t losses = 0;  // The territory's, when the turn began.
-    bool was_offered = false;  // By the Replicator, so other nodes may hold it already.
+    std::uint64_t losses = 0;    // The territory's, when the turn began.
+    bool was_offered = false;    // By the Replicator, so other nodes may hold it already.
+    bool is_superseded = false;  // At some holder.
   };
   // A key that this node serves, and knows all about.
   struct Target {
@@ -81,6 +82,9 @@ class Sequencer {
                      Reply& reply);
   bool write_at_once(const Request& request, const ClientRequest& parsed, const Target& target,
                      Reply& reply);
+  bool is_disk_behind(const ClientRequest& parsed);
+  bool rests_on_failed_disk(const StoreRequest& request);
+  void hold_until_synced(const Request& request, Reply& reply);
   void acknowledge(const Replicator::Batch& batch);
   void place_again(const Replicator::Batch& batch);
   Task finish_write(Turn turn, Waiting waiting);
@@ -98,6 +102,9 @@ class Sequencer {
   Repair& repair_;
   Replicator replicator_;
   std::uint32_t writer_;
+  // With `always`: the last write that had no other holder, if it may not be on disk yet. Such a
+  // write is marked as confirmed at once, so no answer leaves before it is.
+  Journal::Position unsynced_ = 0;
   // Kept for their buffers.
   KeyState scratch_state_;
   Reply scratch_reply_;

@@ -12,6 +12,8 @@ namespace peerplane {
 
 inline constexpr unsigned max_copies = 8;
 
+struct LogChannel;
+
 struct DatabaseSettings {
   unsigned copies = 3;
   Ttl max_ttl{};
@@ -24,11 +26,20 @@ struct DatabaseSettings {
   Mutation mutation = Mutation::none;
   std::uint32_t run = 0;  // The same for all workers, and new with each start.
   ShardSettings shard;
-  RecordLogic logic;      // Unset, it has the operations of the store.
-  bool has_links = true;  // Without any, there is nobody to wait for.
+  LogChannel* log = nullptr;  // Null if records are kept in memory alone.
+  RecordLogic logic;          // Unset, it has the operations of the store.
+  bool has_links = true;      // Without any, there is nobody to wait for.
 };
 
 enum class HandOver : std::uint8_t { not_begun, under_way, done, stranded };
+
+// Of the records that earlier runs left on disk.
+enum class Restoration : std::uint8_t {
+  done,
+  loading,
+  withheld,  // They may have expired.
+  no_room,
+};
 
 struct StoreCounters {
   Counter records;
@@ -44,6 +55,8 @@ struct StoreCounters {
   Counter surplus_copies;  // Dropped.
   Counter ready;           // 1 if it holds all that it should, and has no repair to do.
   Counter hand_over;       // A HandOver.
+  Counter restoration;     // A Restoration.
+  Counter disk_waits;      // Writes that were turned away because the disk was behind.
 };
 
 }  // namespace peerplane

@@ -95,7 +95,7 @@ StoreResult StoreResult::from(const CallResult& result) {
   Bytes body = result.body;
   StoreAnswer answer;
   // An answer that cannot be read says nothing of what was done.
-  if (!take(body, answer) || answer.outcome > Outcome::too_few_nodes) return {Outcome::timeout};
+  if (!take(body, answer) || answer.outcome > Outcome::disk_failed) return {Outcome::timeout};
   return {answer.outcome, answer.remaining.ttl(), body, answer.remaining.tag()};
 }
 
@@ -127,6 +127,8 @@ std::string_view describe(Outcome outcome) {
       return "the outcome is unknown: a node did not answer, or the key moved in mid-call";
     case Outcome::too_few_nodes:
       return "fewer storing nodes than store.min_nodes can be reached, and nothing was done";
+    case Outcome::disk_failed:
+      return "the key's node cannot write to its disk, and nothing was done; see its log";
     case Outcome::address_conflict:
       return "another node has this node's address, and nothing was done";
     case Outcome::overloaded:

@@ -67,6 +67,7 @@ enum class Outcome : std::uint8_t {
   not_finite,
   timeout,        // Whether it took effect is unknown.
   too_few_nodes,  // Fewer than store.min_nodes can be reached, and nothing was done.
+  disk_failed,    // The hash node cannot write its log, no other had room, and nothing was done.
   // These are found by the origin, and never travel.
   no_participants,
   overloaded,

@@ -17,6 +17,7 @@ inline void write_store_error(std::string& out, Outcome outcome) {
   if (outcome == Outcome::no_participants || outcome == Outcome::too_few_nodes ||
       outcome == Outcome::address_conflict)
     code = "CLUSTERDOWN";
+  if (outcome == Outcome::disk_failed) code = "MISCONF";
   if (outcome == Outcome::timeout) code = "TIMEOUT";
   write_error(out, code, describe(outcome));
 }

@@ -118,10 +118,10 @@ bool Session::may_overlap() const {
 }
 
 bool Session::start_next_key() {
-  if (!idle() && !may_overlap()) return false;
+  if (running_ > 0 && !may_overlap()) return false;
   const std::string_view key = plan_.keys.front();
   const std::uint32_t key_hash = static_cast<std::uint32_t>(hash_bytes(to_bytes(key), 0)) | 1;
-  if (!idle() && std::ranges::count(open_keys_, key_hash) > 0) return false;
+  if (running_ > 0 && std::ranges::count(open_keys_, key_hash) > 0) return false;
   StoreCommand command{plan_.operation, to_bytes(key),
                        to_bytes(plan_.has_pairs ? plan_.keys[1] : plan_.value), plan_.ttl,
                        plan_.options};
@@ -135,7 +135,8 @@ bool Session::start_next_key() {
   plan_.keys = plan_.keys.subspan(plan_.has_pairs ? 2 : 1);
   plan_has_begun_ = true;
   Step& started = step(newest_);
-  started.done = false;
+  started.done = started.has_run = false;
+  ++running_;
   started.ends_command = plan_.keys.empty();
   started.is_resp3 = client_.is_resp3;
   started.style = plan_.style;
@@ -146,11 +147,17 @@ bool Session::start_next_key() {
   return true;
 }
 
+void Session::on_executed(std::uint64_t tag) {
+  step(tag).has_run = true;
+  open_keys_[tag % max_in_flight] = 0;
+  --running_;
+}
+
 void Session::on_result(std::uint64_t tag, const CallResult& result) {
   const StoreResult outcome = StoreResult::from(result);
   Step& finished = step(tag);
   finished.done = true;
-  open_keys_[tag % max_in_flight] = 0;
+  if (!finished.has_run) on_executed(tag);
   finished.outcome = outcome.outcome;
   if (finished.style < ReplyStyle::count && !abandoned_) {
     if (finished.style != ReplyStyle::null_or_reply || outcome.outcome != Outcome::ok) {

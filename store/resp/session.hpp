@@ -1,7 +1,7 @@
 // One Redis connection without its socket: bytes in, calls to the store, bytes out. Owned by one
 // worker.
 //
-// A write starts when all commands before it have ended, and ends before any later one starts.
+// A write starts when all commands before it have run, and runs before any later one starts.
 // Reads in a row run side by side, as do the keys of one command. Replies come in order.
 #pragma once
 
@@ -74,6 +74,7 @@ class Session final : private CallObserver {
   // One key of a command, or a command without keys.
   struct Step {
     bool done = false;
+    bool has_run = false;  // Though its reply waits for the disk.
     bool ends_command = false;
     bool is_resp3 = false;
     ReplyStyle style = ReplyStyle::value;
@@ -88,6 +89,7 @@ class Session final : private CallObserver {
   };
 
   void on_result(std::uint64_t tag, const CallResult& result) override;
+  void on_executed(std::uint64_t tag) override;
   void read_ahead();
   bool take_more_input();
   bool plan_next_command();
@@ -124,6 +126,7 @@ class Session final : private CallObserver {
   std::array<std::uint32_t, max_in_flight> open_keys_{};
   std::uint64_t oldest_ = 0;
   std::uint64_t newest_ = 0;  // One past it.
+  std::size_t running_ = 0;   // Open calls that may not have run yet.
   std::int64_t count_ = 0;    // Of the oldest command, if it has one reply for all keys.
   Outcome count_error_ = Outcome::ok;
 

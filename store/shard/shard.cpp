@@ -19,7 +19,8 @@ Shard::Shard(MutableBytes memory, const ShardSettings& settings, Instant now)
       index_(pool_, settings.hash_seed),
       ticks_(now),
       chunks_(pool_, StoredRecord::chunk_size),
-      max_records_(settings.max_records) {
+      max_records_(settings.max_records),
+      reserve_(settings.has_reserve ? 2 + pool_.free_pages() / 128 : 0) {
   invariant(memory.size() >= min_memory && memory.size() <= max_memory,
             "a shard's memory is within its limits");
   invariant(reinterpret_cast<std::uintptr_t>(memory.data()) % memory_alignment == 0,
@@ -132,7 +133,7 @@ bool Shard::overwrite(Reference old, Bytes key, KeyHash hash, Bytes value,
 }
 
 bool Shard::has_pages(std::ptrdiff_t needed) const {
-  return std::cmp_less_equal(needed, pool_.free_pages());
+  return needed <= 0 || static_cast<std::size_t>(needed) + kept_back_ <= pool_.free_pages();
 }
 
 // Retained tombstones give way to live records, though not when there is little to gain by it.

@@ -26,6 +26,8 @@ namespace peerplane {
 struct ShardSettings {
   std::size_t max_records = SIZE_MAX;
   std::uint64_t hash_seed = 0;
+  // A little memory is kept back, so that the same records fit again under another seed.
+  bool has_reserve = false;
 };
 
 // A view, valid until the shard's next put, refresh, erase or reclaim.
@@ -120,6 +122,10 @@ class Shard {
     return std::clamp<Duration>(static_cast<std::int64_t>(tombstones_) * 2us, 1s, 30s);
   }
 
+  // Removes all that are only retained, in one go.
+  void forget_retained(Instant now);
+  void use_reserve(bool uses) { kept_back_ = uses ? 0 : reserve_; }
+
   // Removes expired records and returns how many. Each record inspected costs one of `budget`, and
   // so does each chunk of a long value freed; only the last record may overdraw it.
   std::size_t reclaim(Instant now, std::size_t budget);
@@ -188,6 +194,8 @@ class Shard {
   WakeupHeap expiries_;  // For each page of records, a lower bound of its earliest expiry.
   Sweep sweep_;
   std::size_t max_records_;
+  std::size_t reserve_;  // In pages.
+  std::size_t kept_back_ = reserve_;
   std::size_t tombstones_ = 0;
   std::uint64_t expired_ = 0;
   std::uint64_t inspected_ = 0;

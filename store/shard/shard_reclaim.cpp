@@ -20,6 +20,22 @@ std::size_t Shard::reclaim(Instant now, std::size_t budget) {
   return before - records();
 }
 
+// They are known by being due within a lease. The few others that are would have gone soon.
+void Shard::forget_retained(Instant now) {
+  const Instant due_by = now + retention_lease();
+  std::vector<Buffer> keys;
+  std::uint64_t cursor = 0;
+  do {
+    cursor = scan(cursor, now, [&](const Record& found) {
+      if (found.expiry() <= now && found.kept_until() <= due_by)
+        keys.emplace_back(found.key().begin(), found.key().end());
+    });
+    for (const Buffer& key : keys) erase(key, hash(key), now);
+    forgotten_ += keys.size();
+    keys.clear();
+  } while (cursor != 0);
+}
+
 // Returns false if there was nothing to do.
 bool Shard::sweep(Instant now, Instant due_by, std::size_t budget) {
   std::size_t spent = 0;

@@ -214,7 +214,9 @@ bool Clients::has_its_cause(const Call& call, const Event& event) {
           event.began - recovery_time -
           (surely < features_.min_nodes && features_.min_nodes > 1 ? doubt_time : 0s));
     case Outcome::out_of_memory:
-      return features_.full_nodes && !any_with_room;
+      return features_.may_refuse() && !any_with_room;
+    case Outcome::disk_failed:
+      return cluster_.have_disks_had_trouble_since(event.began);
     case Outcome::no_participants:
       return !any_candidate;
     case Outcome::too_few_nodes:

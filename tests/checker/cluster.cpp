@@ -62,10 +62,14 @@ void Cluster::adjust(NodeIndex node, NodeSettings& settings) {
     settings.max_records = 2 + random_.below(features_.many_records ? 24 : 6);
   settings.wall_clock = [this, node](Instant) { return wall_clock(node); };
   settings.mutation = mutation_;
+  if (features_.persistence != Persistence::off) give_disk(node, settings);
   nodes_[node].max_records = settings.max_records;
-  nodes_[node].last_full = {};
+  if (now() >= disks_troubled_until_) nodes_[node].last_full = {};
   nodes_[node].has_idle_service = false;
   set_role(node, node == twin() ? Role::twinned : settings.stores ? Role::storing : Role::client);
+  // It counts only once it has loaded its records, which it does once it serves.
+  if (stores(node) && settings.persistence != Persistence::off)
+    nodes_[node].storing_since += 2 * hold;
 }
 
 void Cluster::note(std::string_view what, NodeIndex node) {
@@ -219,6 +223,17 @@ void Cluster::reset_wall_clock(NodeIndex node) {
                              errors[features_.wrong_clocks ? random_.below(errors.size()) : 0];
 }
 
+void Cluster::set_wall_clocks_right() {
+  for (NodeIndex node = 0; node < nodes_.size(); ++node) {
+    if (!is_plausible(wall_clock(node))) nodes_[node].wall_offset = {};
+  }
+}
+
+void Cluster::set_wall_clock_unset(NodeIndex node, bool is_unset) {
+  note(is_unset ? "unset the wall clock of" : "set the wall clock of", node);
+  nodes_[node].wall_offset += true_epoch.time_since_epoch() * (is_unset ? -1 : 1);
+}
+
 unsigned Cluster::count_down() const {
   return static_cast<unsigned>(std::ranges::count(nodes_, Role::down, &Truth::role)) -
          (nodes_[twin()].role == Role::down ? 1 : 0);
@@ -263,11 +278,13 @@ void Cluster::look_for_full_workers(NodeIndex node) {
   const Node& it = network_.node(node);
   for (unsigned worker = 0; worker < it.workers(); ++worker) {
     const std::size_t share = (truth.max_records + it.workers() - 1 - worker) / it.workers();
-    if (it.shard(worker).records() >= share) truth.last_full.at(worker) = now();
+    std::optional<Instant>& last_full = truth.last_full.at(worker);
+    if (it.shard(worker).records() >= share) last_full = std::max(last_full.value_or(now()), now());
   }
 }
 
 bool Cluster::has_split_or_merged_since(Instant since) const {
+  if (has_power_cut_) return true;
   return apart_since_ != never &&
          (apart_since_ >= since || (apart_until_ <= now() && apart_until_ + 2 * hold >= since));
 }
@@ -283,7 +300,7 @@ bool Cluster::may_have_served_since(NodeIndex node, NodeIndex origin, Instant si
 }
 
 bool Cluster::has_been_calm_since(Instant since) const {
-  return std::max({last_fault_, stalled_until_}) < since &&
+  return std::max({last_fault_, stalled_until_, disks_troubled_until_}) < since &&
          std::ranges::count(nodes_, Role::leaving, &Truth::role) == 0;
 }
 
@@ -292,8 +309,9 @@ bool Cluster::has_had_twin_since(NodeIndex node, Instant since) const {
 }
 
 bool Cluster::says_ready() const {
-  return now() >= unnoticed_until_ && apart_until_ != never && twin_until_ != never &&
-         std::ranges::count(nodes_, Role::leaving, &Truth::role) == 0 && network_.settled();
+  return now() >= unnoticed_until_ && !has_power_cut_ && apart_until_ != never &&
+         twin_until_ != never && std::ranges::count(nodes_, Role::leaving, &Truth::role) == 0 &&
+         network_.settled();
 }
 
 std::uint64_t Cluster::total(Counter StoreCounters::* counter) {

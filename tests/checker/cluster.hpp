@@ -3,6 +3,7 @@
 #pragma once
 
 #include "tests/checker/features.hpp"
+#include "tests/support/simulated_disk.hpp"
 #include "tests/support/test_network.hpp"
 
 namespace peerplane::test {
@@ -55,6 +56,22 @@ class Cluster {
   // Changes every node's map, and nothing that matters to the store.
   void toggle_idle_service(NodeIndex node);
 
+  // cluster_disks.cpp
+  void erase_disk(NodeIndex node);
+  // It stalls, is full, or fails its syncs.
+  void trouble_disk(NodeIndex node, Duration length);
+  bool have_disks_had_trouble_since(Instant since) const { return disks_troubled_until_ >= since; }
+  // In between, nodes may be apart in any way.
+  void begin_power_cut();
+  void end_power_cut();
+  // At its next boot it has the role that it had.
+  void cut_power(NodeIndex node);
+  // They can tell how long a node was down.
+  bool have_good_clocks() const;
+
+  // Those that no wall clock could show.
+  void set_wall_clocks_right();
+  void set_wall_clock_unset(NodeIndex node, bool is_unset);
   Duration wall_offset(NodeIndex node) const { return nodes_[node].wall_offset; }
   UnixTime wall_clock(NodeIndex node) const;
   void step_wall_clock(NodeIndex node);
@@ -66,6 +83,9 @@ class Cluster {
   }
   bool stores(NodeIndex node) const { return nodes_[node].role == Role::storing; }
   bool is_leaving(NodeIndex node) const { return nodes_[node].role == Role::leaving; }
+  bool has_joined_since(NodeIndex node, Instant since) const {
+    return nodes_[node].storing_since > since;
+  }
   unsigned count_down() const;
   bool lies_in(NodeIndex node, GNode gnode) const;
   // Those that store and are not leaving, the nearest to the key first.
@@ -95,6 +115,9 @@ class Cluster {
   struct Truth {
     Role role = Role::down;
     Role role_before_twin = Role::down;
+    Role role_before_cut = Role::down;
+    std::shared_ptr<SimulatedDisk> disk;
+    unsigned workers = 1;
     Instant storing_since = never;
     Instant stored_until;  // `never` while it still does.
     Duration wall_offset{};
@@ -106,6 +129,7 @@ class Cluster {
 
   Layout make_layout();
   void adjust(NodeIndex node, NodeSettings& settings);
+  void give_disk(NodeIndex node, NodeSettings& settings);
   void set_role(NodeIndex node, Role role);
   void set_leaving(NodeIndex node, bool leaving);
   void tend_leaver(NodeIndex node);
@@ -128,6 +152,8 @@ class Cluster {
   Instant last_fault_;
   Instant stalled_until_;
   Instant unnoticed_until_;
+  Instant disks_troubled_until_;
+  bool has_power_cut_ = false;
   std::string log_;
   TestNetwork network_;
 };

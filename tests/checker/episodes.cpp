@@ -30,7 +30,7 @@ void Trial::crash(NodeIndex node) {
   const bool had_records = cluster_.stores(node) || cluster_.is_leaving(node);
   std::vector<TrackedKey*> doomed;
   for (TrackedKey* key : clients_.keys()) {
-    if (features_.full_nodes && !survives_loss_of(node, *key)) doomed.push_back(key);
+    if (features_.may_refuse() && !survives_loss_of(node, *key)) doomed.push_back(key);
   }
   cluster_.crash(node);
   limit_copies([&](TrackedKey& key) -> std::size_t {
@@ -48,7 +48,12 @@ void Trial::begin_leaving(NodeIndex node) {
       return cluster_.has_served_since(other, node, cluster_.now() - 1s);
     });
     if (!has_heir && key.place.home.level < cluster_.network().space().top()) return 0;
-    return std::min(key.promised_copies, cluster_.count_storing(key.place.home));
+    // A hash node gives no copy to a newcomer that it has yet to hear of.
+    const std::vector<NodeIndex> left = cluster_.candidates(key.place);
+    const auto known = std::ranges::count_if(left, [&](NodeIndex other) {
+      return !cluster_.has_joined_since(other, cluster_.now() - 300ms);
+    });
+    return std::min({key.promised_copies, left.size(), std::max<std::size_t>(known, 1)});
   });
 }
 
@@ -57,8 +62,13 @@ bool Trial::may_crash(NodeIndex node) const {
 }
 
 void Trial::boot(NodeIndex node) {
-  if (random_.chance(0.3)) cluster_.reset_wall_clock(node);
-  if (random_.chance(0.2)) cluster_.network().erase_state(node);
+  const bool resets_clock = random_.chance(0.3);
+  const bool erases_state = random_.chance(0.2);
+  if (resets_clock) cluster_.reset_wall_clock(node);
+  if (erases_state) cluster_.network().erase_state(node);
+  // A conditional write that timed out may come back from a disk after its condition has expired.
+  if (erases_state || features_.expiry || (resets_clock && features_.full_nodes))
+    cluster_.erase_disk(node);
   cluster_.boot(node);
 }
 
@@ -220,7 +230,7 @@ void Trial::twin() {
   const NodeIndex original = cluster_.any_node();
   if (!may_crash(original) || original == cluster_.twin_neighbour()) return;
   const bool hides_records =
-      features_.full_nodes || std::ranges::any_of(clients_.keys(), [&](const TrackedKey* key) {
+      features_.may_refuse() || std::ranges::any_of(clients_.keys(), [&](const TrackedKey* key) {
         return key->promised_copies <= 1 && cluster_.lies_in(original, key->place.home);
       });
   if (hides_records) forgo_linearizability(2s);
@@ -242,7 +252,7 @@ void Trial::twin() {
 // No node is ready meanwhile, so only the copies themselves can show that the repair gets on.
 void Trial::churn() {
   const NodeIndex victim = cluster_.any_node();
-  if (!may_crash(victim) || features_.full_nodes) return;
+  if (!may_crash(victim) || features_.may_refuse()) return;
   crash(victim);
   std::string missing;
   const auto is_repaired = [&] {

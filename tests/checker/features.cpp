@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <cstdlib>
+
 namespace peerplane::test {
 
 Features::Features(Random& random)
@@ -21,7 +23,13 @@ Features::Features(Random& random)
       long_stalls(random.chance(0.2)),
       partitions(random.chance(0.4)),
       twins(random.chance(0.15)),
-      churn(random.chance(0.15)) {}
+      churn(random.chance(0.15)) {
+  Random own(Random(random).next());
+  const char* forced = std::getenv("PEERPLANE_PERSIST");
+  if (!own.chance(0.25) && forced == nullptr) return;
+  persistence = own.chance(0.6) ? Persistence::always : Persistence::second;
+  bad_disks = own.chance(0.35);
+}
 
 std::string Features::describe() const {
   std::string text = fmt::format("{} nodes, {} copies, min_nodes {}", nodes, copies, min_nodes);
@@ -38,7 +46,10 @@ std::string Features::describe() const {
                                     {long_stalls, "long stalls"},
                                     {partitions, "partitions"},
                                     {twins, "twins"},
-                                    {churn, "churn"}}) {
+                                    {churn, "churn"},
+                                    {persistence == Persistence::second, "persist second"},
+                                    {persistence == Persistence::always, "persist always"},
+                                    {bad_disks, "bad disks"}}) {
     if (is_on) text += fmt::format(", {}", name);
   }
   return text;

@@ -5,6 +5,7 @@
 #include <string>
 
 #include "dataplane/base/random.hpp"
+#include "store/log/persistence.hpp"
 
 namespace peerplane::test {
 
@@ -32,6 +33,12 @@ struct Features {
   bool partitions;
   bool twins;  // A second node appears with the address of another.
   bool churn;  // The map changes all through a repair.
+
+  Persistence persistence = Persistence::off;  // With a log, there are power cuts too.
+  bool bad_disks = false;                      // They stall, fill up and fail.
+
+  // A record may then have fewer copies than are wanted, and on other nodes.
+  bool may_refuse() const { return full_nodes || bad_disks; }
 };
 
 }  // namespace peerplane::test

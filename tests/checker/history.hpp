@@ -38,6 +38,7 @@ struct Event {
   // It was open while a partition began or ended. It may then have run on both sides, and the
   // client has heard from only one.
   bool spans_partition = false;
+  bool may_be_lost = false;  // In a power cut.
 
   // When the record that it writes may expire.
   Instant earliest_expiry() const { return ttl ? began + *ttl - clock_slack : never; }

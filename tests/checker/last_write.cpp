@@ -12,13 +12,13 @@ constexpr Duration afterlife = 3s;
 
 // Removing a key counts even where the key was not found: it may have been on the other side.
 bool surely_writes(const Event& event) {
-  return !is_read_only(event.operation) &&
+  return !is_read_only(event.operation) && !event.may_be_lost &&
          (event.outcome == Outcome::ok ||
           (event.operation == Operation::remove && event.outcome == Outcome::not_found));
 }
 
 bool is_uncertain(const Event& event) {
-  return event.outcome == Outcome::timeout || event.spans_partition;
+  return event.outcome == Outcome::timeout || event.spans_partition || event.may_be_lost;
 }
 
 bool may_write(const Event& event) {

@@ -46,6 +46,9 @@ void Trial::run_episodes() {
   if (features_.long_stalls) choices.insert(choices.end(), 2, &Trial::long_stall);
   if (features_.twins) choices.insert(choices.end(), 2, &Trial::twin);
   if (features_.churn) choices.insert(choices.end(), 2, &Trial::churn);
+  if (features_.persistence != Persistence::off)
+    choices.insert(choices.end(), 8, &Trial::power_cut);
+  if (features_.bad_disks) choices.insert(choices.end(), 5, &Trial::disk_trouble);
 
   for (NodeIndex node = 0; node < features_.nodes; ++node) cluster_.boot(node);
   work_until_ready();
@@ -111,9 +114,9 @@ void Trial::work_until_ready() {
   const auto is_ready = [&] { return cluster_.says_ready(); };
   const Instant next_small_fault = std::exchange(next_small_fault_, never);
   // Among full nodes, records move for as long as others are deleted and inserted.
-  if (!work_until(is_ready, features_.full_nodes ? 2s : 20s)) {
+  if (!work_until(is_ready, features_.may_refuse() ? 2s : 20s)) {
     const bool was_paused = std::exchange(clients_pause_, true);
-    if (!features_.full_nodes || !work_until(is_ready, 30s))
+    if (!features_.may_refuse() || !work_until(is_ready, 30s))
       throw Violation(Violation::Kind::no_progress, "not ready:" + cluster_.describe_unready());
     clients_pause_ = was_paused;
   }
@@ -183,7 +186,7 @@ void Trial::check_at_rest() {
   work_until_ready();
   for (const TrackedKey* key : clients_.keys()) {
     require_none(Violation::Kind::missing_copy, find_stale_copy(cluster_, *key, features_.copies));
-    if (!features_.full_nodes)
+    if (!features_.may_refuse())
       require_none(Violation::Kind::surplus_copy,
                    find_surplus_copy(cluster_, *key, features_.copies));
   }

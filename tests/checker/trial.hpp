@@ -54,6 +54,13 @@ class Trial {
   void twin();
   void churn();
 
+  // power_cuts.cpp
+  void disk_trouble();
+  void power_cut();
+  void cut_all_and_restart();
+  void cut_power(std::span<const NodeIndex> victims);
+  void doubt_recent_writes();
+
   Random random_;
   Features features_;
   Cluster cluster_;

@@ -11,11 +11,9 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   using namespace peerplane::fuzz;
   static const auto target = [] {
     const char* name = std::getenv("PEERPLANE_FUZZ");
-    const std::map<std::string, void (*)(peerplane::Bytes)> targets{{"frames", frames},
-                                                                    {"control", control},
-                                                                    {"reassembly", reassembly},
-                                                                    {"resp", resp},
-                                                                    {"topologies", topologies}};
+    const std::map<std::string, void (*)(peerplane::Bytes)> targets{
+        {"frames", frames}, {"control", control}, {"reassembly", reassembly},
+        {"resp", resp},     {"log", record_log},  {"topologies", topologies}};
     return targets.at(name != nullptr ? name : "");
   }();
   target(std::as_bytes(std::span(data, size)));

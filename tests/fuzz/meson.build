@@ -1,5 +1,7 @@
 executable(
   'fuzz',
+  '../support/simulated_disk.cpp',
+  'log_target.cpp',
   'main.cpp',
   'network_targets.cpp',
   'text_targets.cpp',

@@ -33,6 +33,9 @@ using Handler = std::function<std::string(const Request&, Record&)>;
 
 struct NoDatabase {};
 
+// Whether a database keeps its records on disk too. The values are those of store.persist.
+enum class Persist : std::uint8_t { off, second, always };
+
 // Any key may have a record, which expires.
 struct TtlDatabase {
   std::size_t memory = std::size_t{64} << 20;  // Of each node.
@@ -56,7 +59,8 @@ struct Service {
   std::uint16_t id = 0;  // From 1 to 30,000, and the same on all nodes.
   std::variant<NoDatabase, TtlDatabase, FixedKeysDatabase> database;
   Handler handler;
-  bool participate = true;  // From the start. `peerplane join-service` can do it later.
+  bool participate = true;         // From the start. `peerplane join-service` can do it later.
+  Persist persist = Persist::off;  // In the daemon. The simulator has no disk.
 };
 
 struct Call {

@@ -73,6 +73,11 @@ INSTANTIATE_TEST_SUITE_P(
                     Fault{"NoSpilling", Mutation::no_spilling, unfounded_error},
                     Fault{"BatchAnswersUnread", Mutation::batch_answers_unread, missing_copy},
                     Fault{"BatchNotAwaited", Mutation::batch_not_awaited, not_linearizable},
+                    Fault{"OwnSyncNotAwaited", Mutation::own_sync_not_awaited, not_linearizable},
+                    Fault{"HolderSyncNotAwaited", Mutation::holder_sync_not_awaited,
+                          not_linearizable},
+                    Fault{"DowntimeNotCounted", Mutation::downtime_not_counted, not_linearizable},
+                    Fault{"HalfALap", Mutation::half_a_lap, missing_copy},
                     Fault{"MinNodesIgnored", Mutation::min_nodes_ignored, served_by_too_few},
                     Fault{"MinNodesOffByOne", Mutation::min_nodes_off_by_one, unfounded_error}),
     testing::PrintToStringParamName());
