@@ -74,7 +74,7 @@ bool Sequencer::rests_on_failed_disk(const StoreRequest& request) {
          unsynced_ != 0 && !context_.holdings.journal()->is_synced(unsynced_);
 }
 
-// Reads go on when the disk has failed.
+// When the disk has failed, reads of what it has go on.
 void Sequencer::hold_until_synced(const Request& request, Reply& reply) {
   Journal& journal = *context_.holdings.journal();
   if (journal.is_synced(unsynced_)) {
@@ -148,7 +148,7 @@ bool Sequencer::serve_at_once(const Request& request, const ClientRequest& parse
   const Operation operation = parsed.head.operation;
   if (!is_read_only(operation)) return write_at_once(request, parsed, {hash, to, held}, reply);
 
-  if (held && !held->marks().confirmed) return false;
+  if (held && (!held->marks().confirmed || may_be_lost(held->version()))) return false;
   if (!held || now >= held->expiry()) {
     write_answer(reply, Outcome::not_found);
     return true;
@@ -349,7 +349,8 @@ Task Sequencer::serve(Bytes key, KeyHash hash, std::span<Waiting> batch, bool& h
     if (territory_.losses() != turn.losses) co_return false;
   }
   if (quorum() != Quorum::met || context_.is_loading) co_return false;
-  const bool confirmed = holdings.read(key, hash, context_.now(), turn.state);
+  const bool confirmed =
+      holdings.read(key, hash, context_.now(), turn.state) && !may_be_lost(turn.state.version);
   const bool is_write = apply_all(turn, batch);
 
   // Even a read must not show a version that the next hash node might lack.
@@ -477,6 +478,11 @@ Task Sequencer::commit(Turn& turn, bool is_write, Commit& result) {
     const bool is_safe = placement.holders > 0 &&
                          (is_still_ours || (here == Acceptance::held && !context_.leaving()));
     if (!is_write || is_safe) result = Commit::done;
+    if (!is_write && placement.holders == 0 && journal != nullptr && journal->has_failed()) {
+      // A read must not show what a power cut could undo.
+      const Version held = context_.holdings.version_of(turn.key, turn.hash, context_.now());
+      if (held != copy.version || may_be_lost(held)) result = Commit::unknown;
+    }
     // A holder has a write that was never acknowledged, and repair will bring it here. It may have
     // prolonged the record, so this must not be seen to expire first.
     turn.is_superseded = placement.superseded;

@@ -83,6 +83,10 @@ class Sequencer {
   bool write_at_once(const Request& request, const ClientRequest& parsed, const Target& target,
                      Reply& reply);
   bool is_disk_behind(const ClientRequest& parsed);
+  bool may_be_lost(Version version) {
+    const Journal* journal = context_.strict_journal();
+    return journal != nullptr && journal->has_failed() && journal->may_have_lost(version);
+  }
   bool rests_on_failed_disk(const StoreRequest& request);
   void hold_until_synced(const Request& request, Reply& reply);
   void acknowledge(const Replicator::Batch& batch);

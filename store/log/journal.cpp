@@ -31,15 +31,25 @@ void Journal::add(const LogEntry& entry, Instant now) {
   fresh_bytes_ += size;
   credit_ += 3 * size;
   position_ = number_;
+  if (!entry.is_drop) least_clock_ = std::min(least_clock_, entry.version.clock);
   oldest_news_ = std::min(oldest_news_, now);
   is_urgent_ = is_urgent_ || syncs_each_write();
+}
+
+bool Journal::may_have_lost(Version version) const {
+  const auto may_hold_it = [&](const Unsynced& block) {
+    return version.clock >= block.least_clock;
+  };
+  return has_failed_ &&
+         (version.clock >= least_clock_ || std::ranges::any_of(unsynced_, may_hold_it));
 }
 
 void Journal::seal() {
   sealed_.push_back(std::make_shared<LogBlock>(
       LogBlock{number_, opened_at_, Buffer(entries_.data(), entries_.data() + size_), fresh_bytes_,
                progress_, retains_, is_urgent_, loaded_from_}));
-  unsynced_.push_back({number_++, size_, fresh_bytes_ > 0 ? opened_at_ : never});
+  unsynced_.push_back({number_++, size_, fresh_bytes_ > 0 ? opened_at_ : never,
+                       std::exchange(least_clock_, UINT64_MAX)});
   size_ = fresh_bytes_ = 0;
   opened_at_ = never;
   is_urgent_ = retains_ = false;

@@ -36,6 +36,8 @@ class Journal {
     return !has_failed_ &&
            (unsynced_bytes_ > max_unsynced_bytes || now - max_unsynced_age > oldest_news_);
   }
+  // With a disk that has failed: whether this version may be among those that it lacks.
+  bool may_have_lost(Version version) const;
   bool syncs_each_write() const { return channel_.persistence == Persistence::always; }
 
   void observe();
@@ -60,6 +62,7 @@ class Journal {
     std::uint64_t number = 0;
     std::size_t bytes = 0;
     Instant news_at = never;
+    std::uint64_t least_clock = UINT64_MAX;  // Of its news.
   };
 
   std::size_t write(const LogEntry& entry, Instant now);
@@ -76,6 +79,7 @@ class Journal {
   std::size_t size_ = 0;
   std::size_t fresh_bytes_ = 0;
   Instant opened_at_ = never;
+  std::uint64_t least_clock_ = UINT64_MAX;
   std::uint64_t number_ = 1;
   bool is_urgent_ = false;
   bool retains_ = false;

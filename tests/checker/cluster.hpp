@@ -60,6 +60,7 @@ class Cluster {
   void erase_disk(NodeIndex node);
   // It stalls, is full, or fails its syncs.
   void trouble_disk(NodeIndex node, Duration length);
+  void stall_disks_but(NodeIndex spared, Duration length);
   bool have_disks_had_trouble_since(Instant since) const { return disks_troubled_until_ >= since; }
   // In between, nodes may be apart in any way.
   void begin_power_cut();

@@ -45,6 +45,13 @@ void Cluster::trouble_disk(NodeIndex node, Duration length) {
   if (until != &disk.stalled_until) nodes_[node].last_full.fill(disks_troubled_until_);
 }
 
+void Cluster::stall_disks_but(NodeIndex spared, Duration length) {
+  note("stall all disks but that of", spared);
+  for (NodeIndex node = 0; node < features_.nodes; ++node) {
+    if (node != spared) nodes_[node].disk->stalled_until = now() + length;
+  }
+}
+
 void Cluster::begin_power_cut() {
   has_power_cut_ = true;
   apart_since_ = now();

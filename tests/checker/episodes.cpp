@@ -41,6 +41,8 @@ void Trial::crash(NodeIndex node) {
 }
 
 void Trial::begin_leaving(NodeIndex node) {
+  // The daemon refuses that.
+  if (!cluster_.network().node(node).mesh().settings().restoring.empty()) return;
   cluster_.begin_leaving(node);
   limit_copies([&](TrackedKey& key) -> std::size_t {
     // A scoped key goes with the last node of its g-node, which may not yet know of a newcomer.

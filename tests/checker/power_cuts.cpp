@@ -63,14 +63,21 @@ void Trial::power_cut() {
 
 // Nothing that was acknowledged is lost, so each key's history goes on.
 void Trial::cut_all_and_restart() {
+  // One disk may not survive. The others are slow just before, so that it alone has the last
+  // writes.
+  const NodeIndex unlucky = cluster_.any_node();
+  const bool loses_disk = features_.copies > 1 && !features_.may_refuse() && random_.chance(0.5);
+  if (loses_disk) {
+    cluster_.stall_disks_but(unlucky, 200ms);
+    work_for(up_to(200ms));
+  }
   std::vector<NodeIndex> victims;
   for (NodeIndex node = 0; node < features_.nodes; ++node) {
     if (cluster_.network().is_up(node)) victims.push_back(node);
   }
   cut_power(victims);
-  if (const NodeIndex node = cluster_.any_node();
-      features_.copies > 1 && !features_.may_refuse() && random_.chance(0.5)) {
-    cluster_.erase_disk(node);
+  if (loses_disk) {
+    cluster_.erase_disk(unlucky);
     limit_copies([](TrackedKey& key) { return std::max<std::size_t>(key.promised_copies, 1) - 1; });
   }
   work_for(up_to(3s));

@@ -39,12 +39,19 @@ void PrintTo(const Fault& fault, std::ostream* out) {
   *out << fault.name;
 }
 
+bool needs_log(Mutation mutation) {
+  return mutation >= Mutation::own_sync_not_awaited && mutation <= Mutation::half_a_lap;
+}
+
 class TheCheckFails : public testing::TestWithParam<Fault> {};
 
 // On fixed seeds, so that a checker that has become blind fails every time.
 TEST_P(TheCheckFails, OnANodeThatIsBrokenOnPurpose) {
   constexpr std::uint64_t seeds = 1000;
   for (std::uint64_t run = 0; run < seeds; ++run) {
+    Random random(run);
+    if (needs_log(GetParam().mutation) && Features(random).persistence != Persistence::always)
+      continue;
     const auto violation = Trial(run, GetParam().mutation).run();
     if (!violation || violation->kind != GetParam().shows_as) continue;
     EXPECT_FALSE(Trial(run).run()) << "seed " << run << " fails without the mutation too";
@@ -77,7 +84,7 @@ INSTANTIATE_TEST_SUITE_P(
                     Fault{"HolderSyncNotAwaited", Mutation::holder_sync_not_awaited,
                           not_linearizable},
                     Fault{"DowntimeNotCounted", Mutation::downtime_not_counted, not_linearizable},
-                    Fault{"HalfALap", Mutation::half_a_lap, missing_copy},
+                    Fault{"HalfALap", Mutation::half_a_lap, not_linearizable},
                     Fault{"MinNodesIgnored", Mutation::min_nodes_ignored, served_by_too_few},
                     Fault{"MinNodesOffByOne", Mutation::min_nodes_off_by_one, unfounded_error}),
     testing::PrintToStringParamName());

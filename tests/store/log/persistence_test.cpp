@@ -312,6 +312,7 @@ TEST_F(Persisting, AFullDiskRefusesWritesServesReadsAndRecovers) {
   EXPECT_EQ(write("early", "refused"), Outcome::disk_failed);
   EXPECT_EQ(network.store(0, Operation::insert, "unsure").outcome, Outcome::disk_failed);
   EXPECT_EQ(read("early"), "v");
+  EXPECT_EQ(read("unsure"), describe(Outcome::timeout));
   EXPECT_FALSE(network.settled());
   EXPECT_THAT(log, testing::ElementsAre(HasSubstr("the disk is full")));
   network.run_for(12s);
