@@ -67,6 +67,7 @@ inline DataplaneSettings dataplane_settings(const Config& config) {
 inline std::vector<LinkOptions> link_options(const Config& config,
                                              std::span<const Device> devices) {
   std::vector<LinkOptions> options;
+  options.reserve(config.links.size());
   for (const LinkConfig& link : config.links)
     options.push_back({link.cost, payload_for_mtu(devices[options.size()].mtu())});
   return options;

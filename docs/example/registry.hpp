@@ -25,7 +25,11 @@ inline std::string handle(const api::Request& request, api::Record& record) {
 }
 
 inline api::Service service() {
-  return {.name = "registry", .id = service_id, .database = api::TtlDatabase{}, .handler = handle};
+  return {.name = "registry",
+          .id = service_id,
+          .database = api::TtlDatabase{},
+          .handler = handle,
+          .persist = api::Persist::second};
 }
 
 inline api::Call claim(std::string name, std::string owner) {

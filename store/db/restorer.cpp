@@ -3,6 +3,13 @@
 #include <boost/container/static_vector.hpp>
 
 namespace peerplane {
+namespace {
+
+Version just_before(Version version) {
+  return {version.clock - (version.writer == 0 ? 1 : 0), version.writer - 1};
+}
+
+}  // namespace
 
 Restorer::Restorer(DatabaseContext& context) : context_(context) {
   const Journal* journal = context.holdings.journal();
@@ -18,10 +25,10 @@ bool Restorer::poll(Journal& journal) {
     } else if (segment_ && next_part_ < segment_->parts.size()) {
       const Inheritance::Part& next = segment_->parts[next_part_++];
       if (next.worker.value_or(worker) == worker) part_ = next;
-    } else if ((segment_ = journal.take_inheritance())) {
-      begin(journal);
     } else {
-      break;
+      segment_ = journal.take_inheritance();
+      if (!segment_) break;
+      begin(journal);
     }
   }
   return false;
@@ -30,7 +37,7 @@ bool Restorer::poll(Journal& journal) {
 void Restorer::begin(Journal& journal) {
   next_part_ = 0;
   const Inheritance::Kind kind = segment_->kind;
-  if (kind == Inheritance::Kind::end) put_set_aside();
+  if (kind != Inheritance::Kind::segment) put_set_aside();
   if (state_ == Restoration::no_room) return;
   context_.holdings.shard().use_reserve(kind == Inheritance::Kind::segment);
   if (kind == Inheritance::Kind::segment) {
@@ -58,7 +65,7 @@ std::size_t Restorer::restore_some() {
       hashes[group.size()] = shard.hash(entry->key);
       group.push_back(*entry);
       // It may expire too early here, so another holder's copy is to replace it.
-      if (part_.may_be_later) --group.back().version.clock;
+      if (part_.may_be_later) group.back().version = just_before(entry->version);
     }
   }
   shard.warm(std::span(hashes).first(group.size()));

@@ -31,7 +31,11 @@ LogLoader::LogLoader(LogFiles& files, LogChannel& channel, std::uint64_t network
   std::ranges::sort(segments_, {}, &Found::name);
   for (std::size_t first = 0, end = 0; first < segments_.size(); first = end) {
     while (end < segments_.size() && segments_[end].name.era == segments_[first].name.era) ++end;
-    eras_.push_back(read_era(first, end, now));
+    const Era era = read_era(first, end, now);
+    for (Era& earlier : eras_) {
+      if (era.time.anchor().has_wall != 0) earlier.time.doubt_wall();
+    }
+    eras_.push_back(era);
   }
   loaded_from_ = segments_.size();
 }
@@ -49,9 +53,9 @@ LogLoader::Era LogLoader::read_era(std::size_t first, std::size_t end, Instant n
         return {first, end, *last_time, {*last_time, *anchor, now}};
     }
   }
-  // With no frame there is nothing to be judged, if there is nothing before it either.
-  if (!last_time && eras_.empty()) return {first, end, 0, {0, now}};
-  const std::int64_t time = last_time ? *last_time : eras_.back().last_time;
+  // A log with no frame has nothing to be judged.
+  if (!last_time && first == 0 && end == segments_.size()) return {first, end, 0, {0, now}};
+  const std::int64_t time = last_time.value_or(eras_.empty() ? 0 : eras_.back().last_time);
   return {first, end, time, {time, Anchor(), now}};
 }
 

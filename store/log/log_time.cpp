@@ -51,11 +51,19 @@ bool LogTime::believes_wall(const Clocks& clocks) {
   if (!clocks.wall || anchor_.has_wall == 0) return false;
   const std::uint64_t lead = ticks_of(*clocks.wall) - ticks_of(clocks.now);
   const Duration down = difference(ticks_of(*clocks.wall) - anchor_.wall_offset, last_time_);
-  const bool is_unchanged = wrong_wall_ && difference(lead, *wrong_wall_) < least_step;
-  const bool seems_restored = clocks.unconfirmed_for && *clocks.unconfirmed_for < just_booted &&
-                              down < *clocks.unconfirmed_for;
-  if (!is_unchanged && (down < -precision || seems_restored)) wrong_wall_ = lead;
-  return !wrong_wall_ || difference(lead, *wrong_wall_) >= least_step;
+  if (!first_wall_lead_) {
+    first_wall_lead_ = lead;
+    wall_went_back_ = down < -precision;
+    doubts_wall_ =
+        doubts_wall_ || (clocks.unconfirmed_for && *clocks.unconfirmed_for < just_booted &&
+                         down < *clocks.unconfirmed_for);
+  }
+  const bool has_been_set = difference(lead, *first_wall_lead_) >= least_step;
+  if (has_been_set && down < -precision) {
+    first_wall_lead_ = lead;
+    return false;
+  }
+  return has_been_set || (!wall_went_back_ && (!doubts_wall_ || !clocks.unconfirmed_for));
 }
 
 std::int64_t LogTime::at(Instant when) const {

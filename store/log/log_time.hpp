@@ -32,6 +32,8 @@ class LogTime {
   bool is_known() const { return is_known_; }
   // Learns it, if one of the clocks has run on since the anchor.
   void try_to_learn(const Clocks& clocks);
+  // A later run had a wall clock and did not believe it. This may be the same one, run on.
+  void doubt_wall() { doubts_wall_ = true; }
   // For when the time does not matter.
   void assume_known() { is_known_ = true; }
 
@@ -49,8 +51,9 @@ class LogTime {
   std::int64_t last_time_ = 0;
   std::uint64_t offset_ = 0;  // The log's time less this run's.
   bool is_known_ = true;
-  // The wall clock less this run's time, when that was found to be wrong.
-  std::optional<std::uint64_t> wrong_wall_;
+  bool doubts_wall_ = false;
+  bool wall_went_back_ = false;
+  std::optional<std::uint64_t> first_wall_lead_;  // Over this run's time.
 };
 
 }  // namespace peerplane

@@ -75,9 +75,10 @@ void RecordLog::begin(const Clocks& clocks) {
   time_ = last.is_known() ? last : LogTime(last.at(clocks.now), clocks.now);
   if (!last.is_known()) writer_.begin_era();
   if (!loader_.withholds()) return;
-  settings_.report(true, "records in " + files_.place() +
-                             " may have expired, since no clock tells how long this node was "
-                             "down. They are kept, and are served once the wall clock is set");
+  settings_.report(true,
+                   "records in " + files_.place() +
+                       " may have expired, since no clock tells how long this node was "
+                       "down. They are kept back until the wall clock tells, or for store.max_ttl");
 }
 
 Instant RecordLog::follow_stages(const Clocks& clocks) {

@@ -14,9 +14,9 @@ void SegmentWriter::inherit(SegmentName name, std::uint64_t size, std::size_t wh
 
 void SegmentWriter::note_loaded(unsigned worker, std::uint64_t from, Laps progress) {
   if (std::exchange(loaded_from_[worker], from) == from) return;
+  // The later ones too, since they may hold the deletes of what has just been loaded.
   for (Segment& segment : closed_) {
-    if (segment.needs[worker] == pinned && segment.name.number >= from)
-      segment.needs[worker] = lap_after(progress);
+    if (segment.name.number >= from) segment.needs[worker] = lap_after(progress);
   }
 }
 

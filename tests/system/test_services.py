@@ -46,3 +46,13 @@ def test_the_example_runs_in_daemons_with_a_plain_one_between_them(mesh, monkeyp
     assert first.cli("leave-service", "registry").returncode == 0
     assert first.json("call", "registry", "printer") == {
         "respondent": last.address, "value": "floor-1"}
+
+
+def test_the_examples_records_outlast_a_restart_of_its_only_node(mesh):
+    node = mesh.add("0:0:0")
+    node.program = "tests/registry-daemon"
+    mesh.start()
+    assert node.cli("call", "registry", "printer", "floor-1").stdout == b"floor-1"
+    node.process.stop()
+    mesh.start()
+    assert node.cli("call", "registry", "printer").stdout == b"floor-1"

@@ -121,6 +121,15 @@ TEST_F(Downtime, AWallClockThatPutsTheBootBeforeTheLastRunsEndWasRestoredFromAFi
   EXPECT_TRUE(time->is_known());
 }
 
+TEST_F(Downtime, AWallClockThatALaterRunDidNotBelieveHasToBeConfirmed) {
+  judged_by({Instant(3s), 9, 9});
+  time->doubt_wall();
+  time->try_to_learn({Instant(30s), 9, 9, 0, wall + 1h, 30s});
+  EXPECT_FALSE(time->is_known());
+  time->try_to_learn({Instant(40s), 9, 9, 0, wall + 1h + 10s});
+  EXPECT_TRUE(time->is_known());
+}
+
 TEST_F(Downtime, AWallClockThatWentBackIsNotBelievedUntilItIsSet) {
   EXPECT_EQ(judged_by({Instant(3s), 9, 9, 0, wall - 10s}), std::nullopt);
   for (Duration later = 250ms; later < 1min; later += 250ms) {

@@ -199,6 +199,33 @@ TEST_F(Persisting, WithoutAnyClockWhatWasKeptBackGoesOnceItHasSurelyExpired) {
   EXPECT_LE(disks[0]->files.size(), 5U);
 }
 
+TEST_F(Persisting, AnEmptiedFileDoesNotMakeTheTimeOfLaterOnesKnown) {
+  is_in_1970[0] = true;
+  for (int boots = 0; boots < 2; ++boots) {
+    boot({0});
+    write("brief", "v", 5s);
+    cut_power({0});
+  }
+  disks[0]->files.begin()->second = {};
+  network.run_for(10s);
+  boot({0});
+  EXPECT_EQ(read("brief"), "none");
+}
+
+TEST_F(Persisting, RecordsThatDoNotFitAreNoticedThoughOlderOnesAreKeptBack) {
+  boot({0});
+  cut_power({0});
+  is_in_1970[0] = true;
+  boot_id = 1;
+  boot({0});
+  fill(200);
+  max_records = 100;
+  network.boot(0);
+  network.run_for(5s);
+  EXPECT_EQ(network.node(0).store_counters(0).restoration.get(),
+            static_cast<std::uint64_t>(Restoration::no_room));
+}
+
 TEST_F(Persisting, ANodeIn1970LearnsItsDowntimeFromNodesThatStayedUp) {
   copies = 1;
   boot();
