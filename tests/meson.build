@@ -55,6 +55,7 @@ suites = {
     'store/db/history_test.cpp',
     'store/db/linearizability_test.cpp',
     'store/db/repair_ledger_test.cpp',
+    'store/db/resent_writes_test.cpp',
     'store/db/spill_test.cpp',
     'store/db/ttl_database_test.cpp',
     'store/log/log_format_test.cpp',

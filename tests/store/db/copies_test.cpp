@@ -1,67 +1,10 @@
 // Copies, repair and hand-over, case by case. Several of these are where the Netsukuku documents go
 // wrong or say nothing.
 
-#include "tests/support/test_network.hpp"
+#include "tests/store/db/copies_fixture.hpp"
 
 namespace peerplane::test {
 namespace {
-
-class Copies : public testing::Test {
- protected:
-  void boot(std::initializer_list<NodeIndex> absent = {}) {
-    for (NodeIndex node = 0; node < network.size(); ++node) {
-      if (std::ranges::count(absent, node) == 0) network.boot(node);
-    }
-    network.settle();
-  }
-
-  // A key whose nearest nodes are `first` and those after it, in the order of their numbers.
-  std::string key_of(NodeIndex first, const std::string& stem = "key") const {
-    return network.key_aimed_at(first, stem);
-  }
-  std::string read(NodeIndex from, std::string_view key) {
-    const StoreResult result = network.store(from, Operation::read, key);
-    return std::string(result.outcome == Outcome::ok ? to_text(result.value)
-                                                     : describe(result.outcome));
-  }
-  void write(std::string_view key, std::string_view value, Ttl ttl = {}, NodeIndex from = 5) {
-    ASSERT_EQ(network.store(from, Operation::upsert, key, value, ttl).outcome, Outcome::ok);
-  }
-  std::uint64_t total(Counter StoreCounters::* counter) {
-    std::uint64_t sum = 0;
-    for (NodeIndex node = 0; node < network.size(); ++node) {
-      if (network.is_up(node)) sum += (network.node(node).store_counters(0).*counter).get();
-    }
-    return sum;
-  }
-  void fill(int count) {
-    for (int i = 0; i < count; ++i) write(std::to_string(i), "v");
-    network.settle();
-  }
-  void partition(NodeIndex last_on_left, bool cut) {
-    for (const lab::SimulatedLink& link : network.layout().links) {
-      if (link.a <= last_on_left && link.b > last_on_left)
-        network.cut_both_ways(link.a, link.b, cut);
-    }
-    network.settle();
-  }
-
-  static Layout all_joined() {
-    Layout layout{AddressSpace{6}, {{0}, {1}, {2}, {3}, {4}, {5}}};
-    for (NodeIndex a = 0; a < 6; ++a) {
-      for (NodeIndex b = a + 1; b < 6; ++b) layout.links.push_back({a, b, 1ms});
-    }
-    return layout;
-  }
-
-  const std::string not_found{describe(Outcome::not_found)};
-  NodeSettings common;
-  std::optional<NodeIndex> tiny_node;  // It has room for one record.
-  TestNetwork network{all_joined(), [this](NodeIndex node, NodeSettings& settings) {
-                        settings.database = common.database;
-                        settings.max_records = node == tiny_node ? 1 : common.max_records;
-                      }};
-};
 
 TEST_F(Copies, AreWrittenInParallelOnceKnownAndBeforeTheAnswer) {
   boot();
@@ -242,76 +185,6 @@ TEST_F(Copies, ARecordThatWasShortOfRoomGetsItsCopyOnceThereIsSome) {
   ASSERT_EQ(total(&StoreCounters::records), 11U);
   network.run_for(20s);
   EXPECT_EQ(total(&StoreCounters::records), 6U);
-}
-
-TEST_F(Copies, AnInsertThatOneNodeRefusedAndTheNextExecutedIsNotSaidToBeRefused) {
-  boot();
-  const std::string key = key_of(0);
-  write(key, "old", 100ms);
-  network.hooks().filter = [](NodeIndex, NodeIndex to, MutableBytes payload) {
-    return to != 5 || load<MessageType>(&payload[sizeof(LinkHeader)]) != MessageType::answer;
-  };
-  Completion insert;
-  network.act(5, [&](Node& node) {
-    node.worker(0, network.now())
-        .store()
-        .start({.operation = Operation::insert, .key = to_bytes(key), .value = to_bytes("new")},
-               insert, 0);
-  });
-  for (const bool takes_part : {false, true}) {
-    network.run_for(takes_part ? 1s : 20ms);
-    network.act(
-        0, [&](Node& node) { node.set_participation(store_service, takes_part, network.now()); });
-  }
-  network.run_for(1s);
-  network.hooks().filter = {};
-  EXPECT_EQ(network.finish(insert).stored().outcome, Outcome::timeout);
-  EXPECT_EQ(read(4, key), "new");
-}
-
-TEST_F(Copies, AnIncrementOfARecordThatThenExpiresIsNotRunAgainByTheNextHashNode) {
-  boot();
-  const std::string key = key_of(0);
-  write(key, "1", 100ms);
-  network.hooks().filter = [](NodeIndex from, NodeIndex to, MutableBytes payload) {
-    return from != 0 || to != 5 ||
-           load<MessageType>(&payload[sizeof(LinkHeader)]) != MessageType::answer;
-  };
-  Completion increment;
-  const std::int64_t one = 1;
-  network.act(5, [&](Node& node) {
-    node.worker(0, network.now())
-        .store()
-        .start({.operation = Operation::increment, .key = to_bytes(key), .value = bytes_of(one)},
-               increment, 0);
-  });
-  network.run_for(20ms);
-  network.act(0, [&](Node& node) { node.set_participation(store_service, false, network.now()); });
-  EXPECT_EQ(network.finish(increment).stored().outcome, Outcome::timeout);
-  EXPECT_EQ(read(4, key), not_found);
-}
-
-TEST_F(Copies, AnUpdateThatRanBeyondACutIsNotSaidToHaveFoundNothing) {
-  boot();
-  const std::string key = key_of(0);
-  write(key, "old");
-  network.hooks().filter = [](NodeIndex from, NodeIndex to, MutableBytes payload) {
-    return from > 2 || to != 5 ||
-           load<MessageType>(&payload[sizeof(LinkHeader)]) != MessageType::answer;
-  };
-  Completion update;
-  network.act(5, [&](Node& node) {
-    node.worker(0, network.now())
-        .store()
-        .start({.operation = Operation::update, .key = to_bytes(key), .value = to_bytes("new")},
-               update, 0);
-  });
-  network.run_for(20ms);
-  partition(2, true);
-  EXPECT_EQ(network.finish(update).stored().outcome, Outcome::timeout);
-  network.hooks().filter = {};
-  partition(2, false);
-  EXPECT_EQ(read(4, key), "new");
 }
 
 TEST_F(Copies, WhatALeaverRefusedIsSentToItIfItStays) {
