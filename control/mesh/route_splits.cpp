@@ -63,6 +63,10 @@ Instant RouteTable::poll_summaries(Instant now) {
 }
 
 // A route whose span is L leads to something in our own part of our g-node of level L.
+//
+// All members of a part must give it the same identity. Of two nodes with one address, each member
+// sees only the nearer. So those two lend their identities only to a part that has no other member.
+// Otherwise a change of a link's cost could make a whole g-node look split.
 void RouteTable::revise_summaries(Level below, Instant now) {
   std::array<Summary, AddressSpace::max_levels + 1> by_span;
   by_span.fill({UINT32_MAX, 0});
@@ -76,22 +80,25 @@ void RouteTable::revise_summaries(Level below, Instant now) {
   for (const Route& route : routes_) {
     if (!route.in_map || !route.metric.reachable()) continue;
     // The members of a split g-node are counted through its children.
-    merge(by_span[route.metric.span().value],
-          is_split(route.gnode) ? Summary{route.summary.identity} : route.summary);
+    const Summary part{twins_ > 0 ? UINT32_MAX : route.summary.identity};
+    merge(by_span[route.metric.span().value], is_split(route.gnode) ? part : route.summary);
     census_by_span[route.metric.span().value].add(share_of(route));
   }
   // Should the rest of our g-node vanish too, it must not look as if it had held nothing.
   for (const MissingGNode& each : missing())
     census_by_span[each.gnode.level.above().value].marks |= Census::has_records;
 
-  Summary summary{identity_, 1, generation_};
+  const bool has_twin = twins_ > 0 && is_split({settings_.self, {}});
+  Summary summary{has_twin ? UINT32_MAX : identity_, 1, generation_};
   Census census = own_census_;
   for (Level level; level < below; level = level.above()) {
     merge(summary, by_span[level.value]);
     census.add(census_by_span[level.value]);
     Route& own = routes_[level.value];
     own.originated = true;
-    adopt(own, {Metric({}, 0), summary, census}, now);
+    Summary told = summary;
+    if (told.identity == UINT32_MAX) told.identity = identity_;
+    adopt(own, {Metric({}, 0), told, census}, now);
   }
 }
 
@@ -149,6 +156,7 @@ void RouteTable::check_for_split(RouteId id, Instant now) {
 // Which routes go to which neighbours has changed.
 void RouteTable::on_split_changed(GNode gnode, bool is_split_now, Instant now) {
   is_split_now ? ++splits_ : --splits_;
+  if (gnode.level == Level{}) is_split_now ? ++twins_ : --twins_;
   // More routes follow, and they may show that a node that is starting has a twin.
   if (is_split_now) members_changed_at_ = now;
   if (is_split_now && settings_.space.contains(gnode, settings_.self)) own_split_found_at_ = now;

@@ -258,6 +258,7 @@ class RouteTable {
   std::uint64_t denials_checked_in_ = no_denials;  // A version.
   std::uint64_t census_version_ = 0;
   std::size_t splits_ = 0;
+  std::size_t twins_ = 0;  // Splits of a single node.
   std::size_t lingering_ = 0;
   Instant any_identity_changed_at_;
   Instant summaries_stale_since_ = never;
