@@ -478,8 +478,9 @@ Task Sequencer::commit(Turn& turn, bool is_write, Commit& result) {
     const bool is_safe = placement.holders > 0 &&
                          (is_still_ours || (here == Acceptance::held && !context_.leaving()));
     if (!is_write || is_safe) result = Commit::done;
-    if (!is_write && placement.holders == 0 && journal != nullptr && journal->has_failed()) {
-      // A read must not show what a power cut could undo.
+    if (!is_write && placement.holders == 0 && journal != nullptr &&
+        (journal->has_failed() || !placement.met_leaver)) {
+      // A read must not show what a power cut could undo, on this node's disk or on a holder's.
       const Version held = context_.holdings.version_of(turn.key, turn.hash, context_.now());
       if (held != copy.version || may_be_lost(held)) result = Commit::unknown;
     }
