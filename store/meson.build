@@ -1,11 +1,37 @@
+# The build of Lua that raises errors as exceptions. The two modules' own pkg-config files would link
+# the other one.
+lua = [
+  dependency('lua5.1-c++', include_type: 'system'),
+  cpp.find_library('lua5.1-bitop'),
+  cpp.find_library('lua5.1-cjson'),
+]
+store_needs = [dataplane, lua, openssl]
+
+# Apart from the rest, since none of it is on the path of a GET or a SET.
+scripting = static_library(
+  'peerplane-scripting',
+  'script/lua_libraries.cpp',
+  'script/pattern_cost.cpp',
+  'script/redis_library.cpp',
+  'script/sandbox.cpp',
+  dependencies: store_needs,
+  override_options: lightly,
+)
+
 store = declare_dependency(
-  dependencies: dataplane,
+  dependencies: store_needs,
   link_with: static_library(
     'peerplane-store',
+    'db/batch_server.cpp',
+    'db/committer.cpp',
     'db/database.cpp',
     'db/fixed_keys.cpp',
+    'db/flush.cpp',
     'db/holdings.cpp',
+    'db/intent_log.cpp',
     'db/joining.cpp',
+    'db/key_listing.cpp',
+    'db/key_walk.cpp',
     'db/operations.cpp',
     'db/page_sender.cpp',
     'db/peer_requests.cpp',
@@ -14,7 +40,9 @@ store = declare_dependency(
     'db/repair_ledger.cpp',
     'db/repair_step.cpp',
     'db/replicator.cpp',
+    'db/resend_guard.cpp',
     'db/restorer.cpp',
+    'db/scan_cursors.cpp',
     'db/sequencer.cpp',
     'db/sync_waiters.cpp',
     'db/ttl_client.cpp',
@@ -24,19 +52,28 @@ store = declare_dependency(
     'log/log_time.cpp',
     'log/record_log.cpp',
     'log/segment_writer.cpp',
+    'resp/bit_commands.cpp',
     'resp/commands.cpp',
     'resp/connection_commands.cpp',
+    'resp/interpreter.cpp',
     'resp/key_commands.cpp',
+    'resp/keyspace_commands.cpp',
     'resp/parser.cpp',
+    'resp/script_cache.cpp',
+    'resp/script_commands.cpp',
+    'resp/server_commands.cpp',
     'resp/session.cpp',
+    'resp/string_commands.cpp',
+    'resp/transaction_commands.cpp',
     'shard/chain_array.cpp',
     'shard/index.cpp',
     'shard/page_pool.cpp',
     'shard/shard.cpp',
     'shard/shard_reclaim.cpp',
     'shard/stored_record.cpp',
-    dependencies: dataplane,
-    override_options: together,
+    dependencies: store_needs,
+    link_with: scripting,
+    override_options: together + ['unity_size=24'],
   ),
 )
 

@@ -5,6 +5,7 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
+#include <set>
 #include <system_error>
 
 #include "control/admin/client.hpp"
@@ -94,12 +95,38 @@ void print_for_people(const std::string& command, const json::object& reply) {
   fmt::print("OK\n");
 }
 
+// A scan may give a key twice, so they are gathered first.
+void print_keys(const Invocation& invocation) {
+  std::set<std::string> keys;
+  json::object request = make_request(invocation);
+  do {
+    const json::object reply = admin::check(admin::ask(invocation.socket, request, call_patience));
+    for (const json::value& key : reply.at("keys_hex").as_array())
+      keys.insert(admin::from_hex(key.as_string()).value_or(""));
+    request["cursor"] = reply.at("cursor");
+  } while (request["cursor"] != 0);
+  json::array texts;
+  json::array others;
+  for (const std::string& key : keys) {
+    if (!invocation.json) {
+      fmt::print("{}\n", printable(key));
+    } else {
+      is_utf8(key) ? texts.emplace_back(key) : others.emplace_back(admin::to_hex(key));
+    }
+  }
+  if (invocation.json) print_json({{"keys", std::move(texts)}, {"keys_hex", std::move(others)}});
+}
+
 }  // namespace
 
 int run_command(const Invocation& invocation) {
   if (invocation.command == "keygen") {
     SecretKey::generate().write(*invocation.file);
     if (invocation.json) print_json({{"file", printable(*invocation.file)}});
+    return 0;
+  }
+  if (invocation.command == "keys") {
+    print_keys(invocation);
     return 0;
   }
   if (invocation.watch) return watch_status(invocation);

@@ -54,8 +54,12 @@ void define(CLI::App& app, peerplane::cli::Invocation& invocation) {
   key_command("get", "Print a key's value");
   CLI::App* put = key_command("put", "Store a value");
   text(put, "VALUE", invocation.value, "Up to 1 MiB; - reads standard input")->required();
-  text(put, "--ttl", invocation.ttl, "Such as 10s or 1h30m; store.default_ttl if not given");
+  text(put, "--ttl", invocation.ttl, "Such as 10s or 1h30m; as store.semantics says if not given");
   key_command("del", "Delete a key");
+  CLI::App* keys = command("keys", "List the keys of the whole network");
+  text(keys, "PATTERN", invocation.key, "With *, ? and [a-z]; all keys if not given");
+  keys->add_option("--scope", invocation.scope, "Those of this node's own g-node of this level")
+      ->type_name("LEVEL");
   key_command("trace", "Show the route to a key's node");
   text(with_key(service_command("call", "Call a service that was built into this daemon")), "BODY",
        invocation.value, "Up to 1 MiB; - reads standard input");

@@ -275,11 +275,20 @@ StoreConfig read_store(const Setting& section, std::size_t workers, const fs::pa
     store.coherence_time = time.duration(1ms, 1min);
   }
 
+  if (const Setting semantics = section["semantics"]) {
+    const std::string name = semantics.string("redis");
+    const auto* found = std::ranges::find(semantics_names, name);
+    if (found == semantics_names.end())
+      semantics.fail(R"(must be "ttl" or "redis", not {})", in_quotes(name));
+    store.semantics = static_cast<Semantics>(found - semantics_names.begin());
+  }
+  store.has_default_ttl = static_cast<bool>(section["default_ttl"]);
+  store.has_max_ttl = static_cast<bool>(section["max_ttl"]);
   if (const Setting ttl = section["max_ttl"]) store.max_ttl = ttl.duration(1ms, longest_ttl);
   store.default_ttl = std::min(store.default_ttl, store.max_ttl);
   if (const Setting ttl = section["default_ttl"]) {
     store.default_ttl = ttl.duration(1ms, longest_ttl);
-    if (store.default_ttl > store.max_ttl) {
+    if (store.default_ttl > store.max_ttl && store.semantics == Semantics::ttl) {
       ttl.fail("{} is more than store.max_ttl, which is {}; lower it or raise max_ttl",
                format_duration(store.default_ttl), format_duration(store.max_ttl));
     }

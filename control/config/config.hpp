@@ -13,6 +13,7 @@
 #include "dataplane/address/address_space.hpp"
 #include "dataplane/base/input_error.hpp"
 #include "dataplane/base/time.hpp"
+#include "store/db/semantics.hpp"
 #include "store/log/persistence.hpp"
 
 namespace peerplane {
@@ -92,6 +93,10 @@ struct StoreConfig {
   std::optional<Duration> coherence_time;
   Duration default_ttl = 1h;
   Duration max_ttl = 7 * 24h;
+  Semantics semantics = Semantics::ttl;
+  // With Semantics::redis, these two say whether the file gives them.
+  bool has_default_ttl = false;
+  bool has_max_ttl = false;
 };
 
 inline constexpr std::uint64_t max_backup_capacity = std::uint64_t{16} << 40;

@@ -58,8 +58,12 @@ std::vector<Finding> check_host(const Config& config, const std::filesystem::pat
   check_secrets(config, host);
   check_platform(config, host);
   check_folder("node.admin_socket", config.node.admin_socket.parent_path(), host);
-  if (config.backup_capacity || !config.node.address)
+  if (config.backup_capacity || !config.node.address || config.store.persist != Persistence::off)
     check_folder("node.state_dir", config.node.state_dir, host);
+  if (config.store.semantics == Semantics::redis && config.store.has_default_ttl) {
+    host.find(Severity::warning,
+              R"(store.default_ttl has no effect with store.semantics = "redis"; remove it)");
+  }
   check_limits(config, host);
   check_links(config, host);
   return std::move(host.findings);

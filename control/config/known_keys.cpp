@@ -31,7 +31,7 @@ const std::array sections = {
     Section{"store",
             {"participate", "resp", "reorder_pipelines", "password_file", "tls_certificate",
              "tls_key", "memory", "max_records", "copies", "min_nodes", "coherence_time",
-             "default_ttl", "max_ttl", "persist"}},
+             "default_ttl", "max_ttl", "persist", "semantics"}},
     Section{"backup", {"capacity"}},
 };
 

@@ -35,11 +35,16 @@ Ttl ttl_field(const json::object& request, const TtlLimits& limits) {
   const json::value* field = request.if_contains("ttl_ms");
   if (field == nullptr) return limits.default_ttl;
   if (!field->is_int64() || field->get_int64() <= 0) throw InputError("a TTL is at least 1ms");
-  if (Ttl(field->get_int64()) > limits.max_ttl) {
+  if (Ttl(field->get_int64()) > limits.max_ttl && limits.max_ttl != endless_ttl) {
     throw InputError("the TTL is longer than store.max_ttl, which is {}",
                      format_duration(limits.max_ttl));
   }
   return Ttl(field->get_int64());
+}
+
+// -1 for a record that never expires.
+std::int64_t in_milliseconds(Ttl ttl) {
+  return ttl > 2 * longest_finite_ttl ? -1 : ttl.count();
 }
 
 std::optional<Level> scope_field(const json::object& request, const AddressSpace& space) {
@@ -81,14 +86,55 @@ asio::awaitable<json::object> run_on_store(const RunningNode& node, const json::
   }
   json::object reply = describe_call(node, call);
   if (writes) {
-    reply["ttl_ms"] = command.ttl.count();
+    reply["ttl_ms"] = in_milliseconds(command.ttl);
   } else {
     reply["found"] = found;
   }
   if (found && operation == Operation::read) {
-    reply["ttl_ms"] = result.remaining.count();
+    reply["ttl_ms"] = in_milliseconds(result.remaining);
     reply["value_hex"] = admin::to_hex(to_text(result.value));
   }
+  co_return reply;
+}
+
+struct KeyScan {
+  Task run(StoreCalls& calls, ScanCursors& cursors, std::function<void()> done) {
+    has_succeeded = co_await cursors.scan(calls, prefix, query, cursor, page);
+    done();
+    co_return true;
+  }
+
+  KeyPrefix prefix = KeyPrefix::none;
+  KeyQuery query;
+  std::uint64_t cursor = 0;
+  KeyPage page{.error = {Outcome::overloaded}};
+  bool has_succeeded = false;
+};
+
+// One page. The next is asked for with its "cursor", until that is 0.
+asio::awaitable<json::object> run_keys(const RunningNode& node, const json::object& request) {
+  KeyScan scan{
+      node.settings.keys(store_service).prefix_for(scope_field(request, node.settings.space))};
+  scan.query.wanted = 10'000;
+  if (request.contains("key")) scan.query.pattern = bytes_field(request, "key", max_key_size);
+  if (const json::value* cursor = request.if_contains("cursor");
+      cursor != nullptr && cursor->is_int64())
+    scan.cursor = cursor->get_int64();
+  const WorkerJob job = [&](DaemonWorker& worker, const std::function<void()>& done) {
+    StoreCalls& calls = worker.resp().calls();
+    calls.tasks.spawn(scan.run(calls, node.cursors, done));
+  };
+  co_await run_on_worker(node, job);
+  if (!scan.has_succeeded) {
+    const StoreReply& error = scan.page.error;
+    throw std::runtime_error(error.value.empty() ? std::string(describe(error.outcome))
+                                                 : printable(error.value));
+  }
+  json::array keys;
+  for (const std::string& key : scan.page.keys) keys.emplace_back(admin::to_hex(key));
+  json::object reply;
+  reply["cursor"] = scan.cursor;
+  reply["keys_hex"] = std::move(keys);
   co_return reply;
 }
 
@@ -213,6 +259,7 @@ asio::awaitable<json::object> run_admin_command(const RunningNode& node, json::o
   if (command == "get") co_return co_await run_on_store(node, request, Operation::read);
   if (command == "put") co_return co_await run_on_store(node, request, Operation::upsert);
   if (command == "del") co_return co_await run_on_store(node, request, Operation::remove);
+  if (command == "keys") co_return co_await run_keys(node, request);
   if (command == "trace") co_return co_await run_trace(node, request);
   throw InputError("this daemon (version {}) does not know that command", PEERPLANE_VERSION);
 }

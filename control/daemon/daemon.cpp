@@ -19,6 +19,7 @@
 #include "control/daemon/log_folder.hpp"
 #include "control/daemon/log_threads.hpp"
 #include "control/daemon/membership.hpp"
+#include "control/daemon/redis_facts.hpp"
 #include "control/daemon/resp_listener.hpp"
 #include "control/daemon/service_manager.hpp"
 #include "control/daemon/settings.hpp"
@@ -159,7 +160,7 @@ DiskSettings disk_settings(const Config& config, std::string_view boot_id) {
 }
 
 // Returns after SIGINT, SIGTERM or `leave`.
-void run_node(const Launch& launch, const OnStart& on_start) {
+void run_node(Launch& launch, const OnStart& on_start) {
   const Config& config = launch.config;
   NodeSettings settings = launch.settings;
   log_findings(config);
@@ -200,6 +201,7 @@ void run_node(const Launch& launch, const OnStart& on_start) {
                                                        disk.get(), seed));
     });
   }
+  launch.door.rules.facts = [&] { return gather_facts(config.store, started_at, workers); };
   std::optional<RespListener> resp;
   if (config.store.resp) resp.emplace(io, launch.door, workers);
   MeshDriver driver(io, dataplane, settings.mesh(), launch.gate, launch.address_file, clock,
@@ -271,7 +273,7 @@ int api::run_daemon(int argc, char** argv, const std::vector<api::Service>& serv
         fmt::format("Examples:\n  {0} --config node.toml --check\n  {0} --config node.toml", name));
   };
   return run_program(name.c_str(), argc, argv, define, [&] {
-    const Launch launch(file, services);
+    Launch launch(file, services);
     if (check) return check_launch(launch);
     start_logging(verbose);
     run_node(launch, on_start);

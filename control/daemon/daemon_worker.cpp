@@ -13,7 +13,7 @@ DaemonWorker::DaemonWorker(const NodeSettings& settings, Dataplane& dataplane, S
       memory_(store_memory, /*huge=*/true),
       node_(settings, index, dataplane.workers()[index]->sink(),
             dataplane.workers()[index]->drops(), clock, logs, memory_.bytes(), seed, read_clock()),
-      resp_(node_.store(), index) {}
+      resp_(node_.store(), node_.interpreter(), index) {}
 
 bool DaemonWorker::send(const Errand& errand) {
   const bool queued = errands_.push(errand);

@@ -10,11 +10,11 @@ namespace peerplane {
 RespServer::Connection::Connection(RespServer& server, ClientSocket accepted,
                                    const resp::Rules& rules)
     : socket(std::move(accepted)),
-      session(server.store_, rules, server.next_id_ += max_workers,
+      session(server.port_, rules, server.next_id_ += max_workers,
               [&] { server.schedule(*this); }) {}
 
-RespServer::RespServer(TtlClient& store, unsigned worker)
-    : store_(store),
+RespServer::RespServer(TtlClient& store, resp::Interpreter& interpreter, unsigned worker)
+    : port_(store, interpreter),
       next_id_(worker),
       epoll_(epoll_create1(EPOLL_CLOEXEC)),
       read_buffer_(read_size, '\0') {
@@ -24,8 +24,9 @@ RespServer::RespServer(TtlClient& store, unsigned worker)
 void RespServer::adopt(ClientSocket socket, const resp::Rules& rules, Instant now) {
   if (connections_.size() == max_connections) {
     socket.write("-ERR max number of clients reached\r\n");
-    return;
+    return port_.counters.rejected.add();
   }
+  port_.counters.accepted.add();
   auto connection = std::make_unique<Connection>(*this, std::move(socket), rules);
   connection->accepted_at = now;
   if (rules.password) next_sweep_ = std::min(next_sweep_, now + time_to_log_in);
@@ -34,15 +35,17 @@ void RespServer::adopt(ClientSocket socket, const resp::Rules& rules, Instant no
   if (epoll_ctl(epoll_.get(), EPOLL_CTL_ADD, connection->socket.get(), &event) != 0) return;
   Connection* key = connection.get();
   connections_.emplace(key, std::move(connection));
-  connection_count_.set(connections_.size());
+  port_.counters.connections.set(connections_.size());
 }
 
 bool RespServer::poll(Instant now, bool look_now) {
   if (now >= release_at_) release_replies(now);
-  if (connections_.empty()) return false;
+  const bool has_tasks = port_.tasks.due() <= now;
+  if (has_tasks) port_.tasks.poll(now);
+  if (connections_.empty()) return has_tasks;
   if (now >= next_sweep_) close_loiterers(now);
   if (look_now || now >= next_poll_) next_poll_ = poll_sockets() ? now : now + quiet_poll_period;
-  if (!starved_.empty() && store_.has_room_for_any()) {
+  if (!starved_.empty() && port_.store.has_room_for_any()) {
     for (Connection* connection : std::exchange(starved_, {})) {
       connection->starved = false;
       schedule(*connection);
@@ -50,7 +53,7 @@ bool RespServer::poll(Instant now, bool look_now) {
   }
   serving_.swap(scheduled_);
   for (Connection* connection : serving_) serve(*connection, now);
-  const bool worked = !serving_.empty();
+  const bool worked = has_tasks || !serving_.empty();
   serving_.clear();
   return worked;
 }
@@ -94,6 +97,7 @@ void RespServer::schedule(Connection& connection) {
 void RespServer::read(Connection& connection) {
   const auto size = connection.socket.read(read_buffer_);
   if (size > 0U) connection.session.receive({read_buffer_.data(), *size});
+  port_.counters.bytes_in.add(size.value_or(0));
   if (!size) connection.input_ended = true;
 }
 
@@ -102,6 +106,7 @@ void RespServer::write(Connection& connection) {
   if (output.empty() || connection.output_blocked) return;
   const std::size_t size = connection.socket.write(output);
   connection.session.consume_output(size);
+  port_.counters.bytes_out.add(size);
   connection.output_blocked = size < output.size();
 }
 
@@ -155,7 +160,7 @@ void RespServer::serve(Connection& connection, Instant now) {
   if (connection.socket) return watch(connection);
   if (session.idle() && !connection.scheduled && !connection.starved) {
     connections_.erase(&connection);
-    connection_count_.set(connections_.size());
+    port_.counters.connections.set(connections_.size());
   }
 }
 

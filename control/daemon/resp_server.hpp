@@ -18,15 +18,20 @@ class RespServer {
   // For all of them. Past it, the one that holds the most is closed.
   static constexpr std::size_t max_buffered = 256 << 20;
 
-  RespServer(TtlClient& store, unsigned worker);
+  RespServer(TtlClient& store, resp::Interpreter& interpreter, unsigned worker);
 
   void adopt(ClientSocket socket, const resp::Rules& rules, Instant now);
   // Returns whether there was work. With `look_now` the sockets are certainly polled.
   bool poll(Instant now, bool look_now);
 
   int wake_fd() const { return epoll_.get(); }
-  Instant due() const { return scheduled_.empty() ? release_at_ : Instant(); }
-  std::uint64_t connections() const { return connection_count_.get(); }
+  Instant due() const {
+    return scheduled_.empty() ? std::min(release_at_, port_.tasks.due()) : Instant();
+  }
+  std::uint64_t connections() const { return port_.counters.connections.get(); }
+  const resp::PortCounters& counters() const { return port_.counters; }
+  // For work of several calls. This polls its tasks.
+  StoreCalls& calls() { return port_.calls; }
 
  private:
   // A system call in every turn would slow forwarding, so quiet sockets are polled this often.
@@ -71,7 +76,7 @@ class RespServer {
   static bool wants_input(const Connection& connection);
   void watch(Connection& connection);
 
-  TtlClient& store_;
+  resp::Port port_;
   std::uint64_t next_id_;
   FileDescriptor epoll_;
   Instant next_poll_;
@@ -83,7 +88,6 @@ class RespServer {
   Instant release_at_ = never;  // No connection's `held_until` is earlier.
   std::size_t buffered_ = 0;
   std::string read_buffer_;
-  Counter connection_count_;
 };
 
 }  // namespace peerplane

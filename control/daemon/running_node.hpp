@@ -20,6 +20,7 @@ struct RunningNode {
   Instant started_at;
   std::function<void()> stop;
   mutable bool is_departing = false;
+  mutable ScanCursors cursors;
 
   bool any_worker(ServiceId service, Restoration state) const {
     return std::ranges::any_of(workers, [&](const auto& worker) {

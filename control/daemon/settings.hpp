@@ -9,6 +9,13 @@
 
 namespace peerplane {
 
+inline TtlLimits ttl_limits(const StoreConfig& store) {
+  const Ttl max_ttl = std::chrono::ceil<Ttl>(store.max_ttl);
+  if (store.semantics == Semantics::ttl)
+    return {std::chrono::ceil<Ttl>(store.default_ttl), max_ttl};
+  return {endless_ttl, store.has_max_ttl ? max_ttl : endless_ttl};
+}
+
 inline NodeSettings node_settings(const Config& config) {
   return {
       .space = config.network.space,
@@ -25,10 +32,10 @@ inline NodeSettings node_settings(const Config& config) {
       .persistence = config.store.persist,
       .min_nodes = config.store.min_nodes,
       .max_records = config.store.max_records.value_or(SIZE_MAX),
-      .ttl = {std::chrono::ceil<Ttl>(config.store.default_ttl),
-              std::chrono::ceil<Ttl>(config.store.max_ttl)},
+      .ttl = ttl_limits(config.store),
       .database = {.copies = config.store.copies, .coherence_time = config.store.coherence_time},
-      .wall_clock = [](Instant /*now*/) { return read_wall_clock(); }};
+      .wall_clock = [](Instant /*now*/) { return read_wall_clock(); },
+      .cpu_clock = read_thread_clock};
 }
 
 // Reads the keys. Throws InputError.

@@ -8,6 +8,7 @@
 #include "dataplane/address/address.hpp"
 #include "dataplane/forward/network_state.hpp"
 #include "dataplane/wire/message.hpp"
+#include "store/db/semantics.hpp"
 
 namespace peerplane {
 
@@ -38,7 +39,7 @@ struct Hello {
   // To a new neighbour: the smallest of its g-nodes that the sender already has a route to. With
   // level 0 there is none.
   Level known_level;
-  std::uint8_t reserved = 0;
+  Semantics semantics = Semantics::ttl;
   std::uint32_t known_identity = 0;
 
   Token token() const { return {slot, nonce}; }

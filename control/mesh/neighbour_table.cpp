@@ -128,6 +128,10 @@ std::string NeighbourTable::incompatibility(const Hello& hello, Bytes gsizes) co
                        fmt::join(space.gsizes(), ", "));
   }
   if (hello.network_id != settings_.network_id) return "its network.name is not ours";
+  if (hello.semantics != settings_.semantics) {
+    return fmt::format(R"(its store.semantics is "{}" and ours is "{}")", name_of(hello.semantics),
+                       name_of(settings_.semantics));
+  }
   return {};
 }
 
@@ -272,6 +276,7 @@ void NeighbourTable::send_hello(LinkId link, const LinkAddress& to, NeighbourSlo
                     .automatic = settings_.automatic,
                     .alone = settings_.alone(),
                     .known_level = known.level,
+                    .semantics = settings_.semantics,
                     .known_identity = known.identity};
   std::array<std::byte, max_large_payload> payload;
   std::byte* end = copy_bytes(payload.data(), bytes_of(LinkHeader::to(theirs)));

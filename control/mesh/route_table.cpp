@@ -207,7 +207,8 @@ Instant RouteTable::poll(Instant now) {
     review(routes_[*id], now);
   }
   forget_stale_denials();
-  if (missing_.expire(now)) note_missing_changed(now);
+  // A record that never expires outlasts any patience, and so must the tombstone that outranks it.
+  if (settings_.semantics == Semantics::ttl && missing_.expire(now)) note_missing_changed(now);
   return std::min(reviews_.earliest(), poll_summaries(now));
 }
 

@@ -11,6 +11,7 @@
 #include "dataplane/base/time.hpp"
 #include "dataplane/forward/network_state.hpp"
 #include "dataplane/wire/message.hpp"
+#include "store/db/semantics.hpp"
 
 namespace peerplane {
 
@@ -38,6 +39,7 @@ struct MeshSettings {
   bool automatic = false;  // It finds an address for itself, and `self` is ignored.
   std::optional<Tenure> tenure;
   std::uint64_t network_id = 0;
+  Semantics semantics = Semantics::ttl;
   LinkId links = 0;
   std::vector<LinkOptions> link_options;  // By link. Any further ones have the defaults.
   std::vector<ServiceId> services;        // Those in which this node participates.
@@ -61,7 +63,7 @@ struct MeshSettings {
   bool alone() const { return tenure && tenure->alone; }
   // Equal for nodes that may peer.
   std::uint64_t fingerprint() const {
-    std::uint64_t sum = network_id;
+    std::uint64_t sum = network_id + static_cast<unsigned>(semantics);
     for (const std::uint32_t gsize : space.gsizes()) sum = mix_bits(sum + gsize);
     return sum;
   }

@@ -27,10 +27,11 @@ struct WorkerParts {
 class HostedDatabase {
  public:
   // The store's.
-  HostedDatabase(const WorkerParts& parts, MutableBytes memory, Instant now)
+  HostedDatabase(const WorkerParts& parts, MutableBytes memory, ProgramRunner& programs,
+                 TtlClient& client, Instant now)
       : id_(store_service),
         database_(parts.endpoint, parts.clock, parts.settings.keys(id_), memory,
-                  parts.database_settings(id_), now) {}
+                  settings_for_store(parts, programs, client), now) {}
 
   HostedDatabase(const WorkerParts& parts, const ServiceSpec& spec, Instant now)
       : id_(spec.id),
@@ -48,6 +49,17 @@ class HostedDatabase {
   struct Free {
     void operator()(std::byte* memory) const { operator delete[](memory, alignment); }
   };
+
+  static DatabaseSettings settings_for_store(const WorkerParts& parts, ProgramRunner& programs,
+                                             TtlClient& client) {
+    DatabaseSettings settings = parts.database_settings(store_service);
+    settings.max_ttl = parts.settings.ttl.max_ttl;
+    settings.programs = &programs;
+    settings.client = &client;
+    // Far longer than a copy is on its way, or a repair takes, while no node is missing.
+    if (parts.settings.ttl.semantics() == Semantics::redis) settings.shard.tombstone_life = 1h;
+    return settings;
+  }
 
   static DatabaseSettings settings_for(const WorkerParts& parts, const ServiceSpec& spec) {
     DatabaseSettings settings = parts.database_settings(spec.id);

@@ -21,7 +21,7 @@ struct ServiceSpec {
   RecordLogic logic;
   std::size_t memory_per_worker = 0;  // With none, it has no database.
   std::optional<unsigned> copies;     // Unset: as many as the store.
-  std::optional<Ttl> max_ttl;         // Unset: that of the store.
+  std::optional<Ttl> max_ttl;         // Unset: that of the store, if it has one.
   bool participate = true;
   Persistence persistence = Persistence::off;
 };
@@ -66,6 +66,7 @@ struct NodeSettings {
   DatabaseSettings
       database;  // Its max_ttl, hello, run, shard, has_links and mutation are filled in.
   WallClock wall_clock = [](Instant now) { return UnixTime(now.time_since_epoch()); };
+  std::function<Duration()> cpu_clock;  // Of the calling thread. It bounds scripts.
   // For tests.
   Revision revision = Revision::latest;
   Mutation mutation = Mutation::none;
@@ -79,7 +80,10 @@ struct NodeSettings {
   std::uint64_t network_id() const { return hash_bytes(to_bytes(network_name), 0); }
 
   bool is_ring_member() const { return backup && backup->machine != backup::MachineId{}; }
-  KeySpace keys(ServiceId service) const { return {space, network_id(), service}; }
+  KeySpace keys(ServiceId service) const {
+    return {space, network_id(), service,
+            service == store_service ? ttl.semantics() : Semantics::ttl};
+  }
 
   MeshSettings mesh() const {
     std::vector<ServiceId> joined = other_services;
@@ -99,6 +103,7 @@ struct NodeSettings {
             .automatic = automatic,
             .tenure = tenure,
             .network_id = network_id(),
+            .semantics = ttl.semantics(),
             .links = links,
             .link_options = link_options,
             .services = joined,
@@ -114,7 +119,7 @@ struct NodeSettings {
   // `seed` is the node's.
   DatabaseSettings database_of(unsigned worker, std::uint64_t seed) const {
     DatabaseSettings settings = database;
-    settings.max_ttl = ttl.max_ttl;
+    settings.max_ttl = ttl.max_ttl != endless_ttl ? ttl.max_ttl : TtlLimits().max_ttl;
     settings.hello = hello;
     settings.mutation = mutation;
     settings.has_links = links > 0;

@@ -11,9 +11,10 @@ NodeWorker::NodeWorker(const NodeSettings& settings, unsigned index, MessageSink
       endpoint_(settings.calls_of(index), sink, drops, static_cast<std::uint32_t>(seed >> 32)),
       clock_(clock),
       store_client_(client(store_service)),
+      interpreter_(store_client_, settings.cpu_clock, settings.mutation),
       coordinator_({settings, endpoint_, clock_, seed}) {
   const WorkerParts parts{settings, endpoint_, clock_, seed, &logs};
-  if (!memory.empty()) databases_.emplace_back(parts, memory, now);
+  if (!memory.empty()) databases_.emplace_back(parts, memory, interpreter_, store_client_, now);
   for (const ServiceSpec& spec : settings.services) {
     if (spec.memory_per_worker > 0) {
       databases_.emplace_back(parts, spec, now);

@@ -5,6 +5,7 @@
 
 #include "control/node/coordinator.hpp"
 #include "store/db/stateless_service.hpp"
+#include "store/resp/interpreter.hpp"
 
 namespace peerplane {
 
@@ -25,6 +26,7 @@ class NodeWorker {
   Endpoint& endpoint() { return endpoint_; }
   const Endpoint& endpoint() const { return endpoint_; }
   TtlClient& store() { return store_client_; }
+  resp::Interpreter& interpreter() { return interpreter_; }
   // For any service, whether this node knows it or not.
   TtlClient client(ServiceId service) {
     return {endpoint_,         clock_, settings_.keys(service), settings_.ttl, settings_.wall_clock,
@@ -52,6 +54,7 @@ class NodeWorker {
   Endpoint endpoint_;
   HybridClock clock_;
   TtlClient store_client_;
+  resp::Interpreter interpreter_;
   std::list<HostedDatabase> databases_;
   std::list<StatelessService> stateless_;
   Coordinator coordinator_;

@@ -24,7 +24,9 @@ RecordLogs::RecordLogs(const NodeSettings& settings, const SharedClock& clock, s
     if (persistence == Persistence::off || !settings.disk.open) return;
     LogSettings of_log{.persistence = persistence,
                        .workers = settings.workers,
-                       .network_id = settings.network_id(),
+                       // The semantics decide where a key with a hash tag lies, as the name does.
+                       .network_id = settings.network_id() +
+                                     static_cast<unsigned>(settings.keys(service).semantics()),
                        .max_ttl = max_ttl,
                        .least_size = settings.disk.least_log_size,
                        .laps_per_memory = settings.disk.laps_per_memory,
@@ -37,7 +39,8 @@ RecordLogs::RecordLogs(const NodeSettings& settings, const SharedClock& clock, s
     entries_.emplace_back(service, settings.disk.open(service), std::move(of_log),
                           mix_bits(seed + entries_.size()), now);
   };
-  add(store_service, settings.persistence, settings.ttl.max_ttl);
+  add(store_service, settings.persistence,
+      std::min(settings.ttl.longest_life(), longest_finite_ttl));
   for (const ServiceSpec& spec : settings.services) add(spec.id, spec.persistence, spec.max_ttl);
 }
 

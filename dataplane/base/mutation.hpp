@@ -28,6 +28,9 @@ enum class Mutation : std::uint8_t {
   half_a_lap,  // A segment is removed before all of its records have been copied.
   min_nodes_ignored,
   min_nodes_off_by_one,
+  no_intent,       // The keys of a hash tag are written side by side, and that is all.
+  intent_ignored,  // A new hash node does not carry out a pending intent.
+  watch_ignored,
 };
 
 }  // namespace peerplane

@@ -95,7 +95,10 @@ class TaskRunner {
     }
     for (const Place place : finished_) tasks_.erase(place);
     finished_.clear();
-    if (!ready_.empty()) return now;
+    return ready_.empty() ? due() : now;
+  }
+  Instant due() const {
+    if (!ready_.empty()) return {};
     return sleeping_.empty() ? never : sleeping_.begin()->first;
   }
 

@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include <ctime>
+#include <fstream>
 #include <string>
 #include <system_error>
 
@@ -30,6 +31,17 @@ Instant read_clock() {
 
 UnixTime read_wall_clock() {
   return UnixTime(read_kernel_clock(CLOCK_REALTIME));
+}
+
+Duration read_thread_clock() {
+  return read_kernel_clock(CLOCK_THREAD_CPUTIME_ID);
+}
+
+std::uint64_t resident_bytes() {
+  std::uint64_t mapped = 0;
+  std::uint64_t resident = 0;
+  std::ifstream("/proc/self/statm") >> mapped >> resident;
+  return resident * sysconf(_SC_PAGESIZE);
 }
 
 std::optional<Duration> wall_clock_unconfirmed_for() {

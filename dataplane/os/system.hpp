@@ -16,6 +16,8 @@ namespace peerplane {
 // The same in all threads and processes, until the machine is booted again.
 Instant read_clock();
 UnixTime read_wall_clock();
+// The processor time of the calling thread.
+Duration read_thread_clock();
 // What the wall clock, as it is set now, showed at that instant.
 inline UnixTime unix_time_of(Instant when) {
   return read_wall_clock() - (read_clock() - when);
@@ -23,6 +25,9 @@ inline UnixTime unix_time_of(Instant when) {
 
 // The time since the machine's boot, unless a time service has confirmed its wall clock.
 std::optional<Duration> wall_clock_unconfirmed_for();
+
+// Of this process, or 0 if the kernel does not say.
+std::uint64_t resident_bytes();
 
 // From the kernel, so that no two runs of a node have the same.
 std::uint64_t random_seed();

@@ -38,15 +38,18 @@ void Database::execute(const Request& request, Instant /*now*/, Reply& reply) {
   const auto parsed = ClientRequest::parse(request.body);
   if (!parsed) return serve_peer(request, reply);
   const Operation operation = parsed->head.operation;
-  auto outcome = parsed->fault(context_.settings.max_ttl);
+  auto outcome = parsed->fault(context_.settings.max_ttl, context_.keys.semantics());
   if (request.read_only && !is_read_only(operation)) outcome = Outcome::bad_request;
-  if (needs_logic(operation) != (context_.settings.logic != nullptr))
+  if (context_.settings.logic ? !needs_logic(operation)
+                              : needs_logic(operation) && context_.settings.programs == nullptr)
     outcome = Outcome::bad_request;
   if (operation == Operation::probe) outcome = Outcome::ok;
   if (outcome) {
     write_answer(reply, *outcome);
     return;
   }
+  if (operation == Operation::list) [[unlikely]]
+    return list_keys(context_, territory_, run_, parsed->value, reply);
   if (!is_read_only(operation)) context_.hear(parsed->head.stamp);
   sequencer_.execute(request, *parsed, {request.note}, reply);
 }
@@ -78,6 +81,7 @@ void Database::on_new_map() {
   const bool moved = std::exchange(context_.self, map.self()) != map.self() && takes_part_;
   const bool rejoins = std::exchange(must_rejoin_, false) && takes_part_;
   follow_partitions();
+  late_flusher_.on_new_map();
   if (takes_part != takes_part_ || stalled || moved || rejoins) {
     const bool was_absent = life_++ > 0;
     takes_part_ = takes_part;
@@ -113,6 +117,7 @@ void Database::follow_partitions() {
 
 std::uint64_t Database::oldest_retained() {
   if (context_.settings.mutation == Mutation::no_retention) return UINT64_MAX;
+  if (context_.keys.semantics() == Semantics::redis) return 0;
   const std::uint64_t clock = context_.clock.read(context_.now());
   return clock - std::min<std::uint64_t>(clock, Duration(context_.settings.max_ttl).count());
 }
@@ -200,7 +205,8 @@ void Database::update_counters() {
   const bool is_in_place = context_.holdings.joined() && territory_.grows_at() == never;
   const bool is_out = !context_.endpoint.map().participates(context_.service());
   const bool has_disk_trouble = context_.is_loading || context_.holdings.has_failed_disk();
-  counters.ready.set(repair_.caught_up() && (is_in_place || is_out) && !has_disk_trouble ? 1 : 0);
+  const bool is_idle = repair_.caught_up() && !late_flusher_.is_busy();
+  counters.ready.set(is_idle && (is_in_place || is_out) && !has_disk_trouble ? 1 : 0);
   counters.restoration.set(static_cast<std::uint64_t>(restorer_.state()));
 
   counters.repair_backlog.set(repair_.backlog());

@@ -1,6 +1,7 @@
 // One worker's part of the TTL database, as a service. docs/replication.md explains the protocol.
 #pragma once
 
+#include "store/db/flush.hpp"
 #include "store/db/restorer.hpp"
 #include "store/db/sequencer.hpp"
 
@@ -64,6 +65,7 @@ class Database final : public Service {
   Repair repair_;
   Sequencer sequencer_;
   Restorer restorer_{context_};
+  LateFlusher late_flusher_{context_};
   bool takes_part_ = false;
   bool stalled_ = false;
   bool must_rejoin_ = false;  // It may have missed writes, though its map is sound.

@@ -28,7 +28,10 @@ class MissedKeys {
     all_.extend(clock, until);
   }
   void remove(KeyHash key) {
-    if (!keys_.empty()) keys_.erase(key.bits);
+    if (keys_.empty()) return;
+    keys_.erase(key.bits);
+    // No time ends the miss of a record that never expires, so only the records' coming can.
+    if (keys_.empty() && all_.until == never) all_ = any_key_;
   }
 
   void clear() { *this = MissedKeys(limit_); }

@@ -1,46 +1,120 @@
-// A key as it is stored and sent, which includes its scope, and where it belongs.
+// A key as it is stored and sent, which includes its scope or database, and where it belongs.
 //
-// A key of the whole network is stored as it is. A scoped one has 0xFF and its level in front, and
-// so has, with 0xFF for the level, an unscoped one that begins with 0xFF.
+// A key of the whole network's database 0 is stored as it is. Any other has 0xFF and a KeyPrefix in
+// front, and so has a key of database 0 that itself begins with 0xFF.
 #pragma once
 
 #include <optional>
 
 #include "dataplane/base/hash.hpp"
 #include "dataplane/call/call.hpp"
+#include "store/db/semantics.hpp"
 #include "store/db/service_ids.hpp"
 #include "store/shard/limits.hpp"
 
 namespace peerplane {
 
+inline constexpr unsigned max_databases = 16;
+
+// A value below AddressSpace::max_levels is the level of a scope.
+enum class KeyPrefix : std::uint8_t {
+  database = 0x80,  // Plus its number, from 1.
+  intent = 0xa0,    // Plus the number of a database. The key is a hash tag. See intent_log.hpp.
+  script = 0xc0,
+  flush_note = 0xc1,
+  none = 0xff,
+};
+
+constexpr KeyPrefix prefix_of_database(unsigned number) {
+  return number == 0 ? KeyPrefix::none
+                     : static_cast<KeyPrefix>(static_cast<unsigned>(KeyPrefix::database) + number);
+}
+
+// Nothing for a scope, and for the store's own records.
+constexpr std::optional<unsigned> database_of(KeyPrefix prefix) {
+  if (prefix == KeyPrefix::none) return 0;
+  const unsigned number =
+      static_cast<unsigned>(prefix) - static_cast<unsigned>(KeyPrefix::database);
+  return number < max_databases ? std::optional(number) : std::nullopt;
+}
+
+// As in Redis Cluster: from the first { to the next }, if there is anything between. Else empty.
+inline std::string_view hash_tag(std::string_view key) {
+  const std::size_t open = key.find('{');
+  const std::size_t close = key.find('}', open);
+  return close == std::string_view::npos || close == open + 1 ? std::string_view()
+                                                              : key.substr(open, close + 1 - open);
+}
+
 class KeySpace {
  public:
-  KeySpace(const AddressSpace& space, std::uint64_t seed, ServiceId service = store_service)
-      : space_(space), seed_(seed), service_(service) {}
+  KeySpace(const AddressSpace& space, std::uint64_t seed, ServiceId service = store_service,
+           Semantics semantics = Semantics::ttl)
+      : space_(space), seed_(seed), service_(service), semantics_(semantics) {}
+
+  KeyPrefix prefix_for(std::optional<Level> scope) const {
+    return scope && *scope < space_.top() ? static_cast<KeyPrefix>(scope->value) : KeyPrefix::none;
+  }
+  Level scope_of(KeyPrefix prefix) const {
+    return std::min(space_.top(), Level{static_cast<std::uint8_t>(prefix)});
+  }
 
   // Writes the stored form of `key`, of at most max_stored_key_size, and returns its end.
-  std::byte* write(std::byte* to, Bytes key, std::optional<Level> scope) const {
-    if (scope >= space_.top()) scope.reset();
-    if (scope || (!key.empty() && key[0] == escape)) {
+  static std::byte* write(std::byte* to, Bytes key, KeyPrefix prefix) {
+    if (prefix != KeyPrefix::none || (!key.empty() && key[0] == escape)) {
       *to++ = escape;
-      *to++ = scope ? std::byte{scope->value} : escape;
+      *to++ = static_cast<std::byte>(prefix);
     }
     return copy_bytes(to, key);
+  }
+  std::byte* write(std::byte* to, Bytes key, std::optional<Level> scope) const {
+    return write(to, key, prefix_for(scope));
+  }
+  static Buffer stored(Bytes key, KeyPrefix prefix) {
+    Buffer buffer(key.size() + 2);
+    buffer.resize(write(buffer.data(), key, prefix) - buffer.data());
+    return buffer;
   }
 
   // h_p.
   Destination destination(Bytes stored_key) const {
-    Destination to = Destination::of_hash(service_, space_, hash_bytes(stored_key, seed_));
-    if (has_prefix(stored_key)) to.scope = std::min(to.scope, load<Level>(&stored_key[1]));
+    const Bytes tag = tag_of(stored_key);
+    Destination to =
+        Destination::of_hash(service_, space_, hash_bytes(tag.empty() ? stored_key : tag, seed_));
+    if (has_prefix(stored_key)) to.scope = scope_of(prefix_of(stored_key));
     return to;
   }
 
-  static Bytes without_scope(Bytes stored_key) {
+  // Empty unless the key is placed by its hash tag.
+  Bytes tag_of(Bytes stored_key) const {
+    if (semantics_ == Semantics::ttl) return {};
+    const KeyPrefix prefix = prefix_of(stored_key);
+    if (!database_of(prefix) && !database_of_intent(prefix)) return {};
+    return to_bytes(hash_tag(to_text(without_prefix(stored_key))));
+  }
+  // For a key that has a tag.
+  Bytes write_intent_key(Buffer& buffer, Bytes stored_key) const {
+    const unsigned database = database_of(prefix_of(stored_key)).value_or(0);
+    buffer = {escape, static_cast<std::byte>(static_cast<unsigned>(KeyPrefix::intent) + database)};
+    append(buffer, tag_of(stored_key));
+    return buffer;
+  }
+  static std::optional<unsigned> database_of_intent(KeyPrefix prefix) {
+    const unsigned number =
+        static_cast<unsigned>(prefix) - static_cast<unsigned>(KeyPrefix::intent);
+    return number < max_databases ? std::optional(number) : std::nullopt;
+  }
+
+  static KeyPrefix prefix_of(Bytes stored_key) {
+    return has_prefix(stored_key) ? static_cast<KeyPrefix>(stored_key[1]) : KeyPrefix::none;
+  }
+  static Bytes without_prefix(Bytes stored_key) {
     return stored_key.subspan(has_prefix(stored_key) ? 2 : 0);
   }
 
   const AddressSpace& space() const { return space_; }
   ServiceId service() const { return service_; }
+  Semantics semantics() const { return semantics_; }
 
  private:
   static constexpr std::byte escape{0xff};
@@ -50,6 +124,7 @@ class KeySpace {
   const AddressSpace& space_;
   std::uint64_t seed_;
   ServiceId service_;
+  Semantics semantics_;
 };
 
 }  // namespace peerplane

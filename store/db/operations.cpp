@@ -7,15 +7,19 @@
 
 namespace peerplane {
 
-std::optional<Outcome> ClientRequest::fault(Ttl max_ttl) const {
+std::optional<Outcome> ClientRequest::fault(Ttl max_ttl, Semantics semantics) const {
   if (is_read_only(head.operation) || head.operation == Operation::remove ||
       needs_logic(head.operation)) {
     return std::nullopt;
   }
+  if (head.operation == Operation::remove_if_older)
+    return value.size() == sizeof(std::uint64_t) ? std::nullopt
+                                                 : std::optional(Outcome::bad_request);
   if (head.operation == Operation::increment && value.size() != sizeof(std::int64_t)) {
     return Outcome::bad_request;
   }
   if (head.life.ttl() == Ttl::zero()) return Outcome::bad_request;
+  if (head.life.ttl() == endless_ttl && semantics == Semantics::redis) return std::nullopt;
   if (head.life.ttl() > max_ttl) return Outcome::ttl_too_long;
   return std::nullopt;
 }
@@ -50,18 +54,22 @@ Outcome add_to(Buffer& value, bool is_live, const ClientRequest& request) {
 
 // How much later than the record's present expiry the request would have it expire.
 Duration extension(const ClientRequest& request, const KeyState& state, Instant expiry) {
-  if (!request.has(option::absolute)) return expiry - state.expiry;
+  if (!request.has(option::absolute) || std::max(expiry, state.expiry) == never)
+    return expiry - state.expiry;
   return request.head.life.tag().refine_distance(state.tag,
                                                  std::chrono::round<Ttl>(expiry - state.expiry));
 }
 
 // Why the write is to do nothing, or `ok`.
-Outcome obstacle_to(const ClientRequest& request, bool is_live, Duration extension) {
+Outcome obstacle_to(const ClientRequest& request, bool is_live, Version version,
+                    Duration extension) {
   const Operation operation = request.head.operation;
-  const bool needs_record = operation == Operation::update || operation == Operation::refresh ||
-                            operation == Operation::remove;
+  const bool needs_record =
+      operation == Operation::update || operation == Operation::refresh || is_removal(operation);
   if (!is_live) return needs_record ? Outcome::not_found : Outcome::ok;
   const bool is_unwanted = operation == Operation::insert ||
+                           (operation == Operation::remove_if_older &&
+                            version.clock >= load<std::uint64_t>(request.value.data())) ||
                            (request.has(option::only_if_longer) && extension <= 0ns) ||
                            (request.has(option::only_if_shorter) && extension >= 0ns);
   return is_unwanted ? Outcome::not_free : Outcome::ok;
@@ -88,21 +96,20 @@ bool apply(const ClientRequest& request, KeyState& state, const Circumstances& w
   }
 
   const bool adds = operation == Operation::increment || operation == Operation::increment_real;
-  Instant expiry =
-      (request.has(option::absolute) ? when.call_began : now) + request.head.life.ttl();
-  const bool removes =
-      operation == Operation::remove || request.has(option::expires_now) || expiry <= now;
+  Instant expiry = request.head.life.end(request.has(option::absolute) ? when.call_began : now);
+  const bool removes = is_removal(operation) || request.has(option::expires_now) || expiry <= now;
   if (removes) expiry = {};
   const bool keeps_expiry = is_live && !removes && (adds || request.has(option::keeps_ttl));
-  Outcome outcome = obstacle_to(request, is_live, extension(request, state, expiry));
+  Outcome outcome = obstacle_to(request, is_live, state.version, extension(request, state, expiry));
   if (outcome == Outcome::ok && adds) outcome = add_to(state.value, is_live, request);
 
   // Removing an absent key changes nothing, unless the key may exist across a partition.
-  const bool is_removal = operation == Operation::remove ||
-                          (operation == Operation::refresh && request.has(option::expires_now) &&
-                           !request.has(option::only_if_longer));
+  const bool removes_anyhow =
+      operation == Operation::remove ||
+      (operation == Operation::refresh && request.has(option::expires_now) &&
+       !request.has(option::only_if_longer));
   const bool changes = removes && !is_live
-                           ? when.may_be_partitioned && (is_removal || outcome == Outcome::ok)
+                           ? when.may_be_partitioned && (removes_anyhow || outcome == Outcome::ok)
                            : outcome == Outcome::ok;
   if (changes) {
     if (removes) {

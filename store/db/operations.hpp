@@ -12,19 +12,20 @@ struct ClientRequest {
 
   static std::optional<ClientRequest> parse(Bytes body) {
     StoreRequest head;
-    if (!take(body, head) || head.operation > Operation::increment_real ||
+    if (!take(body, head) || head.operation > Operation::list ||
         head.key_size > max_stored_key_size || head.key_size > body.size() ||
-        body.size() - head.key_size > max_value_size) {
+        body.size() - head.key_size > max_value_size_of(head.operation)) {
       return std::nullopt;
     }
     return ClientRequest{head, body.first(head.key_size), body.subspan(head.key_size)};
   }
 
   // What is wrong with it, whatever the key holds.
-  std::optional<Outcome> fault(Ttl max_ttl) const;
+  std::optional<Outcome> fault(Ttl max_ttl, Semantics semantics) const;
   bool has(std::uint8_t option) const { return (head.options & option) != 0; }
   // What the answer is to say of a record's life.
   Life life_of(Duration remaining, ExpiryTag tag) const {
+    if (remaining > 2 * longest_finite_ttl) return Life(endless_ttl);
     return Life(std::chrono::ceil<Ttl>(remaining), has(option::wants_tag) ? tag : ExpiryTag());
   }
 };

@@ -105,18 +105,21 @@ struct Copy {
         wire.kept_ns > std::uint64_t{longest_life.count()}) {
       return std::nullopt;
     }
+    const auto end_of = [&](std::uint64_t left) {
+      return Duration(left) == longest_life ? never : written_at + Duration(left);
+    };
     const Copy copy{body.first(wire.key_size),
                     body.subspan(wire.key_size, value_size),
                     {wire.clock, wire.writer},
-                    written_at + Duration(std::uint64_t{wire.life_ns}),
-                    written_at + Duration(std::uint64_t{wire.kept_ns}),
+                    end_of(wire.life_ns),
+                    end_of(wire.kept_ns),
                     ExpiryTag::from_bits(wire.value_size_and_tag >> value_size_bits)};
     body = body.subspan(wire.key_size + value_size);
     return copy;
   }
 
  private:
-  static constexpr Duration longest_life{std::int64_t{1} << 60};
+  static constexpr Duration longest_life{std::int64_t{1} << 60};  // It stands for `never`.
   static constexpr unsigned value_size_bits = 32 - ExpiryTag::size_in_bits;
   static_assert(max_value_size < 1U << value_size_bits);
 

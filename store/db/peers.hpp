@@ -27,6 +27,16 @@ struct DatabaseContext {
   bool has_yet_to_join = settings.log != nullptr;
   bool is_stopping = false;
   bool is_loading = false;
+  // With `always`: the last write that had no other holder, if it may not be on disk yet. Such a
+  // write is marked as confirmed at once, so no answer leaves before it is.
+  Journal::Position unsynced = 0;
+
+  // Even a write that changes nothing must not be acknowledged on the strength of one that may be
+  // lost.
+  bool rests_on_failed_disk(Operation operation) {
+    return unsynced != 0 && holdings.has_failed_disk() && !is_read_only(operation) &&
+           !holdings.journal()->is_synced(unsynced);
+  }
 
   // Null unless a write counts only once it is on disk.
   Journal* strict_journal() {

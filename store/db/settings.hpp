@@ -13,6 +13,8 @@ namespace peerplane {
 inline constexpr unsigned max_copies = 8;
 
 struct LogChannel;
+class ProgramRunner;
+class TtlClient;
 
 struct DatabaseSettings {
   unsigned copies = 3;
@@ -28,7 +30,10 @@ struct DatabaseSettings {
   ShardSettings shard;
   LogChannel* log = nullptr;  // Null if records are kept in memory alone.
   RecordLogic logic;          // Unset, it has the operations of the store.
-  bool has_links = true;      // Without any, there is nobody to wait for.
+  // Only the store has these two.
+  ProgramRunner* programs = nullptr;
+  TtlClient* client = nullptr;
+  bool has_links = true;  // Without any, there is nobody to wait for.
 };
 
 enum class HandOver : std::uint8_t { not_begun, under_way, done, stranded };

@@ -19,7 +19,7 @@ class StatelessService final : public Service {
       return;
     }
     KeyState absent;
-    if (logic_({KeySpace::without_scope(parsed->key), keys_.destination(parsed->key).scope,
+    if (logic_({KeySpace::without_prefix(parsed->key), keys_.destination(parsed->key).scope,
                 parsed->value, request.read_only, now, now.time_since_epoch(), &endpoint_.map()},
                absent, reply)) {
       reject(reply, "the service has no database to keep a record in");

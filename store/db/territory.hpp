@@ -10,6 +10,7 @@
 #include "dataplane/address/visible_map.hpp"
 #include "dataplane/base/time.hpp"
 #include "dataplane/call/call.hpp"
+#include "store/db/region.hpp"
 
 namespace peerplane {
 
@@ -48,6 +49,20 @@ class Territory {
   bool owns(const Destination& key) const { return is_within(owned_, key); }
   bool serves(const Destination& key) const { return is_within(served_, key); }
   bool serves_any() const { return served_[0] > 0; }
+  // Cuts the region down to a part that it serves. False if it does not serve the corner.
+  bool narrow(Region& region, Level scope) const {
+    if (!serves({.target = region.corner(space_), .scope = scope})) return false;
+    for (Level level; level < scope; level = level.above()) {
+      Region::Run& run = region.runs[level.value];
+      const std::uint32_t gsize = space_.gsize(level);
+      const std::uint32_t gap = served_[level.value];
+      const std::uint32_t own = space_.position(self_, level) + gsize;
+      if (gap >= gsize) continue;
+      if (run.further == gsize - 1) run.start = static_cast<Position>((own + 1 - gap) % gsize);
+      run.further = std::min(run.further, static_cast<Position>((own - run.start) % gsize));
+    }
+    return true;
+  }
   Instant grew_at() const { return grew_at_; }
   Instant grows_at() const { return grows_at_; }
   // If this is unchanged, all that it served before, it has served ever since.

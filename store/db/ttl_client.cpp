@@ -29,8 +29,23 @@ RequestReviser TtlClient::restamper(HybridClock& clock) {
   };
 }
 
+StoreRequest StoreCommand::request(Ttl default_ttl, UnixMilliseconds now, bool is_tagged) const {
+  StoreRequest made{operation, options};
+  Ttl life = ttl == Ttl::zero() ? default_ttl : ttl;
+  if (expires_at) {
+    life = *expires_at - now;
+    made.options |= life > 0ms ? option::absolute : option::expires_now;
+    life = std::max(life, 1ms);
+  }
+  made.life = life > longest_finite_ttl
+                  ? Life(endless_ttl)
+                  : Life(life, is_tagged ? ExpiryTag::of(now + life) : ExpiryTag());
+  return made;
+}
+
 void TtlClient::start(const StoreCommand& command, CallObserver& observer, std::uint64_t tag) {
-  if (command.key.size() > max_key_size || command.value.size() > max_value_size) {
+  if (command.key.size() > max_key_size ||
+      command.value.size() > max_value_size_of(command.operation)) {
     return observer.on_result(tag, {CallStatus::too_large});
   }
   const NetworkState network = endpoint_.map().state();
@@ -39,23 +54,17 @@ void TtlClient::start(const StoreCommand& command, CallObserver& observer, std::
     return observer.on_result(tag,
                               {CallStatus::answered, endpoint_.map().self(), bytes_of(refusal)});
   }
-  std::uint8_t options = command.options;
-  Ttl ttl = command.ttl == Ttl::zero() ? limits_.default_ttl : command.ttl;
-  if (command.expires_at) {
-    ttl = *command.expires_at - unix_now();
-    options |= ttl > 0ms ? option::absolute : option::expires_now;
-    ttl = std::max(ttl, 1ms);
-  }
-  const bool is_tagged = !is_read_only(command.operation) &&
-                         network.revision >= Revision::shared_clock &&
-                         mutation_ != Mutation::no_expiry_tags;
-  const Life life(ttl, is_tagged ? ExpiryTag::of(unix_now() + ttl) : ExpiryTag());
+  const bool is_write = !is_read_only(command.operation);
+  StoreRequest request = command.request(
+      limits_.default_ttl, is_write ? unix_now() : UnixMilliseconds(), is_write && tags_expiries());
   std::array<std::byte, sizeof(StoreRequest) + max_stored_key_size> head;
   std::byte* const key = head.data() + sizeof(StoreRequest);
-  std::byte* const end = keys_.write(key, command.key, command.scope);
-  store(head.data(), StoreRequest{command.operation, options, static_cast<std::uint16_t>(end - key),
-                                  life, clock_.read(endpoint_.now())});
-  Destination to = keys_.destination({key, end});
+  std::byte* const end = KeySpace::write(
+      key, command.key, command.scope ? keys_.prefix_for(command.scope) : command.prefix);
+  request.key_size = static_cast<std::uint16_t>(end - key);
+  request.stamp = read_clock();
+  store(head.data(), request);
+  Destination to = command.to != nullptr ? *command.to : keys_.destination({key, end});
   if (command.beside) {
     to.target = keys_.space().move_into(keys_.space().gnode(*command.beside, to.scope), to.target);
     to.scope = top();
@@ -112,7 +121,8 @@ std::string_view describe(Outcome outcome) {
     case Outcome::ttl_too_long:
       return "the TTL is longer than store.max_ttl on the key's node";
     case Outcome::bad_request:
-      return "the key's node could not read the request";
+      return "the key's node could not read the request, and did nothing; it may run an older "
+             "release";
     case Outcome::not_an_integer:
       return "value is not an integer or out of range";
     case Outcome::overflow:

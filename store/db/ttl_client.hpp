@@ -14,6 +14,14 @@ namespace peerplane {
 class Shard;
 
 struct TtlLimits {
+  static TtlLimits of_redis() { return {endless_ttl, endless_ttl}; }
+  Semantics semantics() const {
+    return default_ttl == endless_ttl ? Semantics::redis : Semantics::ttl;
+  }
+
+  // That any record can have.
+  Ttl longest_life() const { return semantics() == Semantics::redis ? endless_ttl : max_ttl; }
+
   Ttl default_ttl = 1h;
   Ttl max_ttl = 7 * 24h;
 };
@@ -34,6 +42,11 @@ struct StoreCommand {
   std::optional<Address> beside;
   // In place of `ttl`, by this node's wall clock. A time that has passed removes the record.
   std::optional<UnixMilliseconds> expires_at;
+  KeyPrefix prefix = KeyPrefix::none;  // In place of `scope`.
+  const Destination* to = nullptr;     // In place of the key's.
+
+  // Without the size of its key, and its stamp. A read needs no `now`.
+  StoreRequest request(Ttl default_ttl, UnixMilliseconds now, bool is_tagged) const;
 };
 
 struct StoreResult {
@@ -72,6 +85,18 @@ class TtlClient {
   bool has_room_for_any() const { return caller_.has_room(max_body_size); }
 
   const TtlLimits& limits() const { return limits_; }
+  const KeySpace& keys() const { return keys_; }
+  NetworkState network() const { return endpoint_.map().state(); }
+  Instant now() const { return endpoint_.now(); }
+  std::uint64_t read_clock() const { return clock_.read(now()); }
+  // Whether all nodes can read an expiry tag.
+  bool tags_expiries() const {
+    return network().revision >= Revision::shared_clock && mutation_ != Mutation::no_expiry_tags;
+  }
+  // Some node runs a release without programs and listings.
+  bool has_old_nodes() const {
+    return endpoint_.map().serving() && network().revision < Revision::shared_clock;
+  }
   // The wall clock is read afresh in each turn of the worker that needs it.
   UnixMilliseconds unix_now() const;
 

@@ -12,6 +12,11 @@ namespace peerplane {
 
 using Ttl = std::chrono::milliseconds;
 
+// That of a record that never expires. So does one with more than the longest, which a shard could
+// not count.
+inline constexpr Ttl endless_ttl{(std::int64_t{1} << 48) - 1};
+inline constexpr Ttl longest_finite_ttl = 30 * 365 * 24h;
+
 enum class Operation : std::uint8_t {
   read,
   inspect,  // A read that gives the value's size, in 32 bits, in place of the value.
@@ -20,11 +25,13 @@ enum class Operation : std::uint8_t {
   upsert,
   refresh,
   remove,
-  increment,       // Its value is the amount, in 64 bits. A new key starts from 0.
-  query,           // For a database with logic of its own, which is given the value.
-  invoke,          // As query, but it may change the record.
-  probe,           // Is answered by whichever participant it reaches.
-  increment_real,  // Its value is the amount, as text.
+  increment,        // Its value is the amount, in 64 bits. A new key starts from 0.
+  query,            // The value is a program, or is for the logic of a service's database.
+  invoke,           // As query, but it may change the record.
+  probe,            // Is answered by whichever participant it reaches.
+  increment_real,   // Its value is the amount, as text.
+  remove_if_older,  // Than the clock in its value.
+  list,             // See key_listing.hpp.
 };
 
 // What modifies a write.
@@ -47,7 +54,11 @@ inline constexpr std::uint8_t absolute = 128;
 
 inline bool is_read_only(Operation operation) {
   return operation <= Operation::inspect || operation == Operation::query ||
-         operation == Operation::probe;
+         operation == Operation::probe || operation == Operation::list;
+}
+
+inline bool is_removal(Operation operation) {
+  return operation == Operation::remove || operation == Operation::remove_if_older;
 }
 
 inline bool needs_logic(Operation operation) {
@@ -74,6 +85,10 @@ enum class Outcome : std::uint8_t {
   address_conflict,
 };
 
+inline bool is_error(Outcome outcome) {
+  return outcome > Outcome::not_free;
+}
+
 // Milliseconds in the low 48 bits, and an expiry tag above them.
 class [[gnu::packed]] Life {
  public:
@@ -82,6 +97,7 @@ class [[gnu::packed]] Life {
       : bits_(std::min<std::uint64_t>(ttl.count(), ttl_mask) | std::uint64_t{tag.bits()} << 48) {}
 
   Ttl ttl() const { return Ttl(bits_ & ttl_mask); }
+  Instant end(Instant start) const { return ttl() > longest_finite_ttl ? never : start + ttl(); }
   ExpiryTag tag() const { return ExpiryTag::from_bits(bits_ >> 48); }
 
  private:
@@ -105,6 +121,12 @@ struct [[gnu::packed]] StoreAnswer {
   Life remaining;
 };
 
-static_assert(sizeof(StoreRequest) + max_stored_key_size + max_value_size <= max_body_size);
+// It has room for the largest value, and the words of a command or two.
+inline constexpr std::size_t max_program_size = max_value_size + 3000;
+static_assert(sizeof(StoreRequest) + max_stored_key_size + max_program_size <= max_body_size);
+
+inline std::size_t max_value_size_of(Operation operation) {
+  return needs_logic(operation) ? max_program_size : max_value_size;
+}
 
 }  // namespace peerplane

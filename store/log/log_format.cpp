@@ -10,7 +10,7 @@
 namespace peerplane {
 namespace {
 
-// About 35 years, which is as long as a shard can count.
+// About 35 years, which is as long as a shard can count. It stands for `never`.
 constexpr std::uint64_t longest_life_ms = std::uint64_t{1} << 40;
 
 std::byte* write_varint(std::byte* to, std::uint64_t value) {
@@ -121,8 +121,11 @@ std::optional<LogEntry> LogEntry::take_from(Bytes& entries, Instant written_at) 
       !take_bytes(entries, value_size, entry.value)) {
     return std::nullopt;
   }
-  entry.expiry = written_at + static_cast<std::int64_t>(life) * 1ms;
-  entry.kept_until = entry.expiry + static_cast<std::int64_t>(stay) * 1ms;
+  const auto end_of = [&](std::uint64_t left) {
+    return left >= longest_life_ms ? never : written_at + static_cast<std::int64_t>(left) * 1ms;
+  };
+  entry.expiry = end_of(life);
+  entry.kept_until = end_of(life + stay);
   entry.tag = ExpiryTag::from_bits(tag);
   return entry;
 }

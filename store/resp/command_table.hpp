@@ -9,20 +9,62 @@
 namespace peerplane::resp {
 
 struct Command {
+  enum class Kind : std::uint8_t {
+    on_keys,
+    script,
+    on_all_keys,
+    pure,        // It needs no key and no connection, so a script may call it too.
+    connection,  // It runs on the client's own node.
+    login,       // The same, and it needs no password.
+    control,     // Of a transaction, in which it is not queued.
+  };
+  // The places of the keys of a command `on_keys`. A `last` of -1 is the last argument.
+  struct KeyPlaces {
+    int first = 1;
+    int last = 1;
+    int step = 1;
+  };
+
+  bool takes(Arguments arguments) const {
+    return arity < 0 ? std::ssize(arguments) >= -arity : std::ssize(arguments) == arity;
+  }
+
   std::string_view name;
   int arity;  // With the name. Negative means at least so many.
   void (*plan)(Arguments, Client&, Plan&);
-  bool needs_password = true;
+  Kind kind = Kind::on_keys;
+  KeyPlaces keys;
 };
 
 std::span<const Command> key_commands();
+std::span<const Command> string_commands();
+std::span<const Command> bit_commands();
+std::span<const Command> script_commands();
+std::span<const Command> transaction_commands();
+std::span<const Command> keyspace_commands();
 std::span<const Command> connection_commands();
+std::span<const Command> server_commands();
+
+std::vector<const Command*> all_commands();
+const Command* find_command(std::string_view name);
+// For arguments that the command takes.
+std::vector<std::string_view> keys_of(const Command& command, Arguments arguments);
 
 inline constexpr std::string_view not_an_integer = "value is not an integer or out of range";
 
-// `lower` has only lower-case letters.
+inline char to_lower(char letter) {
+  return letter >= 'A' && letter <= 'Z' ? static_cast<char>(letter | 0x20) : letter;
+}
+
+inline std::string lower_case(std::string_view text) {
+  std::string lower(text);
+  std::ranges::transform(lower, lower.begin(), to_lower);
+  return lower;
+}
+
+// `lower` has no capitals.
 inline bool is_word(std::string_view text, std::string_view lower) {
-  return std::ranges::equal(text, lower, [](char a, char b) { return (a | 0x20) == b; });
+  return std::ranges::equal(text, lower, {}, to_lower);
 }
 
 // As much of it as an error may quote.
@@ -36,5 +78,43 @@ inline void refuse(Plan& plan, std::string_view text, std::string_view code = "E
 }
 
 void refuse_arity(Plan& plan, std::string_view name);
+void refuse_subcommand(Arguments arguments, Plan& plan, std::string_view known);
+
+template <Job job>
+void plan_job(Arguments /*arguments*/, Client& /*client*/, Plan& plan) {
+  plan.job = job;
+}
+
+template <void (*edit)(Arguments, Edit&), Operation operation>
+void plan_edit(Arguments arguments, Client& /*client*/, Plan& plan) {
+  plan.keys = arguments.subspan(1, 1);
+  plan.operation = operation;
+  plan.edit = edit;
+}
+
+// string_commands.cpp
+
+// If the value may not be that long, it writes an error and returns false.
+bool grow_value(Edit& edit, std::uint64_t size);
+// Negative places count from the end. Returns the first, and one past the last.
+std::pair<std::int64_t, std::int64_t> clamp_range(std::int64_t first, std::int64_t last,
+                                                  std::int64_t size);
+
+// connection_commands.cpp
+
+inline constexpr std::string_view imitated_version =
+    "7.0.0";  // Clients choose their commands by it.
+unsigned count_databases(const Client& client);
+KeyPrefix prefix_of(const Client& client, unsigned database);
+
+// script_commands.cpp
+
+// Whether a program can have all these keys. It leaves each once.
+bool lie_together(std::vector<std::string_view>& keys, const Client& client);
+void write_crossslot(std::string& out, const Client& client, std::string_view what);
+// Has `plan` send `client.program` to the hash node of `key`.
+void plan_program(Arguments key, bool only_reads, const Client& client, Plan& plan);
+// Writes an EVAL or EVALSHA into a program, with its source. If it fails, `error` has the reply.
+Task write_script(Arguments arguments, Client& client, std::string& program, std::string& error);
 
 }  // namespace peerplane::resp

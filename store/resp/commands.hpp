@@ -2,15 +2,12 @@
 // as Redis 7.0 words them.
 #pragma once
 
-#include <functional>
 #include <span>
 #include <string>
 
-#include "store/db/ttl_client.hpp"
+#include "store/resp/client.hpp"
 
 namespace peerplane::resp {
-
-using Arguments = std::span<const std::string_view>;
 
 enum class ReplyStyle : std::uint8_t {
   value,   // The value, or null.
@@ -18,52 +15,63 @@ enum class ReplyStyle : std::uint8_t {
   number,  // The value, which is one.
   length,
   type,
-  seconds,  // These four give the expiry, or -2.
+  seconds,  // These four give the expiry, -1 or -2.
   milliseconds,
   unix_seconds,
   unix_milliseconds,
   null_or_reply,  // If the key is there, the plan's reply.
+  verbatim,       // The value is the reply.
   // These have one reply for all keys.
   count,  // How many of them were there.
   all_stored,
 };
 
-// One operation, on each key. With no keys, the command is already answered in `reply`.
+// A command's work on one value, where the store has no Operation for it.
+struct Edit {
+  Buffer& value;  // Empty if the key does not exist.
+  bool exists = false;
+  bool is_resp3 = false;
+  std::string& reply;
+  bool is_changed = false;
+  std::size_t bytes_read = 0;
+};
+
+// A command that takes several calls. It has the connection to itself until it ends.
+using Job = Task (*)(Arguments arguments, Client& client, std::string& reply);
+
+// One operation, on each key; or a job. With neither, the command is already answered in `reply`.
 struct Plan {
+  enum class Needs : std::uint8_t { nothing, expiry, no_expiry };
+
+  // The command for the first key.
+  StoreCommand first_command(KeyPrefix prefix) const {
+    StoreCommand command{operation, to_bytes(keys[0]), to_bytes(has_pairs ? keys[1] : value), ttl,
+                         options};
+    command.expires_at = expires_at;
+    command.prefix = prefix;
+    if (operation == Operation::increment) command.value = bytes_of(amount);
+    return command;
+  }
+  void drop_first_key() { keys = keys.subspan(has_pairs ? 2 : 1); }
+
   Arguments keys;
   Operation operation = Operation::read;
   ReplyStyle style = ReplyStyle::value;
-  std::string_view value;
-  Ttl ttl{};
-  std::optional<UnixMilliseconds> expires_at;
   std::uint8_t options = 0;
   bool has_pairs = false;  // Each key is followed by its value.
   bool is_array = false;
+  // With one of these two it runs in the Interpreter of the key's hash node.
+  Needs needs = Needs::nothing;  // Of the key. Otherwise the reply is 0.
+  void (*edit)(Arguments, Edit&) = nullptr;
+  std::string_view value;
+  Ttl ttl{};
+  std::optional<UnixMilliseconds> expires_at;
   std::int64_t amount = 0;  // Of an increment.
+  Job job = nullptr;
   std::string reply;
 };
 
-// How a Redis port is set up.
-struct Rules {
-  std::function<bool(std::string_view)> password;  // Unset if none is needed.
-  // Writes to different keys may overtake each other, so that a pipeline need not wait for each.
-  bool reorders = false;
-};
-
-// What commands know of their connection, and change.
-struct Client {
-  const TtlClient& store;
-  const Rules& rules;
-  std::uint64_t id = 0;
-  bool is_admitted = false;
-  bool is_resp3 = false;
-  bool has_quit = false;
-  unsigned refusals = 0;  // For want of the password.
-  std::uint8_t database = 0;
-  std::string name;
-};
-
-// `arguments` is not empty, and `plan` is as new. It comes to point into them.
+// `arguments` is not empty, and `plan` is as new. It comes to point into them, and into `client`.
 void plan_command(Arguments arguments, Client& client, Plan& plan);
 
 }  // namespace peerplane::resp

@@ -11,7 +11,7 @@ namespace {
 using Style = ReplyStyle;
 
 constexpr std::string_view no_record_persists =
-    "every record has a TTL, so none can be made to persist";
+    R"(every record has a TTL, so none can be made to persist; see store.semantics = "redis")";
 
 void aim(Plan& plan, Arguments keys, Operation operation, Style style) {
   plan.keys = keys;
@@ -30,17 +30,15 @@ struct Unit {
 bool read_expiry(std::string_view text, Unit unit, bool must_be_positive, std::string_view command,
                  const Client& client, Plan& plan) {
   const auto count = parse_integer(text);
-  const std::int64_t now = client.store.unix_now().time_since_epoch().count();
-  const std::int64_t most = client.store.limits().max_ttl.count();
+  const std::int64_t now = client.lives.unix_now().time_since_epoch().count();
+  const std::int64_t most = client.lives.limits.max_ttl.count();
   std::int64_t end = 0;
   if (!count) {
     refuse(plan, not_an_integer);
   } else if ((must_be_positive && *count <= 0) || __builtin_mul_overflow(*count, unit.ms, &end) ||
              __builtin_add_overflow(end, unit.is_unix_time ? 0 : now, &end)) {
-    std::string name(command);
-    for (char& letter : name) letter |= 0x20;
-    refuse(plan, fmt::format("invalid expire time in '{}' command", name));
-  } else if (end > now + most) {
+    refuse(plan, fmt::format("invalid expire time in '{}' command", lower_case(command)));
+  } else if (end > now + most && Ttl(most) != endless_ttl) {
     refuse(plan, fmt::format("the expire time is longer than store.max_ttl ({} ms)", most));
   } else {
     if (end <= now) plan.options |= option::expires_now;
@@ -126,18 +124,26 @@ void plan_getex(Arguments arguments, Client& client, Plan& plan) {
     if (taken == 0) return refuse(plan, "syntax error");
     rest = rest.subspan(taken);
   }
-  if (expiry.has_keyword) return refuse(plan, no_record_persists);
+  if (expiry.has_keyword && !client.lives.may_persist()) return refuse(plan, no_record_persists);
   const Arguments key = arguments.subspan(1, 1);
-  if (!expiry.unit) return aim(plan, key, Operation::read, Style::value);
+  if (!expiry.unit && !expiry.has_keyword) return aim(plan, key, Operation::read, Style::value);
   // Redis finds fault with the time only if the key is there.
-  if (!read_expiry(expiry.amount, *expiry.unit, true, "getex", client, plan))
+  if (expiry.unit && !read_expiry(expiry.amount, *expiry.unit, true, "getex", client, plan))
     return aim(plan, key, Operation::inspect, Style::null_or_reply);
   aim(plan, key, Operation::refresh, Style::value);
   plan.options |= option::reads_first;
 }
 
-void plan_persist(Arguments /*arguments*/, Client& /*client*/, Plan& plan) {
-  refuse(plan, no_record_persists);
+void plan_persist(Arguments arguments, Client& client, Plan& plan) {
+  if (!client.lives.may_persist()) return refuse(plan, no_record_persists);
+  aim(plan, arguments.subspan(1), Operation::refresh, Style::count);
+  plan.needs = Plan::Needs::expiry;
+}
+
+void plan_getset(Arguments arguments, Client& /*client*/, Plan& plan) {
+  aim(plan, arguments.subspan(1, 1), Operation::upsert, Style::value);
+  plan.value = arguments[2];
+  plan.options = option::reads_first;
 }
 
 void plan_mget(Arguments arguments, Client& /*client*/, Plan& plan) {
@@ -188,26 +194,32 @@ void plan_expire(Arguments arguments, Client& client, Plan& plan) {
     return refuse(plan, "GT and LT options at the same time are not compatible");
   if (!read_expiry(arguments[2], {unit_ms, is_unix_time}, false, arguments[0], client, plan))
     return;
-  // No record lacks a TTL, so NX never holds.
-  if (nx) return write_integer(plan.reply, 0);
+  // Where no record lacks a TTL, NX never holds, and XX always does.
+  if (nx && !client.lives.may_persist()) return write_integer(plan.reply, 0);
+  if ((nx || xx) && client.lives.may_persist())
+    plan.needs = nx ? Plan::Needs::no_expiry : Plan::Needs::expiry;
   aim(plan, arguments.subspan(1, 1), Operation::refresh, Style::count);
 }
+
+constexpr Command::Kind on_keys = Command::Kind::on_keys;
 
 constexpr auto key_table = std::to_array<Command>({
     {"get", 2, plan_simply<Operation::read, Style::value>},
     {"set", -3, plan_set},
-    {"del", -2, plan_simply<Operation::remove, Style::count>},
-    {"unlink", -2, plan_simply<Operation::remove, Style::count>},
-    {"exists", -2, plan_simply<Operation::inspect, Style::count>},
+    {"del", -2, plan_simply<Operation::remove, Style::count>, on_keys, {1, -1}},
+    {"unlink", -2, plan_simply<Operation::remove, Style::count>, on_keys, {1, -1}},
+    {"exists", -2, plan_simply<Operation::inspect, Style::count>, on_keys, {1, -1}},
+    {"touch", -2, plan_simply<Operation::inspect, Style::count>, on_keys, {1, -1}},
     {"strlen", 2, plan_simply<Operation::inspect, Style::length>},
     {"type", 2, plan_simply<Operation::inspect, Style::type>},
     {"setnx", 3, plan_setnx},
     {"setex", 4, plan_setex<1000>},
     {"psetex", 4, plan_setex<1>},
+    {"getset", 3, plan_getset},
     {"getdel", 2, plan_simply<Operation::remove, Style::value, option::reads_first>},
     {"getex", -2, plan_getex},
-    {"mget", -2, plan_mget},
-    {"mset", -3, plan_mset},
+    {"mget", -2, plan_mget, on_keys, {1, -1}},
+    {"mset", -3, plan_mset, on_keys, {1, -1, 2}},
     {"incr", 2, plan_increment<1>},
     {"incrby", 3, plan_increment<1>},
     {"decr", 2, plan_increment<-1>},

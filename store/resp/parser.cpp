@@ -22,7 +22,7 @@ Parser::Step Parser::next(std::string_view input) {
   for (; arguments_left_ > 0; --arguments_left_, bulk_left_ = -1) {
     if (bulk_left_ < 0) {
       if (const auto stop = read_length(input, '$', bulk_left_)) return *stop;
-      if (bulk_left_ < 0) return fail("invalid bulk length");
+      if (bulk_left_ < 0 || bulk_left_ > max_bulk_length) return fail("invalid bulk length");
       skipping_ = skipping_ || cursor_ + bulk_left_ > max_request_size;
     }
     if (skipping_) {

@@ -18,6 +18,8 @@ class Parser {
   static constexpr std::size_t max_request_size = 4 << 20;
   static constexpr std::size_t max_arguments = 65'536;
   static constexpr std::size_t max_line_size = 64 << 10;
+  // As in Redis. No client means a longer one, so it is not waited for.
+  static constexpr std::int64_t max_bulk_length = 512 << 20;
 
   enum class Status : std::uint8_t {
     incomplete,

@@ -47,10 +47,14 @@ inline void write_text(std::string& out, std::string_view text, bool is_resp3) {
 }
 
 // `text` may quote a client, so line ends in it are blanked: they would start a second reply.
-inline void write_error(std::string& out, std::string_view code, std::string_view text) {
-  out.append("-").append(code).append(" ");
+inline void write_line(std::string& out, char mark, std::string_view text) {
+  out += mark;
   for (const char c : text) out += c == '\r' || c == '\n' ? ' ' : c;
   out.append("\r\n");
+}
+
+inline void write_error(std::string& out, std::string_view code, std::string_view text) {
+  write_line(out, '-', std::string(code).append(" ").append(text));
 }
 
 }  // namespace peerplane::resp

@@ -7,11 +7,7 @@
 
 namespace peerplane::resp {
 
-inline bool is_error(Outcome outcome) {
-  return outcome > Outcome::not_free;
-}
-
-inline void write_store_error(std::string& out, Outcome outcome) {
+inline void write_store_error(std::string& out, Outcome outcome, std::string_view cause = {}) {
   std::string_view code = "ERR";
   if (outcome == Outcome::out_of_memory) code = "OOM";
   if (outcome == Outcome::no_participants || outcome == Outcome::too_few_nodes ||
@@ -19,16 +15,22 @@ inline void write_store_error(std::string& out, Outcome outcome) {
     code = "CLUSTERDOWN";
   if (outcome == Outcome::disk_failed) code = "MISCONF";
   if (outcome == Outcome::timeout) code = "TIMEOUT";
-  write_error(out, code, describe(outcome));
+  write_error(out, code,
+              outcome == Outcome::bad_request && !cause.empty() ? cause : describe(outcome));
+}
+
+inline void write_store_error(std::string& out, const StoreReply& reply) {
+  write_store_error(out, reply.outcome, reply.value);
 }
 
 // For a style that has a reply for each key.
 inline void write_result(std::string& out, ReplyStyle style, const StoreResult& result,
-                         const TtlClient& store, bool is_resp3) {
-  if (is_error(result.outcome)) return write_store_error(out, result.outcome);
+                         const LifeRules& lives, bool is_resp3) {
+  if (is_error(result.outcome))
+    return write_store_error(out, result.outcome, to_text(result.value));
   const bool ok = result.outcome == Outcome::ok;
   const auto write_time = [&](Ttl time, Ttl unit) {
-    write_integer(out, ok ? (time + unit / 2) / unit : -2);
+    write_integer(out, !ok ? -2 : result.remaining == endless_ttl ? -1 : (time + unit / 2) / unit);
   };
   switch (style) {
     case ReplyStyle::value:
@@ -45,8 +47,10 @@ inline void write_result(std::string& out, ReplyStyle style, const StoreResult& 
       return write_time(result.remaining, style == ReplyStyle::seconds ? 1s : 1ms);
     case ReplyStyle::unix_seconds:
     case ReplyStyle::unix_milliseconds:
-      return write_time(result.expires_at(store.unix_now()).time_since_epoch(),
+      return write_time(result.expires_at(lives.unix_now()).time_since_epoch(),
                         style == ReplyStyle::unix_seconds ? 1s : 1ms);
+    case ReplyStyle::verbatim:
+      return void(out.append(to_text(result.value)));
     default:
       out.append(ok ? ok_reply : null_reply(is_resp3));
   }

@@ -10,6 +10,7 @@ namespace peerplane::resp {
 namespace {
 
 constexpr std::size_t kept_reply_capacity = 128;
+constexpr std::size_t kept_program_capacity = 4096;
 
 // Empties a buffer, and lets go of its memory if one large request made it grow.
 void reset(std::string& buffer, std::size_t kept_capacity = 64 << 10) {
@@ -30,7 +31,9 @@ void Session::receive(std::string_view bytes) {
 }
 
 void Session::abandon() {
-  abandoned_ = true;
+  abandoned_ = client_.is_gone = true;
+  client_.backlog.clear();
+  if (!has_job_) client_.transaction = {};
   state_ = State::closing;
   plan_ = {};
   for (std::string* buffer : {&input_, &backlog_, &output_}) reset(*buffer);
@@ -45,7 +48,11 @@ void Session::advance() {
     if (yielded()) break;
     // One step is kept free for the error that closes a connection.
     if (newest_ - oldest_ + 1 >= max_in_flight || output().size() >= output_watermark) break;
-    if (!(plan_.keys.empty() ? plan_next_command() : start_next_key())) break;
+    if (has_job_) break;
+    const bool goes_on = !plan_.keys.empty()    ? start_next_key()
+                         : plan_.job != nullptr ? start_job()
+                                                : plan_next_command();
+    if (!goes_on) break;
   }
   advancing_ = false;
 }
@@ -66,7 +73,8 @@ void Session::read_ahead() {
     if (words.size() > 1) keys[key_count++] = words[1];
     if (status != Parser::Status::request || parser_.was_inline() || words_.size() > 1024) break;
   }
-  if (key_count > 1 && client_.database == 0) store_.prefetch(std::span(keys).first(key_count));
+  if (key_count > 1 && client_.prefix == KeyPrefix::none)
+    store_.prefetch(std::span(keys).first(key_count));
 }
 
 bool Session::take_more_input() {
@@ -86,6 +94,13 @@ bool Session::take_more_input() {
 }
 
 bool Session::plan_next_command() {
+  is_in_transaction_ = !client_.backlog.empty();
+  if (is_in_transaction_) {
+    held_ = std::move(client_.backlog.front().arguments);
+    client_.backlog.pop_front();
+    plan_request(Parser::Status::request, held_.get());
+    return true;
+  }
   if (next_parsed_ == parsed_.size()) read_ahead();
   if (parsed_.empty()) return take_more_input();
   const Parsed next = parsed_[next_parsed_++];
@@ -93,28 +108,59 @@ bool Session::plan_next_command() {
     close_with(fmt::format("Protocol error: {}", parser_.error()));
     return false;
   }
+  client_.port->counters.commands.add();
+  plan_request(next.status, Arguments(words_).subspan(next.first_word, next.words));
+  return true;
+}
+
+void Session::plan_request(Parser::Status status, Arguments arguments) {
   plan_ = {};
   plan_has_begun_ = false;
-  if (next.status == Parser::Status::too_large) {
+  if (status == Parser::Status::too_large) {
+    client_.transaction.has_failed = client_.transaction.is_open;
     write_error(
         plan_.reply, "ERR",
         fmt::format(
             "a request holds at most {} bytes and {} arguments, and a value at most {} bytes",
             Parser::max_request_size, Parser::max_arguments, max_value_size));
-  } else if (next.words > 0) {
-    plan_command(Arguments(words_).subspan(next.first_word, next.words), client_, plan_);
+  } else if (!arguments.empty()) {
+    plan_command(arguments, client_, plan_);
   }
+  if (plan_.job != nullptr) return void(held_ = OwnedArguments(arguments));
   if (plan_.is_array) write_array(plan_.reply, plan_.keys.size());
   if (plan_.keys.empty() || plan_.is_array) reply_in_turn(std::exchange(plan_.reply, {}));
   if (!client_.is_admitted) ++client_.refusals;
   if (client_.has_quit || client_.refusals >= max_refusals) state_ = State::closing;
+}
+
+bool Session::start_job() {
+  if (running_ > 0) return false;
+  has_job_ = true;
+  step(newest_) = {};
+  client_.port->tasks.spawn(run_job(std::exchange(plan_.job, nullptr), newest_++));
   return true;
+}
+
+Task Session::run_job(Job job, std::uint64_t number) {
+  std::string reply;
+  co_await job(held_.get(), client_, reply);
+  has_job_ = false;
+  held_ = {};
+  reset(client_.program, kept_program_capacity);
+  if (abandoned_) reply.clear();
+  early_reply_bytes_ += reply.size();
+  step(number) = {.done = true, .reply = std::move(reply)};
+  write_finished_steps();
+  on_progress_();
+  co_return true;
 }
 
 // Whether the plan's next key may start while earlier steps are open, if none of them has that key.
 bool Session::may_overlap() const {
   const bool only_reads = is_read_only(plan_.operation) && after_last_write_ <= oldest_;
-  return only_reads || plan_has_begun_ || client_.rules.reorders;
+  return only_reads || plan_has_begun_ ||
+         (client_.rules->reorders && !is_in_transaction_ && !needs_logic(plan_.operation) &&
+          after_last_program_ <= oldest_);
 }
 
 bool Session::start_next_key() {
@@ -122,28 +168,26 @@ bool Session::start_next_key() {
   const std::string_view key = plan_.keys.front();
   const std::uint32_t key_hash = static_cast<std::uint32_t>(hash_bytes(to_bytes(key), 0)) | 1;
   if (running_ > 0 && std::ranges::count(open_keys_, key_hash) > 0) return false;
-  StoreCommand command{plan_.operation, to_bytes(key),
-                       to_bytes(plan_.has_pairs ? plan_.keys[1] : plan_.value), plan_.ttl,
-                       plan_.options};
-  command.expires_at = plan_.expires_at;
-  if (plan_.operation == Operation::increment) command.value = bytes_of(plan_.amount);
-  if (client_.database != 0) command.scope = Level{client_.database};
+  const StoreCommand command = plan_.first_command(client_.prefix);
   if (!store_.has_room(command)) {
     state_ = State::starved;
     return false;
   }
-  plan_.keys = plan_.keys.subspan(plan_.has_pairs ? 2 : 1);
+  plan_.drop_first_key();
   plan_has_begun_ = true;
   Step& started = step(newest_);
   started.done = started.has_run = false;
   ++running_;
   started.ends_command = plan_.keys.empty();
   started.is_resp3 = client_.is_resp3;
+  started.is_lookup = plan_.operation <= Operation::inspect;
   started.style = plan_.style;
   if (plan_.style == ReplyStyle::null_or_reply) started.reply = plan_.reply;
   if (!is_read_only(plan_.operation)) after_last_write_ = newest_ + 1;
   open_keys_[newest_ % max_in_flight] = key_hash;
+  if (needs_logic(plan_.operation)) after_last_program_ = newest_ + 1;
   store_.start(command, *this, newest_++);
+  if (needs_logic(command.operation)) reset(client_.program, kept_program_capacity);
   return true;
 }
 
@@ -159,11 +203,14 @@ void Session::on_result(std::uint64_t tag, const CallResult& result) {
   finished.done = true;
   if (!finished.has_run) on_executed(tag);
   finished.outcome = outcome.outcome;
+  PortCounters& counters = client_.port->counters;
+  if (finished.is_lookup && !is_error(outcome.outcome))
+    (outcome.outcome == Outcome::ok ? counters.hits : counters.misses).add();
   if (finished.style < ReplyStyle::count && !abandoned_) {
     if (finished.style != ReplyStyle::null_or_reply || outcome.outcome != Outcome::ok) {
       finished.reply.clear();
-      write_result(tag == oldest_ ? output_ : finished.reply, finished.style, outcome, store_,
-                   finished.is_resp3);
+      write_result(tag == oldest_ ? output_ : finished.reply, finished.style, outcome,
+                   client_.lives, finished.is_resp3);
     }
     early_reply_bytes_ += finished.reply.size();
   }
@@ -184,6 +231,7 @@ void Session::close_with(std::string_view error) {
   reply_in_turn(std::move(reply));
   state_ = State::closing;
   plan_ = {};
+  client_.backlog.clear();
   reset(input_);
   reset(backlog_);
 }

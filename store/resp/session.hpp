@@ -31,10 +31,10 @@ class Session final : private CallObserver {
 
   // `on_progress` is told when a result has come outside advance(). It must not call back. `rules`
   // outlives this.
-  Session(TtlClient& store, const Rules& rules, std::uint64_t id, std::function<void()> on_progress)
-      : store_(store),
+  Session(Port& port, const Rules& rules, std::uint64_t id, std::function<void()> on_progress)
+      : store_(port.store),
         on_progress_(std::move(on_progress)),
-        client_{store, rules, id, !rules.password} {}
+        client_{&port, &rules, {store_.limits(), &store_}, id, !rules.password} {}
   Session(const Session&) = delete;
   Session& operator=(const Session&) = delete;
 
@@ -48,7 +48,8 @@ class Session final : private CallObserver {
   void consume_output(std::size_t size);
   // Of requests and replies.
   std::size_t buffered_bytes() const {
-    return input_.size() + backlog_.size() + early_reply_bytes_ + output_.size();
+    return input_.size() + backlog_.size() + early_reply_bytes_ + output_.size() +
+           client_.transaction.bytes;
   }
 
   // All that was received has been started, as far as it is complete.
@@ -77,6 +78,7 @@ class Session final : private CallObserver {
     bool has_run = false;  // Though its reply waits for the disk.
     bool ends_command = false;
     bool is_resp3 = false;
+    bool is_lookup = false;  // It counts as a hit or a miss.
     ReplyStyle style = ReplyStyle::value;
     Outcome outcome = Outcome::ok;
     std::string reply;
@@ -93,6 +95,9 @@ class Session final : private CallObserver {
   void read_ahead();
   bool take_more_input();
   bool plan_next_command();
+  void plan_request(Parser::Status status, Arguments arguments);
+  bool start_job();
+  Task run_job(Job job, std::uint64_t number);
   bool may_overlap() const;
   bool start_next_key();
   void reply_in_turn(std::string reply);
@@ -118,7 +123,12 @@ class Session final : private CallObserver {
   std::size_t next_parsed_ = 0;
   Plan plan_;  // Its keys are those not yet started.
   bool plan_has_begun_ = false;
-  std::uint64_t after_last_write_ = 0;  // A step's number.
+  bool is_in_transaction_ = false;  // The plan is of one that runs key by key.
+  bool has_job_ = false;            // Nothing else is planned until it has ended.
+  OwnedArguments held_;             // Those of a job, or of a transaction's command.
+                                    // The numbers of steps.
+  std::uint64_t after_last_write_ = 0;
+  std::uint64_t after_last_program_ = 0;  // It may have more keys than the one that is listed.
 
   std::vector<Step> steps_{max_in_flight};
   // By step: a hash of its key while its call is open, and otherwise 0. They lie apart from the

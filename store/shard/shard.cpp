@@ -20,6 +20,7 @@ Shard::Shard(MutableBytes memory, const ShardSettings& settings, Instant now)
       ticks_(now),
       chunks_(pool_, StoredRecord::chunk_size),
       max_records_(settings.max_records),
+      tombstone_life_(settings.tombstone_life),
       reserve_(settings.has_reserve ? 2 + pool_.free_pages() / 128 : 0) {
   invariant(memory.size() >= min_memory && memory.size() <= max_memory,
             "a shard's memory is within its limits");
@@ -36,8 +37,7 @@ bool Shard::put(Bytes key, KeyHash hash, Bytes value, Instant expiry, Version ve
   if (key.size() > max_stored_key_size || value.size() > max_value_size) return false;
   RecordHeader header{version, ticks_.tick(expiry), ticks_.tick(kept_until), false, marks, tag};
   if (expiry <= now && now < kept_until) {
-    header.expiry = header.kept_until;
-    header.is_tombstone = true;
+    make_tombstone(header, now);
     value = {};
   }
   for (std::size_t round = 0; !try_put(key, hash, value, header, now); ++round) {
@@ -142,11 +142,23 @@ bool Shard::has_room_to_retain() const {
   return pool_.free_pages() > used_pages / 3 || tombstones_ <= index_.size() / 8;
 }
 
+// One whose life is cut short says that it is kept for ever, since the version that it outranks is.
+// It is never given up for memory, and its `expiry` is when it is next looked at.
+void Shard::make_tombstone(RecordHeader& header, Instant now) const {
+  header.is_tombstone = true;
+  header.expiry = header.kept_until;
+  if (!tombstone_life_ || header.kept_until <= ticks_.tick(now + *tombstone_life_)) return;
+  header.expiry = ticks_.tick(now + *tombstone_life_);
+  header.kept_until = Tick::endless;
+}
+
 // For a record whose expiry has passed.
 void Shard::retire(Reference slot, Instant now) {
   const KeyHash hash = index_.hash_of(slot);
   RecordHeader header = record(slot).header();
   if (!header.is_tombstone) ++expired_;
+  if (header.is_tombstone && header.kept_until == Tick::endless && !is_retaining())
+    return remove(slot, hash);
   if (now >= ticks_.instant(header.kept_until)) {
     if (!retains(header.version)) return remove(slot, hash);
     if (!has_room_to_retain()) {
@@ -155,8 +167,7 @@ void Shard::retire(Reference slot, Instant now) {
     }
     header.kept_until = ticks_.tick(now + retention_lease());
   }
-  header.expiry = header.kept_until;
-  header.is_tombstone = true;
+  make_tombstone(header, now);
   std::array<std::byte, max_stored_key_size> key;
   const Bytes copied(key.data(), copy_bytes(key.data(), record(slot).key()));
   invariant(overwrite(slot, copied, hash, {}, header), "a tombstone always has room");

@@ -28,6 +28,8 @@ struct ShardSettings {
   std::uint64_t hash_seed = 0;
   // A little memory is kept back, so that the same records fit again under another seed.
   bool has_reserve = false;
+  // A tombstone that would stay for longer goes after this, or when the shard next retains nothing.
+  std::optional<Duration> tombstone_life;
 };
 
 // A view, valid until the shard's next put, refresh, erase or reclaim.
@@ -175,6 +177,7 @@ class Shard {
   bool try_put(Bytes key, KeyHash hash, Bytes value, const RecordHeader& header, Instant now);
   bool insert(Bytes key, KeyHash hash, Bytes value, const RecordHeader& header);
   bool overwrite(Reference old, Bytes key, KeyHash hash, Bytes value, const RecordHeader& header);
+  void make_tombstone(RecordHeader& header, Instant now) const;
   void retire(Reference slot, Instant now);
   bool has_pages(std::ptrdiff_t needed) const;
   void remove(Reference slot, KeyHash hash);
@@ -194,6 +197,7 @@ class Shard {
   WakeupHeap expiries_;  // For each page of records, a lower bound of its earliest expiry.
   Sweep sweep_;
   std::size_t max_records_;
+  std::optional<Duration> tombstone_life_;
   std::size_t reserve_;  // In pages.
   std::size_t kept_back_ = reserve_;
   std::size_t tombstones_ = 0;

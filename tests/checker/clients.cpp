@@ -48,7 +48,13 @@ TrackedKey& Clients::add_key(bool is_busy) {
   if (features_.large_values && is_busy && random_.chance(0.3))
     key.padding = 1000 + random_.below(random_.chance(0.1) ? 40'000 : 4000);
 
-  const KeySpace key_space(space, NodeSettings{}.network_id());
+  if (features_.hash_tags && scope == space.top() && random_.chance(0.6)) {
+    key.name = "{" + key.name + "}";
+    if (is_busy && random_.chance(0.7)) key.partner = key.name + "b";
+  }
+
+  const KeySpace key_space(space, NodeSettings{}.network_id(), store_service,
+                           features_.hash_tags ? Semantics::redis : Semantics::ttl);
   Buffer& stored = key.place.stored_key;
   stored.resize(max_stored_key_size);
   stored.resize(key_space.write(stored.data(), to_bytes(key.name), scope) - stored.data());
@@ -113,9 +119,25 @@ bool Clients::start(TrackedKey& key, Operation operation, std::optional<std::uin
   } else if (operation != Operation::remove) {
     command.value = adds ? bytes_of(event.argument) : to_bytes(value);
   }
-  if (features_.expiry && key.is_busy && !is_read_only(operation) && !adds &&
+  if (features_.expiry && key.is_busy && key.partner.empty() && !is_read_only(operation) && !adds &&
       operation != Operation::remove && random_.chance(0.6)) {
     choose_expiry(origin, event, command);
+  }
+
+  Call call{&key, key.history.size(), origin};
+  const bool is_read = operation == Operation::read;
+  // Redis takes no time before 1970.
+  const bool can_be_program = features_.programs && !is_read &&
+                              (!command.expires_at || *command.expires_at > UnixMilliseconds());
+  if (key.partner.empty() ? can_be_program && random_.chance(0.5)
+                          : !is_read || random_.chance(0.5)) {
+    call.program = {{key.name}, operation,          value, {}, command.expires_at,
+                    false,      random_.chance(0.5)};
+    if (event.ttl) call.program->ttl = command.ttl;
+    if (!key.partner.empty()) call.program->keys.push_back(key.partner);
+    if (adds && random_.chance(0.5)) call.steps_left = 3;
+  } else if (!key.partner.empty() && random_.chance(0.5)) {
+    command.key = to_bytes(key.partner);
   }
 
   // A call may be refused, and room be made, before the origin has sent anything.
@@ -126,11 +148,56 @@ bool Clients::start(TrackedKey& key, Operation operation, std::optional<std::uin
   ++totals_.calls;
   cluster_.network().act(origin, [&](Node& node) {
     const auto worker = static_cast<unsigned>(random_.below(node.workers()));
-    TtlClient& client = node.worker(worker, cluster_.now()).store();
-    calls_.push_back({&key, key.history.size() - 1, origin, &client});
-    client.start(command, *this, calls_.size() - 1);
+    call.client = &node.worker(worker, cluster_.now()).store();
+    Call& started = calls_.emplace_back(call);
+    started.program ? start_program(started, calls_.size() - 1)
+                    : started.client->start(command, *this, calls_.size() - 1);
   });
   return true;
+}
+
+void Clients::start_program(Call& call, std::uint64_t tag) {
+  const Program& program = *call.program;
+  const std::string value = call.steps_left == 3   ? version_program(*call.client)
+                            : call.steps_left == 2 ? ""
+                                                   : program.write(*call.client);
+  const bool only_reads = call.steps_left == 3 || program.operation == Operation::read;
+  const Operation operation = call.steps_left == 2 ? Operation::read
+                              : only_reads         ? Operation::query
+                                                   : Operation::invoke;
+  call.client->start({.operation = operation,
+                      .key = to_bytes(call.key->name),
+                      .value = to_bytes(value),
+                      .scope = call.key->place.home.level},
+                     *this, tag);
+}
+
+void Clients::continue_increment(Call& call, std::uint64_t tag, const StoreResult& result) {
+  Program& program = *call.program;
+  if (--call.steps_left == 2) {
+    program.watched = load<resp::KeyVersion>(result.value.data());
+  } else {
+    program.operation = Operation::upsert;
+    program.keeps_ttl = true;
+    program.value = std::to_string(parse_integer(to_text(result.value)).value_or(0) + 1);
+  }
+  start_program(call, tag);
+}
+
+// Makes it the result that the plain operation would have had. False if the keys differ.
+bool Clients::read_program_result(const Call& call, StoreResult& result, std::string& value) {
+  const Program& program = *call.program;
+  const auto before = program.read_answer(result.value);
+  const Operation operation = program.operation;
+  value = before[0].value_or("");
+  if (operation == Operation::increment || program.watched) {
+    value = program.watched ? program.value : std::to_string(parse_integer(value).value_or(0) + 1);
+  } else if (operation != Operation::upsert &&
+             before[0].has_value() == (operation == Operation::insert)) {
+    result.outcome = before[0] ? Outcome::not_free : Outcome::not_found;
+  }
+  result.value = to_bytes(value);
+  return before.front() == before.back();
 }
 
 void Clients::choose_expiry(NodeIndex origin, Event& event, StoreCommand& command) {
@@ -145,13 +212,20 @@ void Clients::choose_expiry(NodeIndex origin, Event& event, StoreCommand& comman
 }
 
 void Clients::on_result(std::uint64_t tag, const CallResult& result) {
-  const StoreResult stored = StoreResult::from(result);
+  StoreResult stored = StoreResult::from(result);
   Call& call = calls_[tag];
+  if (call.steps_left > 1 && !is_error(stored.outcome))
+    return continue_increment(call, tag, stored);
   TrackedKey& key = *call.key;
   const TtlClient& client = *call.client;
   end(call);
   if (key.is_given_up) return;
   Event& event = key.history[call.event];
+  const bool did_nothing =
+      call.steps_left > 1 || (call.program && stored.outcome == Outcome::not_free);
+  std::string found;
+  const bool is_whole =
+      !call.program || stored.outcome != Outcome::ok || read_program_result(call, stored, found);
   event.outcome = stored.outcome;
   event.spans_partition = cluster_.has_split_or_merged_since(event.began);
   if (stored.outcome != Outcome::timeout) ++totals_.known;
@@ -161,13 +235,17 @@ void Clients::on_result(std::uint64_t tag, const CallResult& result) {
         is_error ? Violation::Kind::unfounded_error : Violation::Kind::served_by_too_few,
         is_error ? describe(stored.outcome) : "too few nodes served a call", call);
   }
-  if (stored.outcome > Outcome::not_free) return;
+  if (!is_whole)
+    return complain(Violation::Kind::not_linearizable, "the keys of a pair differ", call);
+  if (did_nothing) event.outcome = Outcome::overloaded;
+  if (is_error(event.outcome)) return;
 
   const std::string_view value = to_text(stored.value);
   event.result = parse_integer(value.substr(0, value.find(' '))).value_or(0);
   if (!value.empty() && value != value_of(event.result, key.padding))
     return complain(Violation::Kind::not_linearizable, "a value is damaged", call);
-  if (event.operation == Operation::read && stored.outcome == Outcome::ok) {
+  if (event.operation == Operation::read && stored.outcome == Outcome::ok && !call.program &&
+      stored.remaining != endless_ttl) {
     event.ttl = stored.remaining;
     if (event.ended - event.began < ExpiryTag::tolerance / 2)
       event.deadline = {stored.expires_at(client.unix_now()), cluster_.wall_offset(call.origin)};

@@ -6,12 +6,16 @@
 
 #include "tests/checker/cluster.hpp"
 #include "tests/checker/history.hpp"
+#include "tests/checker/programs.hpp"
 #include "tests/checker/violation.hpp"
 
 namespace peerplane::test {
 
 struct TrackedKey {
   std::string name;
+  // Empty, or a key with the same hash tag. Every write does the same to both, so the two have one
+  // history, and a read of either or both must fit it.
+  std::string partner;
   KeyPlace place;
   std::size_t padding = 0;  // Added to each value.
   bool is_busy = false;     // Clients keep working on it. The others are written once.
@@ -61,11 +65,17 @@ class Clients final : private CallObserver {
     TrackedKey* key = nullptr;
     std::size_t event = 0;
     NodeIndex origin = 0;
-    const TtlClient* client = nullptr;  // Null once it has ended.
+    TtlClient* client = nullptr;  // Null once it has ended.
+    std::optional<Program> program;
+    // An increment may be a WATCH, a GET and a transaction. Then so many of them are still to end.
+    unsigned steps_left = 1;
   };
 
   Operation any_operation(const TrackedKey& key);
   void choose_expiry(NodeIndex origin, Event& event, StoreCommand& command);
+  void start_program(Call& call, std::uint64_t tag);
+  void continue_increment(Call& call, std::uint64_t tag, const StoreResult& result);
+  bool read_program_result(const Call& call, StoreResult& result, std::string& value);
   void on_result(std::uint64_t tag, const CallResult& result) override;
   void end(Call& call);
   bool has_its_cause(const Call& call, const Event& event);

@@ -24,11 +24,11 @@ Cluster::Cluster(const Features& features, Mutation mutation, Random& random)
     network_.set_weather({Duration(random_.below(3'000'000)), random_.fraction() * 0.04,
                           random_.fraction() * 0.1, random_.fraction() * 0.05});
   }
-  if (features.full_nodes) {
+  if (features.full_nodes || features.hash_tags) {
     // A node that refuses a copy says so at once, so this sees every refusal's cause.
-    network_.hooks().filter = [this](NodeIndex from, NodeIndex, MutableBytes) {
+    network_.hooks().filter = [this](NodeIndex from, NodeIndex, MutableBytes payload) {
       look_for_full_workers(from);
-      return true;
+      return from != faltering_ || is_control(payload) || random_.chance(0.5);
     };
   }
   for (NodeIndex node = 0; node < nodes_.size(); ++node) reset_wall_clock(node);
@@ -62,6 +62,7 @@ void Cluster::adjust(NodeIndex node, NodeSettings& settings) {
     settings.max_records = 2 + random_.below(features_.many_records ? 24 : 6);
   settings.wall_clock = [this, node](Instant) { return wall_clock(node); };
   settings.mutation = mutation_;
+  if (features_.hash_tags) settings.ttl = TtlLimits::of_redis();
   if (features_.persistence != Persistence::off) give_disk(node, settings);
   nodes_[node].max_records = settings.max_records;
   if (now() >= disks_troubled_until_) nodes_[node].last_full = {};
@@ -104,6 +105,7 @@ void Cluster::boot(NodeIndex node, bool may_store) {
 
 void Cluster::crash(NodeIndex node) {
   note("crash", node);
+  faltering_.reset();
   network_.crash(node);
   set_role(node, Role::down);
   unnoticed_until_ = std::max(unnoticed_until_, std::max(now(), stalled_until_) + hold + 100ms);

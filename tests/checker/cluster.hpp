@@ -43,6 +43,8 @@ class Cluster {
 
   void boot(NodeIndex node, bool may_store = true);
   void crash(NodeIndex node);
+  // Until it crashes, half of the data that it sends is lost.
+  void falter(NodeIndex node) { faltering_ = node; }
   void join(NodeIndex node);
   // The node leaves once its hand-over is done, or stays if that cannot be.
   void begin_leaving(NodeIndex node);
@@ -145,6 +147,7 @@ class Cluster {
   std::size_t page_size_;
   std::vector<Truth> nodes_;
   bool may_store_ = true;  // Of the node that is booting.
+  std::optional<NodeIndex> faltering_;
   NodeIndex twin_neighbour_ = 0;
   NodeIndex copied_ = 0;  // Whose address the twin has.
   Instant twin_until_;

@@ -17,6 +17,7 @@ void Trial::limit_copies(const std::function<std::size_t(TrackedKey&)>& left_of)
 
 // Among full nodes a record may have fewer copies than are wanted, so they are counted.
 bool Trial::survives_loss_of(NodeIndex node, const TrackedKey& key) {
+  if (!key.partner.empty()) return false;  // Its partner and its intent may lie elsewhere.
   const auto lost = cluster_.copy_on(node, key.place);
   if (!lost) return true;
   return std::ranges::any_of(cluster_.candidates(key.place), [&](NodeIndex other) {
@@ -155,6 +156,21 @@ void Trial::crash_during_repair() {
   work_for(up_to(20ms));
   if (const NodeIndex second = cluster_.any_node(); may_crash(second)) crash(second);
   if (random_.chance(0.5)) boot(first);
+}
+
+// Of the messages that the hash node sends last, some arrive and some do not.
+void Trial::crash_during_transaction() {
+  const std::vector<TrackedKey*> keys = clients_.keys();
+  const auto pair =
+      std::ranges::find_if(keys, [](const TrackedKey* key) { return !key->partner.empty(); });
+  if (pair == keys.end()) return;
+  const std::vector<NodeIndex> holders = cluster_.candidates((*pair)->place);
+  if (holders.empty() || !may_crash(holders.front())) return;
+  clients_.start(**pair, Operation::upsert);
+  cluster_.run_for(up_to(12ms));
+  cluster_.falter(holders.front());
+  cluster_.run_for(up_to(12ms));
+  crash(holders.front());
 }
 
 // Each key is written until a time of its own, so that its last write falls anywhere from the start

@@ -24,7 +24,11 @@ Features::Features(Random& random)
       partitions(random.chance(0.4)),
       twins(random.chance(0.15)),
       churn(random.chance(0.15)) {
+  // Each from a generator of its own, so that adding one leaves the other seeds their course.
   Random own(Random(random).next());
+  Random of_programs(~Random(random).next());
+  programs = of_programs.chance(0.35);
+  hash_tags = programs && of_programs.chance(0.6);
   const char* forced = std::getenv("PEERPLANE_PERSIST");
   if (!own.chance(0.25) && forced == nullptr) return;
   persistence = own.chance(0.6) ? Persistence::always : Persistence::second;
@@ -47,6 +51,8 @@ std::string Features::describe() const {
                                     {partitions, "partitions"},
                                     {twins, "twins"},
                                     {churn, "churn"},
+                                    {programs, "programs"},
+                                    {hash_tags, "hash tags"},
                                     {persistence == Persistence::second, "persist second"},
                                     {persistence == Persistence::always, "persist always"},
                                     {bad_disks, "bad disks"}}) {

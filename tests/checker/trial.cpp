@@ -48,6 +48,7 @@ void Trial::run_episodes() {
   if (features_.churn) choices.insert(choices.end(), 2, &Trial::churn);
   if (features_.persistence != Persistence::off)
     choices.insert(choices.end(), 8, &Trial::power_cut);
+  if (features_.hash_tags) choices.insert(choices.end(), 3, &Trial::crash_during_transaction);
   if (features_.bad_disks) choices.insert(choices.end(), 5, &Trial::disk_trouble);
 
   for (NodeIndex node = 0; node < features_.nodes; ++node) cluster_.boot(node);

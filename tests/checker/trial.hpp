@@ -46,6 +46,7 @@ class Trial {
   void joins_at_once();
   void crash_during_leave();
   void crash_during_repair();
+  void crash_during_transaction();
   void forgo_linearizability(Duration length);
   void partition();
   bool stop_for_a_while(NodeIndex node);

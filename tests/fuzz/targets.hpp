@@ -9,6 +9,7 @@ void frames(Bytes input);
 void control(Bytes input);
 void reassembly(Bytes input);
 void resp(Bytes input);
+void programs(Bytes input);
 void record_log(Bytes input);
 void topologies(Bytes input);
 

@@ -2,40 +2,98 @@
 #include "bench/lab/topology/topology.hpp"
 #include "control/config/text.hpp"
 #include "dataplane/base/input_error.hpp"
-#include "store/resp/session.hpp"
+#include "store/resp/command_table.hpp"
+#include "store/resp/program_wire.hpp"
 #include "tests/fuzz/targets.hpp"
+#include "tests/support/redis_connection.hpp"
 
 namespace peerplane::fuzz {
 
-// The first byte says where the stream is cut. The replies must not depend on that.
+namespace {
+
+// One node without links, and a connection to it.
+struct LoneNode {
+  static NodeSettings settings(bool is_redis) {
+    NodeSettings made;
+    if (is_redis) made.ttl = TtlLimits::of_redis();
+    return made;
+  }
+  explicit LoneNode(bool is_redis)
+      : network(1, {}, [is_redis](lab::NodeIndex) { return settings(is_redis); }, 4 << 20, 1) {
+    network.boot_all();
+    network.run_for(1s);
+    connection.emplace(network, 0, rules);
+  }
+
+  std::string send(std::string_view requests) {
+    std::string replies = connection->send(requests);
+    invariant(!replies.ends_with("(no end)"), "every request is answered");
+    return replies;
+  }
+
+  peerplane::resp::Rules rules;
+  lab::Simulation network;
+  std::optional<test::RedisConnection> connection;
+};
+
+// How requests are cut changes how much time passes, and which addresses Lua's tables have.
+bool may_differ(std::string_view requests) {
+  const std::string text = peerplane::resp::lower_case(requests);
+  return std::ranges::any_of(
+      std::array{"eval", "info", "time", "scan", "ttl", "pex", "px", "pset", "\\"},
+      [&](const char* word) { return text.find(word) != std::string::npos; });
+}
+
+}  // namespace
+
+// The first byte gives the semantics, and where the stream is cut. The replies must not depend on
+// that.
 void resp(Bytes input) {
   std::uint8_t piece = 0;
   if (!take(input, piece)) return;
   const auto replies_to = [&](std::size_t size) {
-    const peerplane::resp::Rules rules;
-    lab::Simulation network(1, {}, [](lab::NodeIndex) { return NodeSettings(); }, 512 << 10, 1);
-    network.boot_all();
-    network.run_for(1s);
-    peerplane::resp::Session session(network.node(0).worker(0, network.now()).store(), rules, 1,
-                                     [] {});
+    LoneNode node(piece % 2 == 1);
     std::string replies;
     for (std::string_view rest = to_text(input); !rest.empty();
          rest.remove_prefix(std::min(size, rest.size()))) {
-      session.receive(rest.substr(0, size));
-      do {
-        network.act(0, [&](Node& node) {
-          node.worker(0, network.now());
-          session.advance();
-        });
-        network.run_for(0s);
-        replies += session.output();
-        session.consume_output(session.output().size());
-      } while (!session.idle() || !(session.needs_input() || session.closing()));
+      replies += node.send(rest.substr(0, size));
     }
     return replies;
   };
-  invariant(replies_to(piece + 1U) == replies_to(SIZE_MAX),
+  invariant(replies_to(piece + 1U) == replies_to(SIZE_MAX) || may_differ(to_text(input)),
             "replies do not depend on how requests are cut");
+}
+
+// The first byte says what the rest is: a script, a pattern, or what another node sends.
+void programs(Bytes input) {
+  std::uint8_t kind = 0;
+  if (!take(input, kind)) return;
+  LoneNode node(/*is_redis=*/true);
+  node.send("SET {t}a 1\r\n");
+  if (kind % 4 >= 2) {
+    struct Ignorer final : CallObserver {
+      void on_result(std::uint64_t /*tag*/, const CallResult& /*result*/) override {}
+    };
+    static Ignorer ignorer;
+    node.network.act(0, [&](Node& it) {
+      const Operation operation = kind % 4 == 2 ? Operation::invoke : Operation::list;
+      it.worker(0, node.network.now())
+          .store()
+          .start({operation, to_bytes("{t}a"), input}, ignorer, 0);
+    });
+    node.send("MGET {t}a {t}b\r\n");
+    return;
+  }
+  const std::string_view matcher =
+      "local p, s = ARGV[1]:match('^(.-)\\n(.*)') s:find(p) s:gsub(p, '%0') for _ in s:gmatch(p) "
+      "do end";
+  std::string request;
+  peerplane::resp::write_command(
+      request, std::to_array<std::string_view>({"EVAL", kind % 4 == 0 ? to_text(input) : matcher,
+                                                "2", "{t}a", "{t}b", to_text(input)}));
+  const bool has_failed = node.send(request).ends_with("nothing was changed\r\n");
+  invariant(!has_failed || node.send("MGET {t}a {t}b\r\n") == "*2\r\n$1\r\n1\r\n$-1\r\n",
+            "a script that is stopped changes nothing");
 }
 
 void topologies(Bytes input) {

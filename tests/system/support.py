@@ -2,9 +2,11 @@
 
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
+from pathlib import Path
 
 from bench.harness.namespaces import inside
 from bench.harness.nodes import Daemon, make_key, memif_pair, node_sections
@@ -15,6 +17,14 @@ SIX = ["0:0:0", "0:0:2", "0:2:0", "2:0:0", "2:0:2", "2:2:0"]
 
 def run(name, *arguments, **options):
     return subprocess.run([program(name), *arguments], capture_output=True, timeout=300, **options)
+
+
+def node_clients(folder, script, *arguments):
+    """Runs one of the programs in node_clients, and returns what it printed."""
+    copy = shutil.copytree(Path(__file__).with_name("node_clients"), folder / "node_clients")
+    subprocess.run(["npm", "install", "--silent", "--no-audit", "--ignore-scripts",
+                    "--prefer-offline"], cwd=copy, check=True, timeout=300)
+    return subprocess.check_output(["node", script, *map(str, arguments)], cwd=copy, timeout=60)
 
 
 class Redis:
@@ -35,6 +45,8 @@ class Redis:
         kind, rest = line[:1], line[1:-2]
         if kind in (b"$", b"="):
             return None if rest == b"-1" else self.file.read(int(rest) + 2)[:-2]
+        if line == b"*-1\r\n":
+            return None
         if kind in (b"*", b"%"):
             items = [self.read() for _ in range(int(rest) * (2 if kind == b"%" else 1))]
             return dict(zip(items[::2], items[1::2])) if kind == b"%" else items

@@ -5,12 +5,11 @@ import shutil
 import signal
 import socket
 import subprocess
-from pathlib import Path
 
 import pytest
 import redis
-from bench.harness.processes import BUILD, wait_for
-from support import Redis
+from bench.harness.processes import wait_for
+from support import Redis, node_clients
 
 
 @pytest.fixture
@@ -126,10 +125,5 @@ def test_redis_py_and_redis_cli_work_on_default_settings(node):
 
 @pytest.mark.release_only
 @pytest.mark.skipif(not shutil.which("npm"), reason="ioredis and node-redis need npm")
-def test_ioredis_and_node_redis_work_on_default_settings(node):
-    folder = shutil.copytree(Path(__file__).with_name("node_clients"), BUILD / "node_clients",
-                             dirs_exist_ok=True)
-    subprocess.run(["npm", "install", "--silent", "--no-audit", "--ignore-scripts"], cwd=folder,
-                   check=True, timeout=300)
-    assert subprocess.check_output(
-        ["node", "use.js", str(node.port)], cwd=folder, timeout=60) == b"done\n"
+def test_ioredis_and_node_redis_work_on_default_settings(node, folder):
+    assert node_clients(folder, "use.js", node.port) == b"done\n"

@@ -14,7 +14,8 @@ class HeldReplies : public testing::Test {
   HeldReplies() {
     network.boot_all();
     network.settle();
-    server.emplace(network.node(0).worker(0, network.now()).store(), 0);
+    NodeWorker& worker = network.node(0).worker(0, network.now());
+    server.emplace(worker.store(), worker.interpreter(), 0);
     std::array<int, 2> ends{};
     socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends.data());
     client = ClientSocket(FileDescriptor(ends[0]));

@@ -39,6 +39,20 @@ auto only(LinkId link) {
   return testing::ElementsAre(testing::Pair(link, 1000));
 }
 
+// Each member of 0:1:* is nearer to another of the two, and a link's cost may change to which.
+TEST(TwoNodesWithOneAddress, DoNotMakeAConnectedGNodeLookSplit) {
+  const AddressSpace space{2, 2, 2};
+  for (std::uint64_t run = 0; run < 8; ++run) {
+    Layout layout = Layout::line(space, {"0:0:0", "0:1:0", "0:1:1", "0:0:0", "1:0:0"});
+    layout.links = {{0, 1, 1ms}, {1, 2, 1ms}, {2, 3, 1ms}, {1, 4, 1ms}, {2, 4, 1ms}};
+    TestNetwork network(layout, {}, seed() + run);
+    network.boot_all();
+    network.run_for(20s);
+    EXPECT_TRUE(network.node(1).mesh().routes().is_split({space.parse("0:0:0"), Level{0}}));
+    EXPECT_FALSE(network.node(4).mesh().routes().is_split({space.parse("0:0:0"), Level{2}}));
+  }
+}
+
 class Triangle : public testing::Test {
  protected:
   // Node 0 has link 0 to node 1, and link 1 to node 2.

@@ -1,5 +1,5 @@
 // The store's checker, tests/checker, on many seeds. PEERPLANE_TRIALS or PEERPLANE_RUNS sets how
-// many.
+// many. PEERPLANE_ONLY passes over those without some feature, such as "hash tags".
 
 #include <fmt/core.h>
 
@@ -12,8 +12,12 @@ namespace {
 TEST(Promises, HoldWhateverTheSeedPicks) {
   const char* wanted = std::getenv("PEERPLANE_TRIALS");
   const std::uint64_t trials = runs(wanted != nullptr ? std::stoull(wanted) : 1000);
+  const char* only = std::getenv("PEERPLANE_ONLY");
   CallTotals totals;
   for (std::uint64_t run = seed(); run < seed() + trials; ++run) {
+    if (Random random(run);
+        only != nullptr && Features(random).describe().find(only) == std::string::npos)
+      continue;
     Trial trial(run);
     if (const auto violation = trial.run())
       ADD_FAILURE() << "PEERPLANE_RUNS=1 PEERPLANE_SEED=" << run << "\n" << violation->what();
@@ -39,8 +43,10 @@ void PrintTo(const Fault& fault, std::ostream* out) {
   *out << fault.name;
 }
 
-bool needs_log(Mutation mutation) {
-  return mutation >= Mutation::own_sync_not_awaited && mutation <= Mutation::half_a_lap;
+bool can_show(const Features& features, Mutation mutation) {
+  if (mutation >= Mutation::own_sync_not_awaited && mutation <= Mutation::half_a_lap)
+    return features.persistence == Persistence::always;
+  return mutation < Mutation::no_intent || features.hash_tags;
 }
 
 class TheCheckFails : public testing::TestWithParam<Fault> {};
@@ -50,8 +56,7 @@ TEST_P(TheCheckFails, OnANodeThatIsBrokenOnPurpose) {
   constexpr std::uint64_t seeds = 1000;
   for (std::uint64_t run = 0; run < seeds; ++run) {
     Random random(run);
-    if (needs_log(GetParam().mutation) && Features(random).persistence != Persistence::always)
-      continue;
+    if (!can_show(Features(random), GetParam().mutation)) continue;
     const auto violation = Trial(run, GetParam().mutation).run();
     if (!violation || violation->kind != GetParam().shows_as) continue;
     EXPECT_FALSE(Trial(run).run()) << "seed " << run << " fails without the mutation too";
@@ -85,6 +90,9 @@ INSTANTIATE_TEST_SUITE_P(
                           not_linearizable},
                     Fault{"DowntimeNotCounted", Mutation::downtime_not_counted, not_linearizable},
                     Fault{"HalfALap", Mutation::half_a_lap, not_linearizable},
+                    Fault{"NoIntent", Mutation::no_intent, not_linearizable},
+                    Fault{"IntentIgnored", Mutation::intent_ignored, not_linearizable},
+                    Fault{"WatchIgnored", Mutation::watch_ignored, not_linearizable},
                     Fault{"MinNodesIgnored", Mutation::min_nodes_ignored, served_by_too_few},
                     Fault{"MinNodesOffByOne", Mutation::min_nodes_off_by_one, unfounded_error}),
     testing::PrintToStringParamName());

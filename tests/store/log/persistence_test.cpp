@@ -2,7 +2,7 @@
 
 #include <gmock/gmock.h>
 
-#include "store/resp/session.hpp"
+#include "tests/support/redis_connection.hpp"
 #include "tests/support/seed.hpp"
 #include "tests/support/simulated_disk.hpp"
 #include "tests/support/test_network.hpp"
@@ -351,6 +351,33 @@ TEST_F(Persisting, AFullDiskRefusesWritesServesReadsAndRecovers) {
   EXPECT_EQ(log_counters().damaged.get(), 0U);
 }
 
+TEST_F(Persisting, AFullHashNodeShowsNoWriteThatOnlyAFailedDiskHas) {
+  copies = 1;
+  max_records = 0;
+  network.boot(0);
+  max_records = SIZE_MAX;
+  boot({1});
+  const std::string key = network.key_aimed_at(0, "key");
+  ASSERT_EQ(write(key, "old"), Outcome::ok);
+  network.settle();
+  disks[1]->failing_until = never;
+  ASSERT_NE(write(key, "new"), Outcome::ok);
+  EXPECT_EQ(read(key), describe(Outcome::timeout));
+}
+
+TEST_F(Persisting, ANodeThatIsStoppingKeepsItsLogThoughItHasHandedOver) {
+  boot();
+  fill(50);
+  network.act(0, [&](Node& node) {
+    node.expect_return();
+    node.set_participation(store_service, false, network.now());
+  });
+  network.run_for(2s);
+  cut_power();
+  boot({0});
+  EXPECT_EQ(count(50), 50);
+}
+
 TEST_F(Persisting, AfterAFailedSyncWhatWasAcknowledgedIsWrittenAgain) {
   persistence = Persistence::second;
   boot({0});
@@ -400,14 +427,12 @@ TEST_F(Persisting, ALaterFormatIsRefused) {
 TEST_F(Persisting, APipelineRunsInOrderSharesOneSyncAndIsNotAnsweredBefore) {
   boot({0});
   const resp::Rules rules;
-  resp::Session session(network.node(0).worker(0, network.now()).store(), rules, 1, [] {});
+  RedisConnection connection(network, 0, rules);
+  resp::Session& session = connection.session();
   const std::uint64_t syncs = log_counters().syncs.get();
   disks[0]->stalled_until = network.now() + 100ms;
   session.receive("SET a 1\r\nINCR a\r\nGET a\r\nDEL a\r\nGET a\r\n");
-  network.act(0, [&](Node& node) {
-    node.worker(0, network.now());
-    session.advance();
-  });
+  connection.advance();
   network.run_for(90ms);
   EXPECT_EQ(session.output(), "");
   network.run_for(20ms);

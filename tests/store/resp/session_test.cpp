@@ -5,6 +5,7 @@
 #include <map>
 
 #include "store/db/operations.hpp"
+#include "tests/support/redis_connection.hpp"
 #include "tests/support/seed.hpp"
 #include "tests/support/test_network.hpp"
 
@@ -21,28 +22,14 @@ class RespSession : public testing::Test {
   void connect() {
     network.boot_all();
     network.settle();
-    session.emplace(network.node(0).worker(0, network.now()).store(), rules, 1, [] {});
+    session = &connection.emplace(network, 0, rules).session();
   }
 
-  void advance() {
-    network.act(0, [&](Node& node) {
-      node.worker(0, network.now());
-      session->advance();
-    });
-  }
+  void advance() { connection->advance(); }
 
   std::string send(std::string_view requests) {
-    if (!session) connect();
-    session->receive(requests);
-    std::string replies;
-    const auto finished = [&] {
-      advance();
-      replies += session->output();
-      session->consume_output(session->output().size());
-      return session->idle() && (session->needs_input() || session->closing());
-    };
-    EXPECT_TRUE(network.run_until(finished, 10min, 100us));
-    return replies;
+    if (!connection) connect();
+    return connection->send(requests);
   }
 
   NodeSettings common;
@@ -53,7 +40,8 @@ class RespSession : public testing::Test {
                         settings.max_records = common.max_records;
                         settings.calls = common.calls;
                       }};
-  std::optional<resp::Session> session;
+  std::optional<RedisConnection> connection;
+  resp::Session* session = nullptr;
 };
 
 TEST_F(RespSession, AnswersEachCommandAsRedisDoes) {
@@ -81,7 +69,11 @@ TEST_F(RespSession, RefusesBadCommandsAndCarriesOn) {
       {"SET k v EX ten", "value is not an integer or out of range"},
       {"SET k v EX 604801", "the expire time is longer than store.max_ttl (604800000 ms)"},
       {"EXPIRE k 9223372036854775807", "invalid expire time in 'expire' command"},
-      {"PERSIST k", "every record has a TTL, so none can be made to persist"},
+      {"PERSIST k",
+       R"(every record has a TTL, so none can be made to persist; see store.semantics = "redis")"},
+      {"HSET h f v", "unknown command 'HSET': Peerplane stores only strings, and has no hashes"},
+      {"CLIENT SETINFO colour red", "Unrecognized option 'colour'"},
+      {"SETRANGE k 1048576 x", "a value holds at most 1048576 bytes"},
       {"GET " + std::string(1025, 'k'), "a key holds at most 1024 bytes"},
       {"*3\r\n" + bulk("SET") + bulk("k") + bulk(std::string(max_value_size + 1, 'v')),
        "a value holds at most 1048576 bytes"},
@@ -97,6 +89,15 @@ TEST_F(RespSession, AProtocolErrorComesAfterEarlierRepliesAndEndsTheSession) {
   EXPECT_EQ(send("SET a 1\nSET b 1\n*1\r\nx\r\nPING\n"),
             "+OK\r\n+OK\r\n-ERR Protocol error: expected '$'\r\n");
   EXPECT_TRUE(session->closing());
+}
+
+TEST_F(RespSession, AnAbsurdLengthIsRefusedWithoutWaitingForItsBytes) {
+  EXPECT_EQ(send("*1\r\n$2000000000\r\n"), "-ERR Protocol error: invalid bulk length\r\n");
+}
+
+TEST_F(RespSession, TheNameOfAClientsLibraryIsKept) {
+  EXPECT_TRUE(send("CLIENT SETINFO LIB-NAME x\nCLIENT SETINFO lib-ver 1.2\nCLIENT INFO\n")
+                  .ends_with(" lib-name=x lib-ver=1.2\n\r\n"));
 }
 
 TEST_F(RespSession, OutOfMemoryIsOom) {

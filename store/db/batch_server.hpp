@@ -1,0 +1,69 @@
+// Serves a batch of requests that have waited for one key, or for one hash tag: it retrieves what
+// it lacks, applies them in order, and places the result. Owned by one worker's Sequencer.
+#pragma once
+
+#include "store/db/intent_log.hpp"
+#include "store/db/program.hpp"
+#include "store/db/resend_guard.hpp"
+
+namespace peerplane {
+
+struct Waiting {
+  MessageHeader ticket;
+  Buffer body;
+  bool repeated = false;
+  std::optional<std::uint64_t> losses;  // The territory's, if it had the key when this came.
+  Instant began;
+  Reply reply;  // `busy` if it is a program that has to wait for the next batch.
+
+  ClientRequest request() const { return ClientRequest::parse(body).value(); }
+};
+
+class BatchServer {
+ public:
+  BatchServer(DatabaseContext& context, const Territory& territory, Committer& committer,
+              ResendGuard& resends, IntentLog& intents)
+      : context_(context),
+        territory_(territory),
+        committer_(committer),
+        resends_(resends),
+        intents_(intents) {}
+
+  // These leave a reply in each of the batch.
+  Task serve_key(Bytes key, std::span<Waiting> batch, const Turn* intent = nullptr);
+  Task serve_tag(Bytes intent_key, std::span<Waiting> batch);
+  // Places the turn's state. If that fails, it changes the batch's replies to say so.
+  Task conclude(Turn& turn, std::span<Waiting> batch, bool is_write, bool& had_no_room);
+
+  // For a request on one key. Returns whether it changed `state`, whose version it leaves alone.
+  bool apply_one(const ClientRequest& request, KeyState& state, Instant began, Reply& reply);
+  bool must_rest(Operation operation) const {
+    return needs_logic(operation) && context_.settings.programs != nullptr &&
+           context_.now() < context_.settings.programs->rests_until();
+  }
+
+ private:
+  Task await_territory(Destination to);
+  Task await_turn(Destination to);
+  Task serve_once(Bytes key, std::span<Waiting> batch, const Turn* intent, bool& had_no_room);
+  bool apply_all(Turn& turn, std::span<Waiting> batch);
+  bool may_start(Waiting& waiting, const StoreRequest& request, std::uint64_t losses);
+  void note_no_effect(Waiting& waiting);
+  Task serve_many_keys(Turn& intent, Waiting& waiting);
+  bool read_all(const Turn& intent, std::span<Turn> turns);
+  std::vector<Turn*> run_on_many_keys(std::span<Turn> turns, Waiting& waiting);
+  Task report(Commit result, std::span<Waiting> batch);
+
+  DatabaseContext& context_;
+  const Territory& territory_;
+  Committer& committer_;
+  ResendGuard& resends_;
+  IntentLog& intents_;
+};
+
+// A program with keys beside that of its request.
+inline bool has_many_keys(const ClientRequest& request) {
+  return needs_logic(request.head.operation) && ProgramRequest::has_further_keys(request.value);
+}
+
+}  // namespace peerplane

@@ -1,0 +1,133 @@
+#include "store/db/committer.hpp"
+
+namespace peerplane {
+namespace {
+
+// A replica that has a later version makes a write take a later one still, this many times.
+constexpr int max_restamps = 3;
+
+}  // namespace
+
+Task Committer::fetch(Turn& turn) {
+  const auto held = context_.holdings.shard().peek(turn.key, turn.hash, context_.now());
+  if (!context_.holdings.is_exhaustive(turn.hash, held, context_.now()) &&
+      !co_await retrieve(context_, turn.key, turn.state)) {
+    co_await context_.sleep(context_.settings.hello);
+    co_return false;
+  }
+  co_return holds(turn);
+}
+
+Task Committer::fetch_all(std::span<Turn> turns) {
+  std::vector<Task> fetches;
+  for (Turn& turn : turns) fetches.push_back(fetch(turn));
+  Task fetching = context_.tasks.all_of(std::move(fetches));
+  const bool is_fetched = co_await fetching;
+  co_return is_fetched && (turns.empty() || holds(turns.front()));
+}
+
+void Committer::read(Turn& turn) {
+  turn.is_confirmed = context_.holdings.read(turn.key, turn.hash, context_.now(), turn.state) &&
+                      !may_be_lost(turn.state.version);
+}
+
+Task Committer::commit(Turn& turn, bool is_write, Commit& result) {
+  Task placing = place_state(turn, is_write, result);
+  co_await placing;
+  if (result == Commit::done && territory_.losses() == turn.losses && !turn.is_superseded) {
+    context_.holdings.confirm(turn.key, turn.hash, turn.state.version, context_.now());
+  }
+  // The copies may all be on the small side of a partition, which is not to acknowledge writes.
+  if (result == Commit::done && is_write && quorum() != Quorum::met) {
+    if (!co_await await_quorum()) result = Commit::unknown;
+  }
+  co_return true;
+}
+
+Task Committer::commit_all(std::span<Turn* const> turns, bool is_write, Commit& result) {
+  std::vector<Commit> results(turns.size());
+  std::vector<Task> commits;
+  for (Turn* turn : turns) commits.push_back(commit(*turn, is_write, results[commits.size()]));
+  Task committing = context_.tasks.all_of(std::move(commits));
+  co_await committing;
+  result = results.empty() ? Commit::done : std::ranges::max(results);
+  co_return true;
+}
+
+Task Committer::confirm_all(std::span<Turn* const> turns, Commit& result) {
+  std::vector<Turn*> unconfirmed;
+  for (Turn* turn : turns) {
+    if (turn->state.exists() && !turn->is_confirmed) {
+      unconfirmed.push_back(turn);
+    } else if (territory_.losses() == turn->losses) {
+      context_.holdings.confirm(turn->key, turn->hash, turn->state.version, context_.now());
+    }
+  }
+  co_await commit_all(unconfirmed, /*is_write=*/false, result);
+  co_return result == Commit::done;
+}
+
+// Fails if the quorum is lost.
+Task Committer::await_quorum() {
+  const Duration period = context_.settings.hello / 4;
+  while (quorum() == Quorum::in_doubt) co_await context_.sleep(period);
+  co_return quorum() == Quorum::met;
+}
+
+Task Committer::place_state(Turn& turn, bool is_write, Commit& result) {
+  result = Commit::unknown;
+  for (int restamps = 0; restamps <= max_restamps; ++restamps) {
+    const Copy copy = turn.state.as_copy(turn.key);
+    bool is_news = false;
+    const Acceptance here = context_.holdings.accept(copy, turn.hash, context_.now(), is_news);
+    if (is_news) repair_.on_own_copy(turn.to);
+    if (here == Acceptance::no_room && context_.settings.mutation == Mutation::no_spilling) {
+      result = Commit::no_room;
+      co_return true;
+    }
+    Placement placement{.held_anywhere = !is_write || restamps > 0 || turn.was_offered};
+    placement.note(context_.self, here, context_.leaving());
+    const Journal* journal = context_.strict_journal();
+    const Journal::Position position = journal != nullptr ? journal->position() : 0;
+    Task placing = place(context_, copy, repair_.expected_holders(turn.to), placement);
+    bool placed = co_await placing;
+    if (placed && journal != nullptr && here == Acceptance::held)
+      placed = co_await context_.sync_waiters.wait_for(*journal, position);
+    repair_.on_placement(turn.to, placed ? &placement : nullptr);
+    if (!placed) co_return false;
+
+    const bool is_still_ours = territory_.serves(turn.to);
+    if (is_write && placement.superseded && !turn.keeps_version) {
+      if (territory_.losses() != turn.losses) co_return false;
+      const Version held = context_.holdings.version_of(turn.key, turn.hash, context_.now());
+      turn.state.version =
+          next_version(std::max({copy.version.clock, held.clock, placement.latest_clock}), 0);
+      continue;
+    }
+    if (!placement.held_anywhere) {
+      // A node that has taken the key over may find room for it.
+      const bool is_final = !placement.met_leaver && territory_.losses() == turn.losses;
+      result = is_final ? Commit::no_room : Commit::try_again;
+    }
+    // A node that takes the key over gets our own copy first, unless we have none or are leaving.
+    const bool is_safe = placement.holders > 0 &&
+                         (is_still_ours || (here == Acceptance::held && !context_.leaving()));
+    if (!is_write || is_safe) result = Commit::done;
+    if (!is_write && placement.holders == 0 && journal != nullptr &&
+        (journal->has_failed() || !placement.met_leaver)) {
+      // A read must not show what a power cut could undo, on this node's disk or on a holder's.
+      const Version held = context_.holdings.version_of(turn.key, turn.hash, context_.now());
+      if (held != copy.version || may_be_lost(held)) result = Commit::unknown;
+    }
+    // A holder has a write that was never acknowledged, and repair will bring it here. It may have
+    // prolonged the record, so this must not be seen to expire first.
+    turn.is_superseded = placement.superseded;
+    if (placement.superseded && turn.state.expiry <= context_.now()) result = Commit::try_again;
+    // The next read might miss the newcomer.
+    if (!is_write && placement.holders == 0 && placement.met_newcomer) result = Commit::try_again;
+    co_return true;
+  }
+  co_return false;
+}
+
+}  // namespace peerplane

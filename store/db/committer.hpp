@@ -1,0 +1,86 @@
+// The steps of a hash node's slow path on one key: learn its latest state, and place a state on its
+// holders. Owned by one worker's Sequencer.
+#pragma once
+
+#include "store/db/repair.hpp"
+#include "store/db/territory.hpp"
+
+namespace peerplane {
+
+// The work on one key, from reading it to placing it.
+struct Turn {
+  Bytes key;
+  KeyHash hash;
+  Destination to;
+  KeyState state;
+  std::uint64_t losses = 0;    // The territory's, when the turn began.
+  bool was_offered = false;    // By the Replicator, so other nodes may hold it already.
+  bool is_superseded = false;  // At some holder.
+  bool is_confirmed = false;   // Enough nodes hold the state that was read.
+  bool keeps_version = false;  // A write takes no later one, even if it is superseded.
+};
+
+// From the best to the worst.
+enum class Commit : std::uint8_t { done, no_room, try_again, unknown };
+
+class Committer {
+ public:
+  // A write's version is made later than its call's stamp, unless that is further ahead than this.
+  static constexpr std::uint64_t max_stamp_lead = 2 * HybridClock::tolerance;
+
+  Committer(DatabaseContext& context, const Territory& territory, Repair& repair,
+            std::uint32_t writer)
+      : context_(context), territory_(territory), repair_(repair), writer_(writer) {}
+
+  std::uint32_t writer() const { return writer_; }
+  void set_writer(std::uint32_t writer) { writer_ = writer; }
+  Quorum quorum() const {
+    return context_.service() == store_service ? context_.endpoint.map().state().quorum
+                                               : Quorum::met;
+  }
+  // `replaced` is the clock of the key's present version, and `stamp` that of the write's call.
+  Version next_version(std::uint64_t replaced, std::uint64_t stamp) {
+    const std::uint64_t clock = context_.clock.read_after(replaced, context_.now());
+    return {stamp - clock < max_stamp_lead ? stamp + 1 : clock, writer_};
+  }
+  bool may_be_lost(Version version) {
+    const Journal* journal = context_.strict_journal();
+    return journal != nullptr && journal->has_failed() && journal->may_have_lost(version);
+  }
+
+  // `key` is one that this node serves, and outlives the turn.
+  Turn begin(Bytes key) const {
+    return {key,
+            context_.holdings.shard().hash(key),
+            context_.keys.destination(key),
+            {},
+            territory_.losses()};
+  }
+  // Whether this node has served the key all along, and may go on.
+  bool holds(const Turn& turn) const {
+    return territory_.losses() == turn.losses && quorum() == Quorum::met && !context_.is_loading;
+  }
+
+  // Asks other nodes, if this one may not know all. If it fails, the request is to be redone.
+  Task fetch(Turn& turn);
+  Task fetch_all(std::span<Turn> turns);
+  // After that, and with no wait before the state is used.
+  void read(Turn& turn);
+
+  Task commit(Turn& turn, bool is_write, Commit& result);
+  // Side by side. The result is the worst.
+  Task commit_all(std::span<Turn* const> turns, bool is_write, Commit& result);
+  // A state that was read may be shown only once this is done.
+  Task confirm_all(std::span<Turn* const> turns, Commit& result);
+
+ private:
+  Task place_state(Turn& turn, bool is_write, Commit& result);
+  Task await_quorum();
+
+  DatabaseContext& context_;
+  const Territory& territory_;
+  Repair& repair_;
+  std::uint32_t writer_;
+};
+
+}  // namespace peerplane

@@ -1,0 +1,41 @@
+#include "store/db/scan_cursors.hpp"
+
+namespace peerplane {
+
+Task ScanCursors::scan(StoreCalls& calls, KeyPrefix prefix, const KeyQuery& query,
+                       std::uint64_t& cursor, KeyPage& page) {
+  constexpr unsigned most_steps = 64;
+  std::optional<KeyWalk> walk =
+      cursor == 0 ? std::optional(KeyWalk(calls.store.keys().space(), prefix)) : find(cursor);
+  if (!walk || walk->prefix() != prefix) {
+    page.error = {Outcome::bad_request, {}, std::string(unknown)};
+    co_return false;
+  }
+  for (unsigned steps = 0; steps < most_steps && !walk->is_done(); ++steps) {
+    if (!co_await walk->step(calls, query, page)) co_return false;
+    if (page.seen >= query.wanted || walk->is_waiting()) break;
+  }
+  cursor = walk->is_done() ? 0 : add(*std::move(walk), cursor, calls.store.read_clock());
+  co_return true;
+}
+
+// The cursor stays good until the next has been used, so that a client may repeat a step.
+std::optional<KeyWalk> ScanCursors::find(std::uint64_t cursor) {
+  const std::lock_guard lock(mutex_);
+  const auto found = entries_.find(cursor);
+  if (found == entries_.end()) return std::nullopt;
+  entries_.erase(found->second.earlier);
+  return found->second.walk;
+}
+
+// The numbers start anywhere, so that one from another node or run is not taken for one of these.
+// They stay below 2^53, since JavaScript's clients keep them as doubles.
+std::uint64_t ScanCursors::add(KeyWalk walk, std::uint64_t earlier, std::uint64_t seed) {
+  const std::lock_guard lock(mutex_);
+  if (last_ == 0) last_ = mix_bits(seed) >> 16;
+  if (entries_.size() == limit) entries_.erase(entries_.begin());
+  entries_.emplace(++last_, Entry{std::move(walk), earlier});
+  return last_;
+}
+
+}  // namespace peerplane

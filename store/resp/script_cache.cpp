@@ -1,0 +1,55 @@
+#include "store/resp/script_cache.hpp"
+
+namespace peerplane::resp {
+
+const std::string* ScriptCache::find(const std::string& sha) const {
+  const auto found = entries_.find(sha);
+  const bool is_valid = found != entries_.end() && calls_.store.now() < found->second.valid_until;
+  return is_valid ? &found->second.source : nullptr;
+}
+
+void ScriptCache::remember(const std::string& sha, std::string_view source, Instant asked_at) {
+  constexpr std::size_t overhead = 256;
+  if (bytes_ > max_bytes) {
+    entries_.clear();
+    bytes_ = 0;
+  }
+  if (entries_.insert_or_assign(sha, Entry{std::string(source), asked_at + lease}).second)
+    bytes_ += overhead + source.size();
+}
+
+Task ScriptCache::fetch(std::string sha, StoreReply& reply) {
+  if (const std::string* source = find(sha)) {
+    reply = {Outcome::ok, {}, *source};
+    co_return true;
+  }
+  const Instant asked_at = calls_.store.now();
+  StoreCommand command{.key = to_bytes(sha), .prefix = KeyPrefix::script};
+  co_await calls_.call(command, reply);
+  if (reply.outcome != Outcome::ok) co_return false;
+  remember(sha, reply.value, asked_at);
+  if (reply.remaining > idle_life() / 2) co_return true;
+  command.operation = Operation::refresh;
+  command.options = option::only_if_longer;
+  command.ttl = idle_life();
+  StoreReply ignored;
+  co_await calls_.call(command, ignored);
+  co_return true;
+}
+
+// EVAL needs no record, so it is remembered even if there is no room for one.
+Task ScriptCache::add(std::string sha, std::string_view source, bool is_kept, StoreReply& reply) {
+  const Instant asked_at = calls_.store.now();
+  if (!is_kept && co_await fetch(sha, reply)) co_return true;
+  const StoreCommand command{.operation = is_kept ? Operation::upsert : Operation::insert,
+                             .key = to_bytes(sha),
+                             .value = to_bytes(source),
+                             .ttl = is_kept ? calls_.store.limits().longest_life() : idle_life(),
+                             .options = 0,
+                             .prefix = KeyPrefix::script};
+  const bool is_stored = co_await calls_.call(command, reply);
+  if (is_stored || !is_kept) remember(sha, source, asked_at);
+  co_return is_stored;
+}
+
+}  // namespace peerplane::resp
