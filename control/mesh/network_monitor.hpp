@@ -17,7 +17,8 @@ struct RecordsState {
   bool has_any = false;
   bool are_in_place = true;
   bool is_loading = false;
-  bool withholds = false;  // Records that are on its disk.
+  bool withholds =
+      false;  // Records that are on its disk, or that a failed disk keeps it from deleting.
 };
 
 class NetworkMonitor {

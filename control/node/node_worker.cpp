@@ -55,7 +55,7 @@ void NodeWorker::describe_records(RecordsState& records) const {
     const auto restoration = static_cast<Restoration>(counters.restoration.get());
     records.is_loading |=
         restoration == Restoration::loading || restoration == Restoration::no_room;
-    records.withholds |= restoration == Restoration::withheld;
+    records.withholds |= restoration == Restoration::withheld || counters.misses_deletes.get() != 0;
   }
 }
 

@@ -12,8 +12,8 @@ local types = {
 local services = { "store", "store holders", "coordinator", "coordinator holders", "backup" }
 local operations = {
   [0] = "read", "inspect", "insert", "update", "upsert", "refresh", "remove", "increment", "query",
-  "invoke", "probe", "increment real",
-  [32] = "offer", [33] = "fetch", [34] = "locate", [35] = "barrier",
+  "invoke", "probe", "increment real", "remove if older", "list",
+  [32] = "offer", [33] = "fetch", [34] = "locate", [35] = "barrier", [36] = "compare",
 }
 
 -- Each row is a name, an offset, a size, and perhaps a base or the names of its values.

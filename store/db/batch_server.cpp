@@ -175,20 +175,37 @@ Task BatchServer::serve_tag(Bytes intent_key, std::span<Waiting> batch) {
     if (!co_await await_turn(to)) co_return false;
     Turn intent = committer_.begin(intent_key);
     if (!co_await intents_.settle(intent)) co_return false;
-    if (rank(batch.front()).first) {
-      co_await serve_many_keys(intent, batch.front());
-      batch = batch.subspan(1);
-      continue;
-    }
-    std::vector<Task> keys;
-    while (!batch.empty() && !rank(batch.front()).first) {
+    const bool was_pending = intents_.is_pending(intent);
+    const std::span<Waiting> before = batch;
+    std::vector<Task> parts;
+    do {
       const auto count =
-          std::ranges::upper_bound(batch, rank(batch.front()), {}, rank) - batch.begin();
-      keys.push_back(serve_key(batch.front().request().key, batch.first(count), &intent));
+          rank(batch.front()).first
+              ? 1
+              : std::ranges::upper_bound(batch, rank(batch.front()), {}, rank) - batch.begin();
+      parts.push_back(rank(batch.front()).first
+                          ? serve_many_keys(intent, batch.front())
+                          : serve_key(batch.front().request().key, batch.first(count), &intent));
       batch = batch.subspan(count);
-    }
-    Task serving = context_.tasks.all_of(std::move(keys));
+    } while (!batch.empty() && !rank(batch.front()).first);
+    Task serving = context_.tasks.all_of(std::move(parts));
     co_await serving;
+    if (was_pending) co_await revise_intent(intent_key, before.first(before.size() - batch.size()));
+  }
+  co_return true;
+}
+
+// A key that has been written must leave a pending intent before that write is acknowledged.
+Task BatchServer::revise_intent(Bytes intent_key, std::span<Waiting> served) {
+  const auto has_written = [](const Waiting& waiting) {
+    return !is_read_only(waiting.request().head.operation) &&
+           waiting.reply.type() == MessageType::answer && !waiting.reply.had_no_effect();
+  };
+  Turn intent = committer_.begin(intent_key);
+  if (std::ranges::none_of(served, has_written)) co_return true;
+  if (territory_.serves(intent.to) && co_await intents_.settle(intent)) co_return true;
+  for (Waiting& waiting : served) {
+    if (has_written(waiting)) write_answer(waiting.reply, Outcome::timeout);
   }
   co_return true;
 }

@@ -49,6 +49,7 @@ class BatchServer {
   bool apply_all(Turn& turn, std::span<Waiting> batch);
   bool may_start(Waiting& waiting, const StoreRequest& request, std::uint64_t losses);
   void note_no_effect(Waiting& waiting);
+  Task revise_intent(Bytes intent_key, std::span<Waiting> served);
   Task serve_many_keys(Turn& intent, Waiting& waiting);
   bool read_all(const Turn& intent, std::span<Turn> turns);
   std::vector<Turn*> run_on_many_keys(std::span<Turn> turns, Waiting& waiting);

@@ -45,12 +45,12 @@ Task Committer::commit(Turn& turn, bool is_write, Commit& result) {
 }
 
 Task Committer::commit_all(std::span<Turn* const> turns, bool is_write, Commit& result) {
-  std::vector<Commit> results(turns.size());
   std::vector<Task> commits;
-  for (Turn* turn : turns) commits.push_back(commit(*turn, is_write, results[commits.size()]));
+  for (Turn* turn : turns) commits.push_back(commit(*turn, is_write, turn->result));
   Task committing = context_.tasks.all_of(std::move(commits));
   co_await committing;
-  result = results.empty() ? Commit::done : std::ranges::max(results);
+  result = Commit::done;
+  for (const Turn* turn : turns) result = std::max(result, turn->result);
   co_return true;
 }
 

@@ -7,21 +7,22 @@
 
 namespace peerplane {
 
+// From the best to the worst.
+enum class Commit : std::uint8_t { done, no_room, try_again, unknown };
+
 // The work on one key, from reading it to placing it.
 struct Turn {
   Bytes key;
   KeyHash hash;
   Destination to;
   KeyState state;
-  std::uint64_t losses = 0;    // The territory's, when the turn began.
-  bool was_offered = false;    // By the Replicator, so other nodes may hold it already.
-  bool is_superseded = false;  // At some holder.
-  bool is_confirmed = false;   // Enough nodes hold the state that was read.
-  bool keeps_version = false;  // A write takes no later one, even if it is superseded.
+  std::uint64_t losses = 0;      // The territory's, when the turn began.
+  bool was_offered = false;      // By the Replicator, so other nodes may hold it already.
+  bool is_superseded = false;    // At some holder.
+  bool is_confirmed = false;     // Enough nodes hold the state that was read.
+  bool keeps_version = false;    // A write takes no later one, even if it is superseded.
+  Commit result = Commit::done;  // Of commit_all().
 };
-
-// From the best to the worst.
-enum class Commit : std::uint8_t { done, no_room, try_again, unknown };
 
 class Committer {
  public:

@@ -112,7 +112,13 @@ void Database::on_new_map() {
 // A later deletion or expiry outranks it only if its tombstone is still there when the sides meet.
 void Database::follow_partitions() {
   const bool retains = context_.endpoint.map().state().may_be_partitioned || context_.is_loading;
-  context_.holdings.shard().retain_from(retains ? oldest_retained() : UINT64_MAX);
+  Shard& shard = context_.holdings.shard();
+  // A node that has returned may get its share of the tombstones only by a later repair.
+  if (retains || shard.is_retaining()) whole_since_ = context_.now();
+  const auto life = context_.settings.shard.tombstone_life;
+  if (life)
+    shard.release_before(context_.now() >= whole_since_ + *life ? context_.tombstone_horizon() : 0);
+  shard.retain_from(retains ? oldest_retained() : UINT64_MAX);
 }
 
 std::uint64_t Database::oldest_retained() {
@@ -143,7 +149,19 @@ void Database::set_leaving(bool leaving) {
   update_counters();
 }
 
+// No time ends the miss of a record that never expires. So once it has refused nothing for long,
+// the node joins again, as after a restart, and is offered whatever it lacks.
+Instant Database::end_old_refusals(Instant now) {
+  const Instant refused_at = context_.holdings.last_lasting_refusal();
+  if (refused_at == never || !takes_part_ || context_.leaving()) return never;
+  if (now < refused_at + refusal_memory) return refused_at + refusal_memory;
+  context_.holdings.forget_refusals();
+  must_rejoin_ = true;
+  return never;
+}
+
 Instant Database::poll(Instant now) {
+  const Instant refusals_due = end_old_refusals(now);
   follow_map();
   Journal* const journal = context_.holdings.journal();
   if (journal != nullptr) {
@@ -169,7 +187,7 @@ Instant Database::poll(Instant now) {
     next_announcement_ = now + context_.settings.hello;
   }
   update_counters();
-  return std::min({tasks_due, shard.next_reclaim(), territory_.grows_at(),
+  return std::min({tasks_due, refusals_due, shard.next_reclaim(), territory_.grows_at(),
                    owes_announcement ? next_announcement_ : never});
 }
 
@@ -208,6 +226,8 @@ void Database::update_counters() {
   const bool is_idle = repair_.caught_up() && !late_flusher_.is_busy();
   counters.ready.set(is_idle && (is_in_place || is_out) && !has_disk_trouble ? 1 : 0);
   counters.restoration.set(static_cast<std::uint64_t>(restorer_.state()));
+  counters.misses_deletes.set(
+      context_.holdings.has_failed_disk() && context_.keys.semantics() == Semantics::redis ? 1 : 0);
 
   counters.repair_backlog.set(repair_.backlog());
   HandOver hand_over = context_.leaving() ? HandOver::under_way : HandOver::not_begun;

@@ -36,6 +36,8 @@ class Database final : public Service {
  private:
   // Records looked at for expiry in one turn: a few microseconds' work.
   static constexpr std::size_t reclaim_budget = 64;
+  // Far longer than the other holders take to offer a refused record again.
+  static constexpr Duration refusal_memory = 10min;
 
   // database.cpp: joining and leaving.
   void follow_map() {
@@ -47,6 +49,7 @@ class Database final : public Service {
   std::uint64_t oldest_retained();
   Duration coherence_time() const;
   Task join(std::uint64_t life, bool was_absent);
+  Instant end_old_refusals(Instant now);
   Instant poll_log(Journal& journal, Instant now);
   void update_counters();
 
@@ -76,6 +79,7 @@ class Database final : public Service {
   std::uint32_t run_;
   std::uint64_t hand_over_round_ = 0;
   Instant next_announcement_;
+  Instant whole_since_ = Instant::min();
   Buffer peer_answer_;
 };
 

@@ -77,9 +77,23 @@ void LateFlusher::on_new_map() {
   const bool is_apart = map.state().may_be_partitioned;
   const bool has_grown = std::exchange(network_size_, map.network_size()) < map.network_size();
   const bool has_healed = std::exchange(may_be_partitioned_, is_apart) && !is_apart;
+  if (has_grown || has_healed) look_for_notes();
+  if (has_grown && is_apart && due_ != 0 && !std::exchange(looks_later_, true))
+    context_.tasks.spawn(look_later());
+}
+
+// Should another node be missing for good, the network never is whole.
+Task LateFlusher::look_later() {
+  const Duration repair_time = 1min;
+  co_await context_.sleep(repair_time);
+  looks_later_ = false;
+  look_for_notes();
+  co_return true;
+}
+
+void LateFlusher::look_for_notes() {
   const Shard& shard = context_.holdings.shard();
-  if (context_.settings.client == nullptr || shard.records() == 0 || !(has_grown || has_healed))
-    return;
+  if (context_.settings.client == nullptr || shard.records() == 0) return;
   for (std::uint8_t database = 0; database < max_databases; ++database) {
     const Buffer key = KeySpace::stored(bytes_of(database), KeyPrefix::flush_note);
     if (shard.find(key, shard.hash(key), context_.now())) due_ |= 1U << database;
@@ -113,6 +127,9 @@ Task LateFlusher::flush_again(unsigned database) {
   Bytes note = to_bytes(reply.value);
   std::uint64_t flushed_at = 0;
   if (!take(note, flushed_at)) co_return true;
+  // The network has since taken a clock that is behind, by which all new writes would be older too.
+  command.operation = Operation::remove;
+  if (flushed_at > began + HybridClock::tolerance) co_return co_await calls.call(command, reply);
   if (!co_await remove_listed(calls, prefix_of_database(database), flushed_at, reply))
     co_return false;
   if (!was_whole || may_be_partitioned_) co_return true;

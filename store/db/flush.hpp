@@ -20,6 +20,8 @@ class LateFlusher {
   bool is_busy() const { return is_running_; }
 
  private:
+  Task look_later();
+  void look_for_notes();
   Task run();
   Task flush_again(unsigned database);
 
@@ -27,6 +29,7 @@ class LateFlusher {
   std::uint64_t network_size_ = 0;
   bool may_be_partitioned_ = false;
   bool is_running_ = false;
+  bool looks_later_ = false;
   std::uint32_t due_ = 0;  // A bit for each database.
 };
 

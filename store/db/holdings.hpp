@@ -52,6 +52,10 @@ class Holdings {
     leaving_ = false;
     missed_.clear();
   }
+  // `never` unless it may lack a record that never expires.
+  Instant last_lasting_refusal() const { return missed_.last_lasting(); }
+  // Only for a node that is about to join again.
+  void forget_refusals() { missed_.clear(); }
   bool has_refused(Instant now) const { return !leaving_ && missed_.any(now); }
   bool is_exhaustive_for_all(Instant now) const { return joined_ && !missed_.any(now); }
   // Whether `held`, which is what the shard has for the key, is all there is to know.

@@ -65,7 +65,7 @@ Task IntentLog::recover(Turn& intent) {
     committer_.read(turns[i]);
     is_decided = is_decided || turns[i].state.version == version;
     is_overtaken = is_overtaken || turns[i].state.version > version;
-    if (copies[i].version != version) continue;
+    if (copies[i].version.clock == 0) continue;
     turns[i].state.merge(copies[i]);
     written.push_back(&turns[i]);
   }
@@ -82,15 +82,19 @@ bool IntentLog::fits(std::span<Turn* const> written, std::span<Turn* const> read
   return size <= max_value_size;
 }
 
+void IntentLog::fill(KeyState& intent, Stage stage, std::span<Turn* const> written,
+                     std::span<Turn* const> read) const {
+  const Instant now = context_.now();
+  intent.value = {static_cast<std::byte>(stage)};
+  for (const Turn* turn : written) turn->state.as_copy(turn->key).append_to(intent.value, now);
+  for (const Turn* turn : read) Copy{turn->key}.append_to(intent.value, now);
+  set_expiry(intent, now + life);
+}
+
 Task IntentLog::write(Turn& intent, std::span<Turn* const> written, std::span<Turn* const> read,
                       Commit& result) {
-  const Instant now = context_.now();
   committer_.read(intent);
-  KeyState& state = intent.state;
-  state.value = {static_cast<std::byte>(Stage::proposed)};
-  for (const Turn* turn : written) turn->state.as_copy(turn->key).append_to(state.value, now);
-  for (const Turn* turn : read) Copy{turn->key}.append_to(state.value, now);
-  set_expiry(state, now + life);
+  fill(intent.state, Stage::proposed, written, read);
   if (context_.settings.mutation != Mutation::no_intent) {
     co_await rewrite(intent, result);
     if (result != Commit::done) co_return false;
@@ -107,7 +111,8 @@ Task IntentLog::write(Turn& intent, std::span<Turn* const> written, std::span<Tu
   co_return true;
 }
 
-// The result is `no_room` if the intent stays, and is marked as decided.
+// The result is `no_room` if the intent stays. It then keeps only the keys that had none. Any other
+// would come back from it, if that key were deleted and its tombstone had gone.
 Task IntentLog::carry_out(Turn& intent, std::span<Turn* const> written, Commit& result) {
   for (Turn* turn : written) turn->keeps_version = true;
   co_await committer_.commit_all(written, /*is_write=*/true, result);
@@ -117,10 +122,12 @@ Task IntentLog::carry_out(Turn& intent, std::span<Turn* const> written, Commit& 
   if (of_keys == Commit::done) {
     intent.state.value.clear();
     intent.state.expiry = {};
-  } else if (load<Stage>(intent.state.value.data()) == Stage::decided) {
-    co_return true;
   } else {
-    store(intent.state.value.data(), Stage::decided);
+    std::vector<Turn*> left(written.begin(), written.end());
+    std::erase_if(left, [](const Turn* turn) { return turn->result == Commit::done; });
+    if (left.size() == written.size() && load<Stage>(intent.state.value.data()) == Stage::decided)
+      co_return true;
+    fill(intent.state, Stage::decided, left, {});
   }
   co_await rewrite(intent, result);
   result = result == Commit::done ? of_keys : Commit::unknown;

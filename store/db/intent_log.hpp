@@ -44,6 +44,8 @@ class IntentLog {
   // The first byte of an intent.
   enum class Stage : std::uint8_t { proposed, decided };
 
+  void fill(KeyState& intent, Stage stage, std::span<Turn* const> written,
+            std::span<Turn* const> read) const;
   Task recover(Turn& intent);
   Task carry_out(Turn& intent, std::span<Turn* const> written, Commit& result);
   Task rewrite(Turn& intent, Commit& result);

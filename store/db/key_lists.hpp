@@ -26,16 +26,15 @@ class MissedKeys {
     }
     keys_[key.bits].extend(clock, until);
     all_.extend(clock, until);
+    if (all_.until == never) last_lasting_ = now;
   }
   void remove(KeyHash key) {
-    if (keys_.empty()) return;
-    keys_.erase(key.bits);
-    // No time ends the miss of a record that never expires, so only the records' coming can.
-    if (keys_.empty() && all_.until == never) all_ = any_key_;
+    if (!keys_.empty()) keys_.erase(key.bits);
   }
 
   void clear() { *this = MissedKeys(limit_); }
 
+  Instant last_lasting() const { return last_lasting_; }
   bool any(Instant now) const { return now < all_.until; }
   // The clock of the latest version of this key that may have been missed, or 0.
   std::uint64_t latest(KeyHash key, Instant now) const {
@@ -60,6 +59,7 @@ class MissedKeys {
   boost::unordered_flat_map<std::uint64_t, Miss> keys_;
   Miss any_key_;  // Stands for those that the list had to forget.
   Miss all_;
+  Instant last_lasting_ = never;
 };
 
 // The spec's not_found_keys: keys that their hash node has retrieved, and so knows in full. It is a

@@ -44,6 +44,13 @@ struct DatabaseContext {
     return journal != nullptr && journal->syncs_each_write() ? journal : nullptr;
   }
 
+  // A lasting tombstone from before this clock has had its time.
+  std::uint64_t tombstone_horizon() {
+    if (!settings.shard.tombstone_life) return 0;
+    const std::uint64_t reading = clock.read(now());
+    return reading - std::min<std::uint64_t>(reading, settings.shard.tombstone_life->count());
+  }
+
   bool leaving() const { return holdings.leaving(); }
   SenderState sender_state() const {
     return leaving() ? SenderState::leaving : SenderState::staying;

@@ -92,7 +92,9 @@ void Restorer::restore(const LogEntry& entry, KeyHash hash, bool retains) {
   }
   if (held && held->version() >= entry.version) return;
   if (held) kept_until = std::max(kept_until, held->kept_until());
-  if (kept_until <= now) {
+  const bool has_had_its_time = !keeps_expired_ && kept_until == never && entry.expiry <= now &&
+                                entry.version.clock < context_.tombstone_horizon();
+  if (kept_until <= now || has_had_its_time) {
     if (!(retains || held) || !keeps_expired_ || !shard.retains(entry.version)) {
       if (held) shard.erase(entry.key, hash, now);
       return;
@@ -119,13 +121,15 @@ void Restorer::set_aside(const Copy& copy, KeyHash hash) {
 
 void Restorer::put_set_aside() {
   Shard& shard = context_.holdings.shard();
+  const std::uint64_t horizon = context_.tombstone_horizon();
   for (const auto& [name, state] : std::exchange(set_aside_, {})) {
     const Copy copy = state.as_copy(to_bytes(name));
     if (put(copy, shard.hash(copy.key))) continue;
     // The last run may have let these go long ago, and used their memory for later records.
-    if (std::exchange(keeps_expired_, false)) shard.forget_retained(context_.now());
+    if (std::exchange(keeps_expired_, false)) shard.forget_retained(context_.now(), horizon);
     const bool is_only_retained = copy.expiry <= context_.now() &&
-                                  copy.kept_until <= context_.now() + shard.retention_lease();
+                                  (copy.kept_until <= context_.now() + shard.retention_lease() ||
+                                   (copy.kept_until == never && copy.version.clock < horizon));
     if (is_only_retained || put(copy, shard.hash(copy.key))) continue;
     state_ = Restoration::no_room;
     return;

@@ -61,6 +61,7 @@ struct StoreCounters {
   Counter ready;           // 1 if it holds all that it should, and has no repair to do.
   Counter hand_over;       // A HandOver.
   Counter restoration;     // A Restoration.
+  Counter misses_deletes;  // 1 while it cannot take the tombstones of records that never expire.
   Counter disk_waits;      // Writes that were turned away because the disk was behind.
 };
 

@@ -32,11 +32,6 @@ class OwnedArguments {
   std::vector<std::string_view> words_;
 };
 
-struct QueuedCommand {
-  OwnedArguments arguments;
-  KeyPrefix prefix = KeyPrefix::none;
-};
-
 // All that tells whether a key has been written since.
 struct [[gnu::packed]] KeyVersion {
   std::uint64_t clock = 0;
@@ -50,15 +45,31 @@ struct Watch {
   KeyVersion version;
 };
 
+// Whether one program can have both.
+inline bool lie_together(std::string_view a, std::string_view b, Semantics semantics) {
+  return a == b ||
+         (semantics == Semantics::redis && !hash_tag(a).empty() && hash_tag(a) == hash_tag(b));
+}
+
 struct Transaction {
   static constexpr std::size_t max_bytes = 64 << 20;
 
+  // For one that is watched or used.
+  void add_key(std::string_view key, KeyPrefix prefix, Semantics semantics) {
+    if (!first_key) first_key = {std::string(key), prefix};
+    is_atomic =
+        is_atomic && prefix == first_key->second && lie_together(key, first_key->first, semantics);
+  }
+
   bool is_open = false;
-  bool has_failed = false;    // A command could not be queued.
-  bool is_unguarded = false;  // A WATCH has failed.
-  std::uint8_t database = 0;  // After the commands so far.
+  bool is_atomic = true;
+  std::optional<std::pair<std::string, KeyPrefix>> first_key;
+  std::size_t local_commands = 0;  // Those that run on the client's node.
+  bool has_failed = false;         // A command could not be queued.
+  bool is_unguarded = false;       // A WATCH has failed.
+  std::uint8_t database = 0;       // After the commands so far.
   std::size_t bytes = 0;
-  std::deque<QueuedCommand> commands;
+  std::deque<OwnedArguments> commands;
   std::vector<Watch> watches;
 };
 
@@ -85,12 +96,14 @@ struct Client {
   unsigned refusals = 0;  // For want of the password.
   std::uint8_t database = 0;
   KeyPrefix prefix = KeyPrefix::none;  // That of `database`.
+  Instant connected_at;
   std::string name;
   std::string library_name;
   std::string library_version;
   Transaction transaction;
   // What is left of a transaction that runs key by key. It comes before any further request.
-  std::deque<QueuedCommand> backlog;
+  std::deque<OwnedArguments> backlog;
+  std::size_t backlog_bytes = 0;
   std::string program;  // That of the present plan.
 };
 

@@ -25,6 +25,9 @@ struct Command {
     int step = 1;
   };
 
+  bool runs_at_hash_node() const {
+    return kind == Kind::on_keys || kind == Kind::script || kind == Kind::pure;
+  }
   bool takes(Arguments arguments) const {
     return arity < 0 ? std::ssize(arguments) >= -arity : std::ssize(arguments) == arity;
   }
@@ -109,8 +112,9 @@ KeyPrefix prefix_of(const Client& client, unsigned database);
 
 // script_commands.cpp
 
-// Whether a program can have all these keys. It leaves each once.
-bool lie_together(std::vector<std::string_view>& keys, const Client& client);
+bool lie_together(Arguments keys, const Client& client);
+// In order, and each once.
+std::vector<std::string_view> distinct(std::vector<std::string_view> keys);
 void write_crossslot(std::string& out, const Client& client, std::string_view what);
 // Has `plan` send `client.program` to the hash node of `key`.
 void plan_program(Arguments key, bool only_reads, const Client& client, Plan& plan);

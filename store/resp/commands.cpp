@@ -83,23 +83,27 @@ void check_sizes(Plan& plan) {
 void queue_command(const Command& command, Arguments arguments, Client& client, Plan& plan) {
   Transaction& transaction = client.transaction;
   const std::vector<std::string_view> keys = keys_of(command, arguments);
-  std::vector<std::string_view> distinct = keys;
   plan.keys = keys;
   check_sizes(plan);
   plan.keys = {};
-  if (plan.reply.empty() && command.kind == Kind::script && !lie_together(distinct, client))
+  if (plan.reply.empty() && command.kind == Kind::script && !lie_together(keys, client))
     write_crossslot(plan.reply, client, "a script");
-  QueuedCommand queued{OwnedArguments(arguments), prefix_of(client, transaction.database)};
-  if (plan.reply.empty() && transaction.bytes + queued.arguments.bytes() > Transaction::max_bytes)
+  OwnedArguments queued(arguments);
+  if (plan.reply.empty() && transaction.bytes + queued.bytes() > Transaction::max_bytes)
     refuse(plan, fmt::format("a transaction holds at most {} bytes", Transaction::max_bytes));
   if (!plan.reply.empty()) return void(transaction.has_failed = true);
 
+  for (const std::string_view key : keys)
+    transaction.add_key(key, prefix_of(client, transaction.database),
+                        client.lives.limits.semantics());
+  transaction.is_atomic = transaction.is_atomic && command.kind != Kind::on_all_keys;
+  transaction.local_commands += command.runs_at_hash_node() ? 0 : 1;
   if (command.name == "select") {
     const std::int64_t database = parse_integer(arguments[1]).value_or(-1);
     if (database >= 0 && database < count_databases(client))
       transaction.database = static_cast<std::uint8_t>(database);
   }
-  transaction.bytes += queued.arguments.bytes();
+  transaction.bytes += queued.bytes();
   transaction.commands.push_back(std::move(queued));
   plan.reply = "+QUEUED\r\n";
 }

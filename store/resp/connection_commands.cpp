@@ -102,6 +102,20 @@ void plan_hello(Arguments arguments, Client& client, Plan& plan) {
   write_array(out, 0);
 }
 
+// redis-py cannot read it without the sizes of Redis's buffers, which have no counterpart here.
+std::string describe_client(const Client& client) {
+  return fmt::format(
+      "id={} name={} age={} idle=0 db={} sub=0 psub=0 multi=-1 qbuf=0 qbuf-free=0 argv-mem=0 obl=0 "
+      "oll=0 omem=0 tot-mem=0 user=default resp={} lib-name={} lib-ver={}\n",
+      client.id, client.name, (client.port->store.now() - client.connected_at) / 1s,
+      client.database, client.is_resp3 ? 3 : 2, client.library_name, client.library_version);
+}
+
+// Clients send these to learn whether they have a Redis Cluster, and know the answer by its words.
+void plan_cluster(Arguments /*arguments*/, Client& /*client*/, Plan& plan) {
+  refuse(plan, "This instance has cluster support disabled");
+}
+
 void set_library(std::string_view attribute, std::string_view value, Client& client, Plan& plan) {
   const bool is_name = is_word(attribute, "lib-name");
   if (!is_name && !is_word(attribute, "lib-ver"))
@@ -121,14 +135,7 @@ void plan_client(Arguments arguments, Client& client, Plan& plan) {
   if (is("getname", 2))
     return client.name.empty() ? void(plan.reply = null_reply(client.is_resp3))
                                : write_bulk(plan.reply, client.name);
-  if (is("info", 2)) {
-    return write_text(
-        plan.reply,
-        fmt::format("id={} name={} db={} user=default resp={} lib-name={} lib-ver={}\n", client.id,
-                    client.name, client.database, client.is_resp3 ? 3 : 2, client.library_name,
-                    client.library_version),
-        client.is_resp3);
-  }
+  if (is("info", 2)) return write_text(plan.reply, describe_client(client), client.is_resp3);
   if (is("setname", 3) && check_name(arguments[2], plan)) {
     client.name = arguments[2];
     plan.reply = ok_reply;
@@ -145,6 +152,8 @@ constexpr auto connection_table = std::to_array<Command>({
     {"auth", -2, plan_auth, Command::Kind::login},
     {"hello", -1, plan_hello, Command::Kind::login},
     {"quit", -1, plan_quit, Command::Kind::login},
+    {"cluster", -2, plan_cluster, Command::Kind::connection},
+    {"readonly", 1, plan_cluster, Command::Kind::connection},
     {"client", -2, plan_client, Command::Kind::connection},
 });
 

@@ -49,8 +49,9 @@ bool is_unchanged(KeyVersion watched, const KeyState& state, Instant now) {
 class Execution {
  public:
   Execution(std::span<ProgramKey> keys, const Circumstances& when, bool is_read_only,
-            bool is_tagged, script::Sandbox& sandbox)
-      : keys_(keys),
+            bool is_tagged, script::Sandbox& sandbox, const script::CpuClock& clock)
+      : budget(clock),
+        keys_(keys),
         when_(when),
         is_read_only_(is_read_only),
         is_tagged_(is_tagged),
@@ -91,8 +92,7 @@ class Execution {
 
   // Empty if it may run.
   std::string objection_to(Plan plan, const script::Script* script) {
-    if (!plan.keys.empty() && is_read_only_ && !is_read_only(plan.operation))
-      return "Write commands are not allowed from read-only scripts.";
+    const bool writes = !plan.keys.empty() && !is_read_only(plan.operation);
     for (; !plan.keys.empty(); plan.drop_first_key()) {
       const std::string_view key = plan.keys[0];
       budget.spend(script != nullptr ? std::ssize(script->keys) / 2 : 0);
@@ -101,7 +101,7 @@ class Execution {
         return fmt::format("Script attempted to access the key '{}', which is not among its KEYS",
                            excerpt(key));
     }
-    return {};
+    return writes && is_read_only_ ? "Write commands are not allowed from read-only scripts." : "";
   }
 
   void run_simple(Arguments arguments, const script::Script* script, KeyStates::Undo& undo,
@@ -223,7 +223,7 @@ void Interpreter::run(Bytes text, std::span<ProgramKey> keys, const Circumstance
     }
   }
 
-  Execution execution(keys, when, is_read_only, store_.tags_expiries(), sandbox_);
+  Execution execution(keys, when, is_read_only, store_.tags_expiries(), sandbox_, clock_);
   const TtlLimits& own = store_.limits();
   const Ttl since_1970(std::clamp<std::int64_t>(head.unix_ms, 0, endless_ttl.count()));
   execution.client.is_resp3 = head.is_resp3 != 0;
@@ -243,16 +243,15 @@ void Interpreter::run(Bytes text, std::span<ProgramKey> keys, const Circumstance
 }
 
 bool Interpreter::compile(std::string_view source, std::string& out) {
-  script::Budget budget;
+  script::Budget budget(clock_);
   const bool is_sound = sandbox_.compile(source, budget, out);
   account_for(budget);
   return is_sound;
 }
 
-void Interpreter::account_for(const script::Budget& budget) {
-  const Duration cost = std::max(
-      budget.time, std::min(budget.steps, script::Budget::max_steps) * script::Budget::step_time);
-  free_at_ = std::max(free_at_, store_.now()) + 2 * cost;
+void Interpreter::account_for(script::Budget& budget) {
+  budget.read_clock();
+  free_at_ = std::max(free_at_, store_.now()) + 2 * budget.used();
 }
 
 }  // namespace peerplane::resp

@@ -12,7 +12,7 @@ class Interpreter final : public ProgramRunner {
  public:
   // `store` is the same worker's. It gives the node's limits, and its time.
   Interpreter(const TtlClient& store, script::CpuClock clock, Mutation mutation)
-      : store_(store), sandbox_(std::move(clock)), mutation_(mutation) {}
+      : store_(store), clock_(std::move(clock)), mutation_(mutation) {}
 
   void run(Bytes text, std::span<ProgramKey> keys, const Circumstances& when, bool is_read_only,
            Reply& reply) override;
@@ -24,9 +24,10 @@ class Interpreter final : public ProgramRunner {
   // Programs get half of a worker's time at most, and about half of this much at a stretch.
   static constexpr Duration allowance = 2ms;
 
-  void account_for(const script::Budget& budget);
+  void account_for(script::Budget& budget);
 
   const TtlClient& store_;
+  script::CpuClock clock_;
   script::Sandbox sandbox_;
   Mutation mutation_;
   Instant free_at_;

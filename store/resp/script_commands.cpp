@@ -58,8 +58,7 @@ Task await_interpreter(Port& port) {
 // For a script that is not in the cache, or has no key and so runs here.
 Task run_eval(Arguments arguments, Client& client, std::string& reply) {
   Port& port = *client.port;
-  std::vector<std::string_view> keys = keys_of_script(arguments);
-  lie_together(keys, client);
+  std::vector<std::string_view> keys = distinct(keys_of_script(arguments));
   std::string script;
   if (!co_await write_script(arguments, client, script, reply)) co_return false;
   if (keys.empty()) co_await await_interpreter(port);
@@ -95,6 +94,7 @@ void plan_eval(Arguments arguments, Client& client, Plan& plan) {
   if (!lie_together(keys, client)) return write_crossslot(plan.reply, client, "a script");
   if (keys.size() > ProgramRequest::max_keys)
     return refuse(plan, fmt::format("a script has at most {} keys", ProgramRequest::max_keys));
+  keys = distinct(std::move(keys));
   const std::string* source = client.port->scripts.find(name_of_script(arguments));
   if (source == nullptr || keys.empty()) return void(plan.job = run_eval);
   begin_program(client.program, ProgramKind::command, keys, client);
@@ -165,13 +165,16 @@ constexpr auto script_table = std::to_array<Command>({
 
 }  // namespace
 
-bool lie_together(std::vector<std::string_view>& keys, const Client& client) {
+bool lie_together(Arguments keys, const Client& client) {
+  return std::ranges::all_of(keys, [&](std::string_view key) {
+    return lie_together(key, keys[0], client.lives.limits.semantics());
+  });
+}
+
+std::vector<std::string_view> distinct(std::vector<std::string_view> keys) {
   std::ranges::sort(keys);
   keys.erase(std::unique(keys.begin(), keys.end()), keys.end());
-  if (keys.size() <= 1) return true;
-  const std::string_view tag = hash_tag(keys[0]);
-  return client.lives.limits.semantics() == Semantics::redis && !tag.empty() &&
-         std::ranges::all_of(keys, [&](std::string_view key) { return hash_tag(key) == tag; });
+  return keys;
 }
 
 void write_crossslot(std::string& out, const Client& client, std::string_view what) {

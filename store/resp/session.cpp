@@ -33,6 +33,7 @@ void Session::receive(std::string_view bytes) {
 void Session::abandon() {
   abandoned_ = client_.is_gone = true;
   client_.backlog.clear();
+  client_.backlog_bytes = 0;
   if (!has_job_) client_.transaction = {};
   state_ = State::closing;
   plan_ = {};
@@ -96,8 +97,9 @@ bool Session::take_more_input() {
 bool Session::plan_next_command() {
   is_in_transaction_ = !client_.backlog.empty();
   if (is_in_transaction_) {
-    held_ = std::move(client_.backlog.front().arguments);
+    held_ = std::move(client_.backlog.front());
     client_.backlog.pop_front();
+    client_.backlog_bytes -= held_.bytes();
     plan_request(Parser::Status::request, held_.get());
     return true;
   }
@@ -232,6 +234,7 @@ void Session::close_with(std::string_view error) {
   state_ = State::closing;
   plan_ = {};
   client_.backlog.clear();
+  client_.backlog_bytes = 0;
   reset(input_);
   reset(backlog_);
 }

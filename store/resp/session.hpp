@@ -34,7 +34,9 @@ class Session final : private CallObserver {
   Session(Port& port, const Rules& rules, std::uint64_t id, std::function<void()> on_progress)
       : store_(port.store),
         on_progress_(std::move(on_progress)),
-        client_{&port, &rules, {store_.limits(), &store_}, id, !rules.password} {}
+        client_{&port, &rules, {store_.limits(), &store_}, id, !rules.password} {
+    client_.connected_at = store_.now();
+  }
   Session(const Session&) = delete;
   Session& operator=(const Session&) = delete;
 
@@ -49,7 +51,7 @@ class Session final : private CallObserver {
   // Of requests and replies.
   std::size_t buffered_bytes() const {
     return input_.size() + backlog_.size() + early_reply_bytes_ + output_.size() +
-           client_.transaction.bytes;
+           client_.transaction.bytes + client_.backlog_bytes;
   }
 
   // All that was received has been started, as far as it is complete.

@@ -10,56 +10,42 @@
 namespace peerplane::resp {
 namespace {
 
-const Command& command_of(const QueuedCommand& queued) {
-  return *find_command(queued.arguments.get()[0]);
+// Of an atomic one. Its commands are gone through in one turn of the worker.
+constexpr std::size_t max_atomic_bytes = 2 * max_program_size;
+constexpr std::size_t max_local_commands = 100;
+constexpr std::string_view too_large =
+    "an atomic transaction has at most 1 MiB, 1024 keys, and 100 commands such as SELECT or INFO. "
+    "Nothing was run";
+
+const Command& command_of(const OwnedArguments& queued) {
+  return *find_command(queued.get()[0]);
 }
 
-// The keys that a transaction watches or uses.
-struct Footprint {
-  Footprint(const Transaction& transaction, const Client& client) {
-    const auto add = [&](std::string_view key, KeyPrefix its_prefix) {
-      is_atomic = is_atomic && (keys.empty() || its_prefix == prefix);
-      prefix = its_prefix;
-      keys.push_back(key);
-    };
-    for (const Watch& watch : transaction.watches) add(watch.key, watch.prefix);
-    for (const QueuedCommand& queued : transaction.commands) {
-      const Command& command = command_of(queued);
-      is_atomic = is_atomic && command.kind != Command::Kind::on_all_keys;
-      for (const std::string_view key : keys_of(command, queued.arguments.get()))
-        add(key, queued.prefix);
-    }
-    is_atomic = lie_together(keys, client) && is_atomic;
-  }
-
-  std::vector<std::string_view> keys;  // In order.
-  KeyPrefix prefix = KeyPrefix::none;
-  bool is_atomic = true;
-};
-
-bool runs_at_hash_node(const Command& command) {
-  return command.kind == Command::Kind::on_keys || command.kind == Command::Kind::script ||
-         command.kind == Command::Kind::pure;
+std::vector<std::string_view> keys_of_transaction(const Transaction& transaction) {
+  std::vector<std::string_view> keys;
+  for (const OwnedArguments& queued : transaction.commands)
+    std::ranges::copy(keys_of(command_of(queued), queued.get()), std::back_inserter(keys));
+  for (const Watch& watch : transaction.watches) keys.emplace_back(watch.key);
+  return distinct(std::move(keys));
 }
 
 // A script that cannot be found is left out, and gets its error in `replies`.
-Task write_transaction(const Transaction& transaction, const Footprint& footprint, Client& client,
+Task write_transaction(const Transaction& transaction, Arguments keys, Client& client,
                        std::vector<std::string>& replies) {
   std::string commands;
-  for (const QueuedCommand& queued : transaction.commands) {
+  for (const OwnedArguments& queued : transaction.commands) {
     const Command& command = command_of(queued);
     std::string& reply = replies.emplace_back();
     if (commands.size() > max_program_size) break;
     if (command.kind == Command::Kind::script) {
-      co_await write_script(queued.arguments.get(), client, commands, reply);
+      co_await write_script(queued.get(), client, commands, reply);
       // The others are not to run without it, unless Redis would have failed it too.
       if (!reply.empty() && !reply.starts_with("-ERR") && !reply.starts_with("-NOSCRIPT"))
         co_return false;
-    } else if (runs_at_hash_node(command)) {
-      write_command(commands, queued.arguments.get());
+    } else if (command.runs_at_hash_node()) {
+      write_command(commands, queued.get());
     }
   }
-  const std::vector<std::string_view>& keys = footprint.keys;
   begin_program(client.program, ProgramKind::transaction, keys, client, transaction.watches.size());
   for (const Watch& watch : transaction.watches) {
     const auto place =
@@ -74,13 +60,13 @@ Task collect_replies(const Transaction& transaction, Client& client, Bytes answe
                      std::span<const std::string> errors, std::string& out) {
   write_array(out, transaction.commands.size());
   for (std::size_t i = 0; i < errors.size(); ++i) {
-    const QueuedCommand& queued = transaction.commands[i];
+    const OwnedArguments& queued = transaction.commands[i];
     Plan plan;
     if (!errors[i].empty()) {
       plan.reply = errors[i];
-    } else if (!runs_at_hash_node(command_of(queued))) {
-      plan_command(queued.arguments.get(), client, plan);
-      if (plan.job != nullptr) co_await plan.job(queued.arguments.get(), client, plan.reply);
+    } else if (!command_of(queued).runs_at_hash_node()) {
+      plan_command(queued.get(), client, plan);
+      if (plan.job != nullptr) co_await plan.job(queued.get(), client, plan.reply);
     } else if (std::uint32_t size = 0; take(answer, size) && size <= answer.size()) {
       plan.reply = to_text(answer.first(size));
       answer = answer.subspan(size);
@@ -98,20 +84,24 @@ std::string_view aborted_reply(const Client& client) {
 
 Task run_transaction(Arguments /*arguments*/, Client& client, std::string& reply) {
   const Transaction transaction = std::exchange(client.transaction, {});
-  const Footprint footprint(transaction, client);
+  const std::vector<std::string_view> keys = keys_of_transaction(transaction);
+  if (keys.size() > ProgramRequest::max_keys) {
+    write_error(reply, "ERR", too_large);
+    co_return false;
+  }
   std::vector<std::string> errors;
-  if (!co_await write_transaction(transaction, footprint, client, errors)) {
+  if (!co_await write_transaction(transaction, keys, client, errors)) {
     reply = errors.back();
     co_return false;
   }
   Plan plan;
-  plan_program(footprint.keys, /*only_reads=*/false, client, plan);
+  plan_program(keys, /*only_reads=*/false, client, plan);
   if (!plan.reply.empty()) {
     reply = plan.reply;
     co_return false;
   }
   StoreReply answer;
-  const StoreCommand command = plan.first_command(footprint.prefix);
+  const StoreCommand command = plan.first_command(transaction.first_key.value().second);
   co_await client.port->calls.call(command, answer);
   if (answer.outcome == Outcome::ok)
     co_return co_await collect_replies(transaction, client, to_bytes(answer.value), errors, reply);
@@ -122,21 +112,20 @@ Task run_transaction(Arguments /*arguments*/, Client& client, std::string& reply
 void plan_exec(Arguments /*arguments*/, Client& client, Plan& plan) {
   Transaction& transaction = client.transaction;
   if (!transaction.is_open) return refuse(plan, "EXEC without MULTI");
-  const Footprint footprint(transaction, client);
   const bool is_watched = !transaction.watches.empty();
   if (transaction.has_failed) {
     refuse(plan, "Transaction discarded because of previous errors.", "EXECABORT");
   } else if (transaction.is_unguarded) {
     plan.reply = aborted_reply(client);
-  } else if (footprint.is_atomic && footprint.keys.size() > ProgramRequest::max_keys) {
-    refuse(plan, fmt::format("a transaction on one hash tag has at most {} keys",
-                             ProgramRequest::max_keys));
-  } else if (footprint.is_atomic && !footprint.keys.empty()) {
-    return void(plan.job = run_transaction);
-  } else if (footprint.is_atomic ||
+  } else if (transaction.is_atomic && transaction.first_key) {
+    if (transaction.bytes <= max_atomic_bytes && transaction.local_commands <= max_local_commands)
+      return void(plan.job = run_transaction);
+    refuse(plan, too_large);
+  } else if (transaction.is_atomic ||
              (!is_watched && client.lives.limits.semantics() == Semantics::redis)) {
     write_array(plan.reply, transaction.commands.size());
     client.backlog = std::move(transaction.commands);
+    client.backlog_bytes = transaction.bytes;
   } else {
     write_crossslot(plan.reply, client, is_watched ? "a transaction with WATCH" : "a transaction");
   }
@@ -168,6 +157,7 @@ Task watch_keys(Arguments arguments, Client& client, std::string& reply) {
       write_store_error(reply, answer);
       co_return false;
     }
+    transaction.add_key(key, client.prefix, client.lives.limits.semantics());
     transaction.watches.push_back({std::string(key), client.prefix, version});
   }
   reply = ok_reply;

@@ -18,7 +18,8 @@ namespace {
 // It is given the real globals, and returns those of scripts, and all the tables that they share.
 // Each of those is empty, and looks names up in one that scripts cannot reach.
 constexpr std::string_view prelude = R"lua(
-local error, pcall, rawget, sort, type = error, pcall, rawget, table.sort, type
+local error, pcall, rawget, type = error, pcall, rawget, type
+local gmatch, sort, tohex = string.gmatch, table.sort, bit.tohex
 local globals, shared = ..., {}
 
 local function refuse() error("Attempt to modify a readonly table", 2) end
@@ -41,6 +42,20 @@ globals.xpcall = function(body, handler) return handled(handler, pcall(body)) en
 -- So that each comparison is counted.
 table.sort = function(list, less)
   return sort(list, less and function(a, b) return less(a, b) end or function(a, b) return a < b end)
+end
+
+-- Lua's own repeats its last search at every further call, which was charged for once.
+string.gmatch = function(text, pattern)
+  local step = gmatch(text, pattern)
+  local function pass(first, ...)
+    if first ~= nil then return first, ... end
+    step = nil
+  end
+  return function() if step then return pass(step()) end end
+end
+-- The library writes outside its buffer if the width is -2^31.
+bit.tohex = function(number, width)
+  return tohex(number, math.max(-8, math.min(8, bit.tobit(width or 8))))
 end
 
 string.dump, string.gfind, table.foreach, table.foreachi, table.setn = nil
@@ -100,22 +115,21 @@ std::int64_t cost_of_unpack(lua_State* lua) {
   return std::max<std::int64_t>(count, 0);
 }
 
-std::int64_t cost_of_search(lua_State* lua, std::string_view text, Search search,
+std::int64_t cost_of_search(lua_State* lua, std::size_t start, Search search,
                             std::int64_t per_match = 0) {
-  return pattern_cost(text, check_string(lua, 2), search, per_match,
-                      Budget::max_steps - Run::of(lua).budget->steps);
+  return pattern_cost(check_string(lua, 1), start, check_string(lua, 2), search, per_match,
+                      Run::of(lua).budget->steps_left());
 }
 
-// From the place that the third argument gives.
-std::string_view searched_text(lua_State* lua) {
-  const std::string_view text = check_string(lua, 1);
+// The place that the third argument gives.
+std::size_t start_of_search(lua_State* lua) {
   const lua_Integer place = luaL_optinteger(lua, 3, 1);
-  const lua_Integer size = std::ssize(text);
-  return text.substr(std::clamp<lua_Integer>(place < 0 ? size + place : place - 1, 0, size));
+  const lua_Integer size = std::ssize(check_string(lua, 1));
+  return std::clamp<lua_Integer>(place < 0 ? size + place : place - 1, 0, size);
 }
 
 std::int64_t cost_of_match(lua_State* lua) {
-  return cost_of_search(lua, searched_text(lua), Search::first);
+  return cost_of_search(lua, start_of_search(lua), Search::first);
 }
 
 std::int64_t cost_of_find(lua_State* lua) {
@@ -123,7 +137,7 @@ std::int64_t cost_of_find(lua_State* lua) {
   const std::size_t special = wanted.find_first_of(std::string_view("^$*+?.([%-\0", 11));
   if (lua_toboolean(lua, 4) == 0 && special != std::string_view::npos && wanted[special] != '\0')
     return cost_of_match(lua);
-  const std::string_view text = searched_text(lua);
+  const std::string_view text = check_string(lua, 1).substr(start_of_search(lua));
   std::int64_t steps = std::ssize(wanted) / 4;
   std::size_t at = 0;
   for (; !wanted.empty() && steps <= Budget::max_steps;
@@ -135,12 +149,12 @@ std::int64_t cost_of_find(lua_State* lua) {
 }
 
 std::int64_t cost_of_gmatch(lua_State* lua) {
-  return cost_of_search(lua, check_string(lua, 1), Search::all_without_anchor);
+  return cost_of_search(lua, 0, Search::all_without_anchor);
 }
 
 std::int64_t cost_of_gsub(lua_State* lua) {
   const std::int64_t per_match = lua_isstring(lua, 3) != 0 ? std::ssize(check_string(lua, 3)) : 8;
-  return cost_of_search(lua, check_string(lua, 1), Search::all, per_match);
+  return cost_of_search(lua, 0, Search::all, per_match);
 }
 
 // A table may hold one other many times over, so its text can be far larger than it is.

@@ -24,12 +24,11 @@ struct Run {
 
   lua_State* lua = nullptr;
   std::size_t used_bytes = 0;
+  std::size_t largest_block = 1;
 
   // The rest is of one script.
   const Script* script = nullptr;
   Budget* budget = nullptr;
-  const CpuClock* clock = nullptr;
-  std::optional<Duration> measured_at;
   std::size_t most_bytes = SIZE_MAX;
   bool may_exceed_memory = false;
   int hook_period = 0;

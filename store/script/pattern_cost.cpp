@@ -95,6 +95,7 @@ class Rehearsal {
       if (pattern[0] == '%' && pattern.size() > 1 && take_special(at, pattern)) continue;
       const std::string_view item = first_item(pattern);
       if (item.empty()) return malformed();
+      steps += static_cast<std::int64_t>(item.size() / 4);
       pattern.remove_prefix(item.size());
       if (!pattern.empty() && std::string_view("?*+-").find(pattern[0]) != none)
         return repeat(at, item, pattern, depth);
@@ -210,13 +211,14 @@ class Rehearsal {
 
 }  // namespace
 
-std::int64_t pattern_cost(std::string_view text, std::string_view pattern, Search search,
-                          std::int64_t per_match, std::int64_t most) {
+std::int64_t pattern_cost(std::string_view text, std::size_t start, std::string_view pattern,
+                          Search search, std::int64_t per_match, std::int64_t most) {
   pattern = pattern.substr(0, pattern.find('\0'));
   const bool is_anchored = search != Search::all_without_anchor && pattern.starts_with('^');
   if (is_anchored) pattern.remove_prefix(1);
   Rehearsal rehearsal(text, most);
-  for (std::size_t at = 0; at <= text.size() && !rehearsal.has_ended();) {
+  rehearsal.steps = static_cast<std::int64_t>(pattern.size() / 16);
+  for (std::size_t at = start; at <= text.size() && !rehearsal.has_ended();) {
     const std::size_t end = rehearsal.match(at, pattern, 0);
     const bool is_found = end != Rehearsal::none;
     if (is_found) rehearsal.steps += per_match;

@@ -15,7 +15,7 @@ enum class Search : std::uint8_t {
 
 // In steps. It gives up, and returns more than `most`, once it is over that. Each match costs
 // `per_match` more.
-std::int64_t pattern_cost(std::string_view text, std::string_view pattern, Search search,
-                          std::int64_t per_match, std::int64_t most);
+std::int64_t pattern_cost(std::string_view text, std::size_t start, std::string_view pattern,
+                          Search search, std::int64_t per_match, std::int64_t most);
 
 }  // namespace peerplane::script

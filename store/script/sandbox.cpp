@@ -17,16 +17,14 @@ constexpr const char* chunk_name = "@user_script";
 constexpr std::string_view over_memory =
     "a script may use 16 MiB, and 4 MiB for one string or table; this one was stopped, and nothing "
     "was changed";
-constexpr int longest_hook_period = 1000;
+constexpr std::size_t longest_hook_period = 1000;
 // With more than this in compiled scripts and garbage, Lua is started afresh.
 constexpr std::size_t most_kept_bytes = 4 << 20;
+constexpr std::size_t largest_kept_block = 68 << 10;
 
 void count_instructions(lua_State* lua, lua_Debug* /*event*/) {
   Run& run = Run::of(lua);
-  if (*run.clock) {
-    const Duration now = (*run.clock)();
-    run.budget->time += now - std::exchange(run.measured_at, now).value_or(now);
-  }
+  run.budget->read_clock();
   run.spend(run.hook_period);
 }
 
@@ -37,11 +35,16 @@ void set_hook_period(Run& run, int period) {
 
 // One instruction may take as long as its operands are large. So the clock is read more often once
 // there are large ones.
+int hook_period_for(const Run& run) {
+  return static_cast<int>(
+      std::clamp<std::size_t>((4 << 20) / run.largest_block, 1, longest_hook_period));
+}
+
 bool may_grow(Run& run, std::size_t old_size, std::size_t new_size) {
   if (!run.budget->spend(static_cast<std::int64_t>(new_size / 64))) run.stop(Sandbox::over_budget);
   if (new_size > Sandbox::max_object_size || run.used_bytes + new_size - old_size > run.most_bytes)
     run.stop(over_memory);
-  const auto period = static_cast<int>(std::max<std::size_t>((2 << 20) / new_size, 1));
+  const int period = hook_period_for(run);
   if (period < run.hook_period) set_hook_period(run, period);
   return run.stopped_for.empty() || run.may_exceed_memory;
 }
@@ -49,6 +52,7 @@ bool may_grow(Run& run, std::size_t old_size, std::size_t new_size) {
 // NOLINTBEGIN(cppcoreguidelines-no-malloc): Lua wants realloc.
 void* allocate(void* state, void* block, std::size_t old_size, std::size_t new_size) {
   Run& run = *static_cast<Run*>(state);
+  run.largest_block = std::max(run.largest_block, new_size);
   if (new_size > old_size && run.hook_period != 0 && !may_grow(run, old_size, new_size))
     return nullptr;
   void* moved = nullptr;
@@ -100,6 +104,19 @@ struct Attempt {
   std::string reply;
 };
 
+// Those in strings and comments too.
+std::size_t count_branch_words(std::string_view source) {
+  std::size_t count = 0;
+  for (const std::string_view word : {"and", "or", "elseif", "break"}) {
+    for (std::size_t at = 0; (at = source.find(word, at)) != std::string_view::npos; ++at) {
+      const std::size_t end = at + word.size();
+      count +=
+          end < source.size() && std::isalpha(static_cast<unsigned char>(source[end])) != 0 ? 0 : 1;
+    }
+  }
+  return count;
+}
+
 // Leaves the script's function on the stack, or else writes an error.
 bool push_function(lua_State* lua, std::string_view source, std::string& out) {
   lua_getfield(lua, LUA_REGISTRYINDEX, "scripts");
@@ -108,7 +125,12 @@ bool push_function(lua_State* lua, std::string_view source, std::string& out) {
   lua_rawget(lua, -3);
   if (lua_isfunction(lua, -1)) return true;
   lua_pop(lua, 1);
-  Run::of(lua).budget->time += static_cast<std::int64_t>(source.size()) * 50ns;
+  if (count_branch_words(source) > Sandbox::max_branch_words) {
+    resp::write_error(out, "ERR",
+                      fmt::format("a script has at most {} of and, or, elseif and break",
+                                  Sandbox::max_branch_words));
+    return false;
+  }
   // Lua would take it for bytecode, which can break out of any sandbox.
   const bool is_binary = source.starts_with(LUA_SIGNATURE[0]);
   if (is_binary || luaL_loadbuffer(lua, source.data(), source.size(), chunk_name) != 0) {
@@ -135,7 +157,7 @@ int attempt_script(lua_State* lua) {
   if (!attempt.only_compiles) {
     set_list(lua, "KEYS", script.keys);
     set_list(lua, "ARGV", script.arguments);
-    set_hook_period(run, longest_hook_period);
+    set_hook_period(run, hook_period_for(run));
     if (lua_pcall(lua, 0, 1, 2) != 0) {
       const std::string text = error_field(lua, -1).value_or(fmt::format(
           "ERR {}", lua_isstring(lua, -1) != 0 ? to_string_view(lua, -1) : "unknown error"));
@@ -174,7 +196,7 @@ std::string sha1_of(std::string_view text) {
   return fmt::format("{:02x}", fmt::join(digest, ""));
 }
 
-Sandbox::Sandbox(CpuClock clock) : clock_(std::move(clock)) {}
+Sandbox::Sandbox() = default;
 
 Sandbox::~Sandbox() {
   close();
@@ -201,7 +223,6 @@ bool Sandbox::execute(const Script& script, bool only_compiles, Budget& budget, 
   if (!run_) {
     run_ = std::make_unique<Run>();
     run_->lua = lua_newstate(allocate, run_.get());
-    budget.time += 200us;
     if (run_->lua == nullptr || lua_cpcall(run_->lua, set_up, nullptr) != 0) {
       close();
       resp::write_error(out, "ERR", "there is no memory to start Lua in");
@@ -210,8 +231,7 @@ bool Sandbox::execute(const Script& script, bool only_compiles, Budget& budget, 
   }
   Run& run = *run_;
   lua_State* const lua = run.lua;
-  run = {lua, run.used_bytes, &script, &budget, &clock_, {}, run.used_bytes + max_memory};
-  budget.spend(longest_hook_period / 2);  // For the instructions after the last count.
+  run = {lua, run.used_bytes, run.largest_block, &script, &budget, run.used_bytes + max_memory};
   Attempt attempt{only_compiles};
   const bool has_ended = lua_cpcall(lua, attempt_script, &attempt) == 0;
   run.hook_period = 0;
@@ -227,7 +247,7 @@ bool Sandbox::execute(const Script& script, bool only_compiles, Budget& budget, 
     out += attempt.reply;
   }
   lua_settop(lua, 0);
-  if (is_stopped || run.used_bytes > most_kept_bytes ||
+  if (is_stopped || run.used_bytes > most_kept_bytes || run.largest_block > largest_kept_block ||
       lua_cpcall(lua, check_libraries, nullptr) != 0) {
     close();
   }

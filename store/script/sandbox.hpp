@@ -13,8 +13,6 @@
 namespace peerplane::script {
 
 using Words = std::span<const std::string_view>;
-// The processor time of the calling thread. The simulator has none, and counts steps alone.
-using CpuClock = std::function<Duration()>;
 
 struct Script {
   std::string_view source;
@@ -33,13 +31,15 @@ struct Run;
 class Sandbox {
  public:
   static constexpr std::size_t max_source_size = 64 << 10;
+  // Lua takes time by the square of this to compile a long condition, and cannot be interrupted.
+  static constexpr std::size_t max_branch_words = 2000;
   static constexpr std::size_t max_memory = 16 << 20;
   static constexpr std::size_t max_object_size = 4 << 20;
   static constexpr std::string_view over_budget =
       "a script or transaction may take 1,000,000 steps and 25 ms; this one was stopped, and "
       "nothing was changed";
 
-  explicit Sandbox(CpuClock clock);
+  Sandbox();
   ~Sandbox();
   Sandbox(const Sandbox&) = delete;
   Sandbox& operator=(const Sandbox&) = delete;
@@ -52,7 +52,6 @@ class Sandbox {
   bool execute(const Script& script, bool only_compiles, Budget& budget, std::string& out);
   void close();
 
-  CpuClock clock_;
   std::unique_ptr<Run> run_;
 };
 

@@ -142,13 +142,16 @@ bool Shard::has_room_to_retain() const {
   return pool_.free_pages() > used_pages / 3 || tombstones_ <= index_.size() / 8;
 }
 
-// One whose life is cut short says that it is kept for ever, since the version that it outranks is.
-// It is never given up for memory, and its `expiry` is when it is next looked at.
+// A lasting one says that it is kept for ever, since the version that it outranks may be. It is
+// never given up for memory, and its `expiry` is when it is next looked at.
 void Shard::make_tombstone(RecordHeader& header, Instant now) const {
   header.is_tombstone = true;
   header.expiry = header.kept_until;
   if (!tombstone_life_ || header.kept_until <= ticks_.tick(now + *tombstone_life_)) return;
-  header.expiry = ticks_.tick(now + *tombstone_life_);
+  const std::uint64_t wait =
+      header.version.clock - std::min(header.version.clock, released_before_);
+  header.expiry =
+      ticks_.tick(now + 1s + Duration(std::min<std::uint64_t>(wait, tombstone_life_->count())));
   header.kept_until = Tick::endless;
 }
 
@@ -157,7 +160,7 @@ void Shard::retire(Reference slot, Instant now) {
   const KeyHash hash = index_.hash_of(slot);
   RecordHeader header = record(slot).header();
   if (!header.is_tombstone) ++expired_;
-  if (header.is_tombstone && header.kept_until == Tick::endless && !is_retaining())
+  if (header.kept_until == Tick::endless && header.version.clock < released_before_)
     return remove(slot, hash);
   if (now >= ticks_.instant(header.kept_until)) {
     if (!retains(header.version)) return remove(slot, hash);

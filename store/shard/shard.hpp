@@ -28,7 +28,7 @@ struct ShardSettings {
   std::uint64_t hash_seed = 0;
   // A little memory is kept back, so that the same records fit again under another seed.
   bool has_reserve = false;
-  // A tombstone that would stay for longer goes after this, or when the shard next retains nothing.
+  // A tombstone that would stay for longer is *lasting*, and goes by release_before() instead.
   std::optional<Duration> tombstone_life;
 };
 
@@ -124,8 +124,11 @@ class Shard {
     return std::clamp<Duration>(static_cast<std::int64_t>(tombstones_) * 2us, 1s, 30s);
   }
 
-  // Removes all that are only retained, in one go.
-  void forget_retained(Instant now);
+  // Lasting tombstones whose versions have an earlier clock may go.
+  void release_before(std::uint64_t clock) { released_before_ = clock; }
+
+  // Removes all that are only retained, in one go, and the lasting ones from before this clock.
+  void forget_retained(Instant now, std::uint64_t lasting_before);
   void use_reserve(bool uses) { kept_back_ = uses ? 0 : reserve_; }
 
   // Removes expired records and returns how many. Each record inspected costs one of `budget`, and
@@ -205,6 +208,7 @@ class Shard {
   std::uint64_t inspected_ = 0;
   std::uint64_t forgotten_ = 0;
   std::uint64_t retained_from_ = UINT64_MAX;
+  std::uint64_t released_before_ = 0;
   std::array<DenseArray, size_class_count> slots_;
 };
 

@@ -21,13 +21,14 @@ std::size_t Shard::reclaim(Instant now, std::size_t budget) {
 }
 
 // They are known by being due within a lease. The few others that are would have gone soon.
-void Shard::forget_retained(Instant now) {
+void Shard::forget_retained(Instant now, std::uint64_t lasting_before) {
   const Instant due_by = now + retention_lease();
   std::vector<Buffer> keys;
   std::uint64_t cursor = 0;
   do {
     cursor = scan(cursor, now, [&](const Record& found) {
-      if (found.expiry() <= now && found.kept_until() <= due_by)
+      const bool is_old = found.kept_until() == never && found.version().clock < lasting_before;
+      if (found.expiry() <= now && (found.kept_until() <= due_by || is_old))
         keys.emplace_back(found.key().begin(), found.key().end());
     });
     for (const Buffer& key : keys) erase(key, hash(key), now);

@@ -51,6 +51,7 @@ TrackedKey& Clients::add_key(bool is_busy) {
   if (features_.hash_tags && scope == space.top() && random_.chance(0.6)) {
     key.name = "{" + key.name + "}";
     if (is_busy && random_.chance(0.7)) key.partner = key.name + "b";
+    key.is_given_up = pairs_may_differ_ && !key.partner.empty();
   }
 
   const KeySpace key_space(space, NodeSettings{}.network_id(), store_service,
@@ -70,6 +71,13 @@ TrackedKey& Clients::add_key(bool is_busy) {
 void Clients::give_up(TrackedKey& key) {
   key.is_given_up = true;
   if (std::erase(busy_, &key) > 0) add_key(/*is_busy=*/true);
+}
+
+void Clients::set_pairs_may_differ(bool may_differ) {
+  pairs_may_differ_ = may_differ;
+  for (TrackedKey* key : std::vector(busy_)) {
+    if (!key->partner.empty()) may_differ ? void(key->is_given_up = true) : give_up(*key);
+  }
 }
 
 Operation Clients::any_operation(const TrackedKey& key) {

@@ -45,6 +45,10 @@ class Clients final : private CallObserver {
   // A busy key is replaced by a new one.
   void give_up(TrackedKey& key);
 
+  // After a partition keys are merged one by one, so nothing is promised of a pair. Clients go on
+  // using those, and they are replaced at the end.
+  void set_pairs_may_differ(bool may_differ);
+
   // A call or two on one of the busy keys, or now and then one on each.
   void start_some();
   // Returns false if no node in the key's scope is running. Calls with one `choice` have the same
@@ -88,6 +92,7 @@ class Clients final : private CallObserver {
   std::vector<TrackedKey*> busy_;
   std::deque<Call> calls_;
   std::size_t open_calls_ = 0;
+  bool pairs_may_differ_ = false;
   CallTotals totals_;
   std::optional<Violation> violation_;
 };

@@ -180,6 +180,7 @@ void Trial::forgo_linearizability(Duration length) {
     check_history(*key);
     key->writes_until = cluster_.now() + up_to(length + 500ms);
   }
+  clients_.set_pairs_may_differ(true);
   is_linearizable_ = false;
   next_small_fault_ = never;
 }

@@ -216,6 +216,7 @@ void Trial::check_last_writes() {
     if (read.ttl < 1min) key->history.back().ttl = read.ttl;
   }
   check_at_rest();
+  clients_.set_pairs_may_differ(false);
   is_linearizable_ = true;
   clients_pause_ = false;
   next_small_fault_ = cluster_.now();

@@ -157,8 +157,7 @@ def test_with_redis_semantics_transactions_scripts_and_databases_match(twins, rn
 
     def queued():
         command = random_command(rng, longer, TAGGED)
-        is_sure = command[0] not in (*TIMES, "HELLO", "SELECT", "AUTH") and set(
-            command[1:4]).isdisjoint(["a"])
+        is_sure = command[0] not in (*TIMES, "HELLO", "SELECT", "AUTH") and "a" not in command
         return rng.choice([command if is_sure else ["PING"]] * 4 + [random_script_command(rng)])
 
     def any_key():

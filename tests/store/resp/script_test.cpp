@@ -50,6 +50,9 @@ TEST_F(Scripts, NoneRunsPastItsLimits) {
            "xpcall(function() while true do end end, function() while true do end end)",
            "while true do redis.pcall('get', KEYS[1]) end",
            "string.rep('', 2^31 - 1)",
+           "string.find('b' .. ('a'):rep(60), '%f[%za]' .. ('a*'):rep(30) .. 'c', 2)",
+           "string.gsub(('x'):rep(1e5), '[' .. ('a'):rep(1e5) .. ']-', '')",
+           "local step = ('a'):rep(20):gmatch('a*a*a*b') while true do step() end",
            "table.insert({}, -2^31, 1)",
            "string.find(string.rep('a', 200), string.rep('a*', 20) .. 'b')",
            "string.match(string.rep('a', 30000), string.rep('a?', 30000))",
@@ -66,8 +69,25 @@ TEST_F(Scripts, NoneRunsPastItsLimits) {
       "local t, s = {}, ('x'):rep(99999) for i = 1, 999 do pcall(function() t[i] = s .. i end) end",
       "16 MiB");
   expect_failure("local function f() return 1 + f() end f()", "stack overflow");
+  EXPECT_EQ(eval("return bit.tohex(255, -2^31)"), "$8 000000FF");
+  std::string condition = "return KEYS";
+  for (std::size_t i = 0; i <= script::Sandbox::max_branch_words; ++i) condition += " or 1";
+  EXPECT_THAT(eval(condition), HasSubstr("at most 2000"));
   expect_failure("unpack({}, -2^31, 2^31 - 1)", "too many results");
   EXPECT_EQ(eval("local n = 0 for i = 1, 200000 do n = n + 1 end return n"), ":200000");
+}
+
+TEST_F(Scripts, TheClockStopsWhatStepsMiss) {
+  Duration time{};
+  change = [&](NodeIndex, NodeSettings& settings) {
+    settings.cpu_clock = [&] { return time += 1ms; };
+  };
+  EXPECT_EQ(eval("for i = 1, 5000 do end return 1"), ":1");
+  EXPECT_THAT(eval("for i = 1, 5000 do end", "1 k " + std::string(60'000, 'x')),
+              HasSubstr("25 ms"));
+  std::string transaction = "MULTI\n";
+  for (int i = 0; i < 1000; ++i) transaction += "INCR k\n";
+  EXPECT_THAT(send(transaction + "EXEC\nGET k"), testing::EndsWith("nothing was changed $-1"));
 }
 
 TEST_F(Scripts, ReachNothingOutsideAndLeaveNothingBehind) {
@@ -105,10 +125,10 @@ TEST_F(Scripts, RunawaysGetHalfOfAWorkersTimeAndOtherKeysAreServedMeanwhile) {
 TEST(PatternCost, GrowsWithTheSearchAndNotWithTheText) {
   using enum script::Search;
   const std::string text = "12:34:56 " + std::string(100'000, 'x');
-  EXPECT_LT(script::pattern_cost(text, "(%d+):(%d+):([%d]+)", first, 0, 1000), 100);
-  EXPECT_LT(script::pattern_cost(text, "^y", all, 0, 1000), 10);
-  EXPECT_GT(script::pattern_cost(text, "^y", all_without_anchor, 0, 1000), 1000);
-  EXPECT_LT(script::pattern_cost(text, "[", all, 0, 1000), 10);
+  EXPECT_LT(script::pattern_cost(text, 0, "(%d+):(%d+):([%d]+)", first, 0, 1000), 100);
+  EXPECT_LT(script::pattern_cost(text, 0, "^y", all, 0, 1000), 10);
+  EXPECT_GT(script::pattern_cost(text, 0, "^y", all_without_anchor, 0, 1000), 1000);
+  EXPECT_LT(script::pattern_cost(text, 0, "[", all, 0, 1000), 10);
 }
 
 }  // namespace

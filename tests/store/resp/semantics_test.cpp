@@ -72,6 +72,49 @@ TEST_F(RedisSemantics, ATombstoneStaysForAnHourOrUntilEveryNodeIsBack) {
   EXPECT_EQ(total(&StoreCounters::records) + total(&StoreCounters::tombstones), 0U);
 }
 
+TEST_F(RedisSemantics, AHolderWhoseDiskHadFailedForHoursBringsNoDeletedKeyBack) {
+  give_disks(1s);
+  network.boot_all();
+  network.run_for(1min);
+  is_booted = true;
+  EXPECT_EQ(send("MSET a 1 b 1 c 1 d 1 e 1 f 1"), "+OK");
+  disks[2]->full_until = network.now() + 3h;
+  network.run_for(2min);
+  EXPECT_EQ(send("DEL a b c d e f"), ":6");
+  network.run_for(4h);
+  EXPECT_EQ(send("EXISTS a b c d e f"), ":0");
+  EXPECT_EQ(total(&StoreCounters::records), 0U);
+}
+
+TEST_F(RedisSemantics, AKeyThatWasDeletedWhileItsIntentHadNoRoomStaysDeleted) {
+  change = [](NodeIndex, NodeSettings& settings) {
+    slow_down(settings);
+    settings.workers = 1;
+    settings.max_records = 2;
+    settings.database.copies = nodes;
+  };
+  network.boot_all();
+  network.run_for(1h);
+  is_booted = true;
+  send("SET other 1\nMULTI\nSET {t}a 1\nSET {t}b 1\nEXEC");
+  EXPECT_EQ(send("DEL {t}a"), ":1");
+  network.run_for(3h);
+  EXPECT_EQ(send("MGET {t}a {t}b"), "*2 $-1 $1 1");
+}
+
+TEST_F(RedisSemantics, NodesThatWereOnceFullReturnToBatchingTheirWrites) {
+  change = [](NodeIndex, NodeSettings& settings) {
+    settings.workers = 1;
+    settings.max_records = 1;
+    settings.database.copies = nodes;
+  };
+  EXPECT_THAT(send("SET a 1\nSET b 1"), testing::StartsWith("+OK -OOM"));
+  network.run_for(11min);
+  const std::uint64_t batched = total(&StoreCounters::batched_writes);
+  EXPECT_EQ(send("SET a 2\nGET b"), "+OK $-1");
+  EXPECT_EQ(total(&StoreCounters::batched_writes), batched + 1);
+}
+
 TEST_F(RedisSemantics, NodesThatDifferInThemDoNotPeer) {
   change = [](NodeIndex node, NodeSettings& settings) {
     if (node == 4) settings.ttl = {};
