@@ -77,7 +77,8 @@ class Daemon:
     def is_ready(self, nodes: int) -> bool:
         """Whether it has settled in a network of this size."""
         if not self.process.running():
-            raise RuntimeError(f"{self.address} has exited:\n{self.process.output()}")
+            raise RuntimeError(f"{self.address} has exited with {self.process.child.returncode}:\n"
+                               f"{self.process.output()}")
         try:
             status = self.ask("status")
         except (FileNotFoundError, ConnectionError, json.JSONDecodeError):

@@ -64,8 +64,11 @@ std::size_t Restorer::restore_some() {
                                               calls.workers) == calls.worker) {
       hashes[group.size()] = shard.hash(entry->key);
       group.push_back(*entry);
-      // It may expire too early here, so another holder's copy is to replace it.
-      if (part_.may_be_later) group.back().version = just_before(entry->version);
+      // It may expire too early here, or have done so by a wall clock that is ahead. Another
+      // holder's copy is then to replace it.
+      const bool has_run_out = entry->expiry > part_.written_at && entry->expiry <= context_.now();
+      if (part_.may_be_later || (has_run_out && !entry->is_drop))
+        group.back().version = just_before(entry->version);
     }
   }
   shard.warm(std::span(hashes).first(group.size()));
@@ -87,7 +90,8 @@ void Restorer::restore(const LogEntry& entry, KeyHash hash, bool retains) {
   }
   const auto held = shard.peek(entry.key, hash, now);
   if (entry.is_drop) {
-    if (held && held->version() == entry.version) shard.erase(entry.key, hash, now);
+    if (held && held->version() <= entry.version && held->version() >= just_before(entry.version))
+      shard.erase(entry.key, hash, now);
     return;
   }
   if (held && held->version() >= entry.version) return;

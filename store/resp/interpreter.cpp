@@ -251,7 +251,8 @@ bool Interpreter::compile(std::string_view source, std::string& out) {
 
 void Interpreter::account_for(script::Budget& budget) {
   budget.read_clock();
-  free_at_ = std::max(free_at_, store_.now()) + 2 * budget.used();
+  const Duration used = budget.used();
+  free_at_ = std::max(free_at_, store_.now()) + 2 * used + 3 * std::max(used - allowance, 0ns);
 }
 
 }  // namespace peerplane::resp

@@ -21,7 +21,8 @@ class Interpreter final : public ProgramRunner {
   bool compile(std::string_view source, std::string& out);
 
  private:
-  // Programs get half of a worker's time at most, and about half of this much at a stretch.
+  // Programs get half of a worker's time at most, and about half of this much at a stretch. One
+  // that takes longer is followed by a rest of up to four times its length.
   static constexpr Duration allowance = 2ms;
 
   void account_for(script::Budget& budget);

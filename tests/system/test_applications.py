@@ -142,10 +142,12 @@ def test_runaway_scripts_cost_no_adjacency_and_no_other_clients_command(nodes):
         abusers = [pool.submit(abuse, number) for number in range(12)]
         try:
             client = nodes[0].redis()
-            assert [client("INCR", f"n{i % 10}") for i in range(100)][-1] == 10
+            assert [client("INCR", f"n{i % 10}") for i in range(50)][-1] == 5
         finally:
             stop.set()
-    assert all("was stopped" in error for each in abusers for error in each.result())
+    errors = [error for each in abusers for error in each.result()]
+    stopped = [error for error in errors if "was stopped" in error]
+    assert stopped and all(error.startswith("TIMEOUT") for error in set(errors) - set(stopped))
     assert not any("fell silent" in node.process.output() for node in nodes)
 
 

@@ -53,7 +53,7 @@ def catalog(node):
     return node.folder / "state" / "backup.sqlite"
 
 
-@pytest.mark.release_only
+@pytest.mark.long
 def test_a_gibibyte_comes_back_after_its_origin_and_a_holder_are_killed(mesh, owner, folder, rng):
     def peak_kib(node, *arguments):
         done = subprocess.run(

@@ -18,7 +18,7 @@ def simulate(rng, topology, *arguments):
     return result
 
 
-@pytest.mark.parametrize("nodes", [64, 256, 1024, 4096])
+@pytest.mark.parametrize("nodes", [64, 256, 1024, pytest.param(4096, marks=pytest.mark.long)])
 def test_a_lookup_takes_about_half_the_logarithm_in_hops(rng, nodes):
     result = simulate(rng, f"geo:{nodes}")
     assert abs(result["overlay_hops_mean"] - math.log2(nodes) / 2) < 1

@@ -19,7 +19,7 @@ SCRIPTS = [
     "return {1, 2.9, -2.9, 'a', true, false, {{}, {ok = 'b'}, {err = 'C d'}}, nil, 1}",
     "return {KEYS, ARGV, #KEYS, tostring(2^53), bit.bxor(5, 3), redis.sha1hex('')}",
     "return {redis.call('set', KEYS[1], 0.1), redis.call('mget', unpack(KEYS)), 1e30}",
-    "return {type(redis.pcall('incr', KEYS[1])), redis.call('ping').ok, redis.pcall('get').err ~= nil}",
+    "return {type(redis.pcall('incr', KEYS[1])), redis.call('ping').ok, #redis.pcall('get')}",
     "return {pcall(redis.call, 'incrby', KEYS[1], 'x')}",
     "return {xpcall(function() error({7}) end, function(e) return e[1] end)}",
     "return cjson.encode(cjson.decode('[1, {\"a\": null}, \"/\"]'))",
@@ -47,7 +47,8 @@ def random_string_command(rng, key, value):
 
     return rng.choice([
         [rng.choice(["APPEND", "GETSET"]), key, value], ["TOUCH", key, key],
-        [rng.choice(["GETRANGE", "SUBSTR"]), key, place(), place()], ["SETRANGE", key, place(), value],
+        [rng.choice(["GETRANGE", "SUBSTR"]), key, place(), place()],
+        ["SETRANGE", key, place(), value],
         ["GETBIT", key, place()], ["SETBIT", key, place(), rng.choice([0, 1, 1, 2])],
         ["BITCOUNT", key, *bits()], ["BITPOS", key, rng.choice([0, 1, 0, 1, 2]), *bits()],
         [rng.choice(["BITFIELD", "BITFIELD", "BITFIELD_RO"]), key,
@@ -164,7 +165,8 @@ def test_with_redis_semantics_transactions_scripts_and_databases_match(twins, rn
         return rng.choice(KEYS + TAGGED)
 
     def transaction():
-        watch = [["WATCH", rng.choice(TAGGED)], rng.choice([["SET", rng.choice(TAGGED), 1], ["PING"]]),
+        watch = [["WATCH", rng.choice(TAGGED)],
+                 rng.choice([["SET", rng.choice(TAGGED), 1], ["PING"]]),
                  rng.choice([["UNWATCH"], ["PING"], ["PING"]])]
         body = [queued() for _ in range(rng.randrange(5))]
         return [*rng.choice([[], watch]), ["MULTI"], *body,
@@ -177,7 +179,8 @@ def test_with_redis_semantics_transactions_scripts_and_databases_match(twins, rn
             lambda: [random_script_command(rng)],
             lambda: [rng.choice([
                 ["PERSIST", any_key()], ["GETEX", any_key(), "PERSIST"], ["DBSIZE"], ["EXEC"],
-                ["KEYS", rng.choice(["*", "?", "[a-b]", "*{t}*", "[^a]*", "\\a", "k*k"])], ["DISCARD"],
+                ["KEYS", rng.choice(["*", "?", "[a-b]", "*{t}*", "[^a]*", "\\a", "k*k"])],
+                ["DISCARD"],
                 ["SCAN", rng.choice(["x", "0"]), "COUNT", rng.choice([0, "x"])], ["FLUSHDB", "now"],
                 ["MEMORY", "USAGE", "none"], ["SELECT", rng.choice([0, 0, 15, 16])],
                 rng.choice([["FLUSHDB"], ["FLUSHALL", "SYNC"], *[["SCRIPT", "KILL"]] * 3])])],

@@ -67,7 +67,8 @@ class Persisting : public testing::Test {
     settings.database.copies = copies;
     settings.ttl.max_ttl = max_ttl;
     settings.wall_clock = [this, node](Instant now) {
-      return UnixTime(now.time_since_epoch() + (is_in_1970[node] ? 0h : 500'000h));
+      return UnixTime(now.time_since_epoch() + (is_in_1970[node] ? 0h : 500'000h) +
+                      wall_lead[node]);
     };
     settings.disk = {.open = [disk = disks[node]](ServiceId) { return disk; },
                      .boot = boot_id,
@@ -84,6 +85,7 @@ class Persisting : public testing::Test {
   std::uint64_t boot_id = 0;  // Unknown, as if each start followed a reboot.
   NodeIndex origin = 0;
   std::array<bool, nodes> is_in_1970{};
+  std::array<Duration, nodes> wall_lead{};
   std::array<std::shared_ptr<SimulatedDisk>, nodes> disks;
   std::vector<std::string> log;
   TestNetwork network{Layout::ring({3}, {"0", "1", "2"}),
@@ -171,6 +173,20 @@ TEST_F(Persisting, WhatWasWrittenIn1970SurvivesARestartOfTheDaemonAlone) {
   is_in_1970[0] = false;
   boot({0});
   EXPECT_EQ(read("old") + read("new"), "vv");
+}
+
+TEST_F(Persisting, OneWallClockThatIsAheadAtABootCostsNoRecordThatOthersHold) {
+  boot();
+  fill(50);
+  cut_power();
+  wall_lead[0] = 24h;
+  boot({0});
+  EXPECT_EQ(count(50), 0);
+  for (const NodeIndex other : {1, 2}) network.cut_both_ways(0, other);
+  boot({1, 2});
+  for (const NodeIndex other : {1, 2}) network.cut_both_ways(0, other, false);
+  network.settle();
+  EXPECT_EQ(count(50), 50);
 }
 
 TEST_F(Persisting, ACopyThatMayBeTooOldHereGivesWayToTheOtherHolders) {
