@@ -25,7 +25,9 @@ class OwnedArguments {
   OwnedArguments& operator=(OwnedArguments&&) = default;
 
   Arguments get() const { return words_; }
-  std::size_t bytes() const { return 128 + text_.size() + words_.size() * sizeof words_[0]; }
+  std::size_t bytes() const {
+    return 128 + text_.size() + words_.size() * sizeof(std::string_view);
+  }
 
  private:
   std::vector<char> text_;

@@ -225,7 +225,8 @@ void Interpreter::run(Bytes text, std::span<ProgramKey> keys, const Circumstance
 
   Execution execution(keys, when, is_read_only, store_.tags_expiries(), sandbox_, clock_);
   const TtlLimits& own = store_.limits();
-  const Ttl since_1970(std::clamp<std::int64_t>(head.unix_ms, 0, endless_ttl.count()));
+  const Ttl since_1970(
+      std::clamp<std::int64_t>(std::int64_t{head.unix_ms}, 0, endless_ttl.count()));
   execution.client.is_resp3 = head.is_resp3 != 0;
   execution.client.lives = {.limits = {own.semantics() == Semantics::redis
                                            ? endless_ttl

@@ -173,7 +173,7 @@ bool lie_together(Arguments keys, const Client& client) {
 
 std::vector<std::string_view> distinct(std::vector<std::string_view> keys) {
   std::ranges::sort(keys);
-  keys.erase(std::unique(keys.begin(), keys.end()), keys.end());
+  keys.erase(std::ranges::unique(keys).begin(), keys.end());
   return keys;
 }
 

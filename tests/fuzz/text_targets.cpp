@@ -40,7 +40,7 @@ struct LoneNode {
 bool may_differ(std::string_view requests) {
   const std::string text = peerplane::resp::lower_case(requests);
   return std::ranges::any_of(
-      std::array{"eval", "info", "time", "scan", "ttl", "pex", "px", "pset", "\\"},
+      std::array{"eval", "script", "info", "time", "scan", "ttl", "pex", "px", "pset", "\\"},
       [&](const char* word) { return text.find(word) != std::string::npos; });
 }
 
