@@ -41,6 +41,7 @@ constexpr std::optional<unsigned> database_of(KeyPrefix prefix) {
 // As in Redis Cluster: from the first { to the next }, if there is anything between. Else empty.
 inline std::string_view hash_tag(std::string_view key) {
   const std::size_t open = key.find('{');
+  if (open == std::string_view::npos) return {};
   const std::size_t close = key.find('}', open);
   return close == std::string_view::npos || close == open + 1 ? std::string_view()
                                                               : key.substr(open, close + 1 - open);
@@ -77,7 +78,7 @@ class KeySpace {
   }
 
   // h_p.
-  Destination destination(Bytes stored_key) const {
+  [[gnu::always_inline]] Destination destination(Bytes stored_key) const {
     const Bytes tag = tag_of(stored_key);
     Destination to =
         Destination::of_hash(service_, space_, hash_bytes(tag.empty() ? stored_key : tag, seed_));
@@ -87,10 +88,7 @@ class KeySpace {
 
   // Empty unless the key is placed by its hash tag.
   Bytes tag_of(Bytes stored_key) const {
-    if (semantics_ == Semantics::ttl) return {};
-    const KeyPrefix prefix = prefix_of(stored_key);
-    if (!database_of(prefix) && !database_of_intent(prefix)) return {};
-    return to_bytes(hash_tag(to_text(without_prefix(stored_key))));
+    return semantics_ == Semantics::ttl ? Bytes() : find_tag(stored_key);
   }
   // For a key that has a tag.
   Bytes write_intent_key(Buffer& buffer, Bytes stored_key) const {
@@ -118,6 +116,12 @@ class KeySpace {
 
  private:
   static constexpr std::byte escape{0xff};
+
+  [[gnu::noinline]] static Bytes find_tag(Bytes stored_key) {
+    const KeyPrefix prefix = prefix_of(stored_key);
+    if (!database_of(prefix) && !database_of_intent(prefix)) return {};
+    return to_bytes(hash_tag(to_text(without_prefix(stored_key))));
+  }
 
   static bool has_prefix(Bytes key) { return key.size() >= 2 && key[0] == escape; }
 

@@ -31,8 +31,9 @@ struct ClientRequest {
 };
 
 // Returns room for the value.
-inline MutableBytes write_answer(Reply& reply, Outcome outcome, Life remaining = {},
-                                 std::size_t value_size = 0) {
+[[gnu::always_inline]] inline MutableBytes write_answer(Reply& reply, Outcome outcome,
+                                                        Life remaining = {},
+                                                        std::size_t value_size = 0) {
   const MutableBytes body = reply.answer(sizeof(StoreAnswer) + value_size);
   store(body.data(), StoreAnswer{outcome, remaining});
   return body.subspan(sizeof(StoreAnswer));

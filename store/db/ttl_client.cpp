@@ -29,20 +29,6 @@ RequestReviser TtlClient::restamper(HybridClock& clock) {
   };
 }
 
-StoreRequest StoreCommand::request(Ttl default_ttl, UnixMilliseconds now, bool is_tagged) const {
-  StoreRequest made{operation, options};
-  Ttl life = ttl == Ttl::zero() ? default_ttl : ttl;
-  if (expires_at) {
-    life = *expires_at - now;
-    made.options |= life > 0ms ? option::absolute : option::expires_now;
-    life = std::max(life, 1ms);
-  }
-  made.life = life > longest_finite_ttl
-                  ? Life(endless_ttl)
-                  : Life(life, is_tagged ? ExpiryTag::of(now + life) : ExpiryTag());
-  return made;
-}
-
 void TtlClient::start(const StoreCommand& command, CallObserver& observer, std::uint64_t tag) {
   if (command.key.size() > max_key_size ||
       command.value.size() > max_value_size_of(command.operation)) {

@@ -46,7 +46,20 @@ struct StoreCommand {
   const Destination* to = nullptr;     // In place of the key's.
 
   // Without the size of its key, and its stamp. A read needs no `now`.
-  StoreRequest request(Ttl default_ttl, UnixMilliseconds now, bool is_tagged) const;
+  [[gnu::always_inline]] StoreRequest request(Ttl default_ttl, UnixMilliseconds now,
+                                              bool is_tagged) const {
+    StoreRequest made{operation, options};
+    Ttl life = ttl == Ttl::zero() ? default_ttl : ttl;
+    if (expires_at) {
+      life = *expires_at - now;
+      made.options |= life > 0ms ? option::absolute : option::expires_now;
+      life = std::max(life, 1ms);
+    }
+    made.life = life > longest_finite_ttl
+                    ? Life(endless_ttl)
+                    : Life(life, is_tagged ? ExpiryTag::of(now + life) : ExpiryTag());
+    return made;
+  }
 };
 
 struct StoreResult {

@@ -38,7 +38,7 @@ std::string_view type_needed_by(std::string_view name) {
   return {};
 }
 
-void refuse_unknown(Arguments arguments, Plan& plan) {
+[[gnu::cold]] void refuse_unknown(Arguments arguments, Plan& plan) {
   if (const std::string_view type = type_needed_by(arguments[0]); !type.empty()) {
     return refuse(plan,
                   fmt::format("unknown command '{}': Peerplane stores only strings, and has no {}",
@@ -80,7 +80,8 @@ void check_sizes(Plan& plan) {
     refuse(plan, fmt::format("a value holds at most {} bytes", max_value_size));
 }
 
-void queue_command(const Command& command, Arguments arguments, Client& client, Plan& plan) {
+[[gnu::noinline]] void queue_command(const Command& command, Arguments arguments, Client& client,
+                                     Plan& plan) {
   Transaction& transaction = client.transaction;
   const std::vector<std::string_view> keys = keys_of(command, arguments);
   plan.keys = keys;

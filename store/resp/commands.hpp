@@ -45,12 +45,24 @@ struct Plan {
 
   // The command for the first key.
   StoreCommand first_command(KeyPrefix prefix) const {
-    StoreCommand command{operation, to_bytes(keys[0]), to_bytes(has_pairs ? keys[1] : value), ttl,
-                         options};
-    command.expires_at = expires_at;
-    command.prefix = prefix;
-    if (operation == Operation::increment) command.value = bytes_of(amount);
-    return command;
+    const Bytes given = operation == Operation::increment ? bytes_of(amount)
+                                                          : to_bytes(has_pairs ? keys[1] : value);
+    return {operation, to_bytes(keys[0]), given, ttl, options, {}, {}, expires_at, prefix};
+  }
+  // As new, without the temporary that assigning an empty one takes.
+  void clear() {
+    keys = {};
+    operation = Operation::read;
+    style = ReplyStyle::value;
+    options = 0;
+    has_pairs = is_array = false;
+    needs = Needs::nothing;
+    edit = nullptr;
+    value = {};
+    ttl = {};
+    expires_at.reset();
+    job = nullptr;
+    reply.clear();
   }
   void drop_first_key() { keys = keys.subspan(has_pairs ? 2 : 1); }
 

@@ -116,7 +116,7 @@ bool Session::plan_next_command() {
 }
 
 void Session::plan_request(Parser::Status status, Arguments arguments) {
-  plan_ = {};
+  plan_.clear();
   plan_has_begun_ = false;
   if (status == Parser::Status::too_large) {
     client_.transaction.has_failed = client_.transaction.is_open;
@@ -168,8 +168,12 @@ bool Session::may_overlap() const {
 bool Session::start_next_key() {
   if (running_ > 0 && !may_overlap()) return false;
   const std::string_view key = plan_.keys.front();
-  const std::uint32_t key_hash = static_cast<std::uint32_t>(hash_bytes(to_bytes(key), 0)) | 1;
-  if (running_ > 0 && std::ranges::count(open_keys_, key_hash) > 0) return false;
+  // A call that ends at once needs none.
+  const auto hash_key = [key] {
+    return static_cast<std::uint32_t>(hash_bytes(to_bytes(key), 0)) | 1;
+  };
+  const std::uint32_t key_hash = running_ > 0 ? hash_key() : 0;
+  if (key_hash != 0 && std::ranges::count(open_keys_, key_hash) > 0) return false;
   const StoreCommand command = plan_.first_command(client_.prefix);
   if (!store_.has_room(command)) {
     state_ = State::starved;
@@ -186,9 +190,10 @@ bool Session::start_next_key() {
   started.style = plan_.style;
   if (plan_.style == ReplyStyle::null_or_reply) started.reply = plan_.reply;
   if (!is_read_only(plan_.operation)) after_last_write_ = newest_ + 1;
-  open_keys_[newest_ % max_in_flight] = key_hash;
   if (needs_logic(plan_.operation)) after_last_program_ = newest_ + 1;
-  store_.start(command, *this, newest_++);
+  const std::uint64_t number = newest_++;
+  store_.start(command, *this, number);
+  if (!started.has_run) open_keys_[number % max_in_flight] = key_hash != 0 ? key_hash : hash_key();
   if (needs_logic(command.operation)) reset(client_.program, kept_program_capacity);
   return true;
 }

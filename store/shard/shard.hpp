@@ -171,7 +171,7 @@ class Shard {
   }
 
   bool is_kept(const Record& found, Instant now) const {
-    return now < found.kept_until() || retains(found.version());
+    return now < found.expiry() || now < found.kept_until() || retains(found.version());
   }
   bool has_room_to_retain() const;
   bool is_live(Reference slot, Instant now) const {
