@@ -145,9 +145,11 @@ bool Sequencer::write_at_once(const Request& request, const ClientRequest& parse
   if (parsed.head.operation == Operation::upsert && parsed.head.options <= option::wants_obstacle) {
     // It depends on nothing that the key holds, so that need not be confirmed, or even read.
     const Life life = parsed.head.life;
-    const Instant expiry = life.end(now);
-    const Instant kept_until = held ? std::max(expiry, held->kept_until()) : expiry;
-    copy = {parsed.key, parsed.value, {}, expiry, kept_until, life.tag()};
+    copy.key = parsed.key;
+    copy.value = parsed.value;
+    copy.expiry = life.end(now);
+    copy.kept_until = held ? std::max(copy.expiry, held->kept_until()) : copy.expiry;
+    copy.tag = life.tag();
     write_answer(reply, Outcome::ok, Life(life.ttl()));
   } else {
     if ((held && (!held->marks().confirmed || held->value_size() > max_content_size)) ||

@@ -45,9 +45,17 @@ struct Plan {
 
   // The command for the first key.
   StoreCommand first_command(KeyPrefix prefix) const {
-    const Bytes given = operation == Operation::increment ? bytes_of(amount)
-                                                          : to_bytes(has_pairs ? keys[1] : value);
-    return {operation, to_bytes(keys[0]), given, ttl, options, {}, {}, expires_at, prefix};
+    // Field by field, since GCC zeroes an aggregate of this size with a slow `rep stos`.
+    StoreCommand command;
+    command.operation = operation;
+    command.key = to_bytes(keys[0]);
+    command.value = operation == Operation::increment ? bytes_of(amount)
+                                                      : to_bytes(has_pairs ? keys[1] : value);
+    command.ttl = ttl;
+    command.options = options;
+    command.expires_at = expires_at;
+    command.prefix = prefix;
+    return command;
   }
   // As new, without the temporary that assigning an empty one takes.
   void clear() {
