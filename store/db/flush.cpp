@@ -129,7 +129,8 @@ Task LateFlusher::flush_again(unsigned database) {
   if (!take(note, flushed_at)) co_return true;
   // The network has since taken a clock that is behind, by which all new writes would be older too.
   command.operation = Operation::remove;
-  if (flushed_at > began + HybridClock::tolerance) co_return co_await calls.call(command, reply);
+  if (flushed_at > calls.store.read_clock() + HybridClock::tolerance)
+    co_return co_await calls.call(command, reply);
   if (!co_await remove_listed(calls, prefix_of_database(database), flushed_at, reply))
     co_return false;
   if (!was_whole || may_be_partitioned_) co_return true;

@@ -82,10 +82,10 @@ bool IntentLog::fits(std::span<Turn* const> written, std::span<Turn* const> read
   return size <= max_value_size;
 }
 
-void IntentLog::fill(KeyState& intent, Stage stage, std::span<Turn* const> written,
+void IntentLog::fill(KeyState& intent, std::span<Turn* const> written,
                      std::span<Turn* const> read) const {
   const Instant now = context_.now();
-  intent.value = {static_cast<std::byte>(stage)};
+  intent.value = {static_cast<std::byte>(Stage::proposed)};
   for (const Turn* turn : written) turn->state.as_copy(turn->key).append_to(intent.value, now);
   for (const Turn* turn : read) Copy{turn->key}.append_to(intent.value, now);
   set_expiry(intent, now + life);
@@ -94,7 +94,7 @@ void IntentLog::fill(KeyState& intent, Stage stage, std::span<Turn* const> writt
 Task IntentLog::write(Turn& intent, std::span<Turn* const> written, std::span<Turn* const> read,
                       Commit& result) {
   committer_.read(intent);
-  fill(intent.state, Stage::proposed, written, read);
+  fill(intent.state, written, read);
   if (context_.settings.mutation != Mutation::no_intent) {
     co_await rewrite(intent, result);
     if (result != Commit::done) co_return false;
@@ -111,8 +111,22 @@ Task IntentLog::write(Turn& intent, std::span<Turn* const> written, std::span<Tu
   co_return true;
 }
 
-// The result is `no_room` if the intent stays. It then keeps only the keys that had none. Any other
-// would come back from it, if that key were deleted and its tombstone had gone.
+// A key that has been placed must not come back from the intent, should it be deleted and its
+// tombstone go. So it gets version 0 there. The intent keeps its size, and thus always has room.
+// Returns whether it has changed.
+bool IntentLog::mark_progress(KeyState& intent, std::span<Turn* const> written) {
+  bool has_changed = load<Stage>(intent.value.data()) != Stage::decided;
+  store(intent.value.data(), Stage::decided);
+  auto turn = written.begin();
+  for (const Copy& copy : copies_in(intent.value, intent.expiry)) {
+    if (copy.version.clock == 0 || (*turn++)->result != Commit::done) continue;
+    Copy::clear_version(intent.value, copy);
+    has_changed = true;
+  }
+  return has_changed;
+}
+
+// `written` is in the intent's order. The result is `no_room` if the intent stays.
 Task IntentLog::carry_out(Turn& intent, std::span<Turn* const> written, Commit& result) {
   for (Turn* turn : written) turn->keeps_version = true;
   co_await committer_.commit_all(written, /*is_write=*/true, result);
@@ -122,12 +136,8 @@ Task IntentLog::carry_out(Turn& intent, std::span<Turn* const> written, Commit& 
   if (of_keys == Commit::done) {
     intent.state.value.clear();
     intent.state.expiry = {};
-  } else {
-    std::vector<Turn*> left(written.begin(), written.end());
-    std::erase_if(left, [](const Turn* turn) { return turn->result == Commit::done; });
-    if (left.size() == written.size() && load<Stage>(intent.state.value.data()) == Stage::decided)
-      co_return true;
-    fill(intent.state, Stage::decided, left, {});
+  } else if (!mark_progress(intent.state, written)) {
+    co_return true;
   }
   co_await rewrite(intent, result);
   result = result == Commit::done ? of_keys : Commit::unknown;

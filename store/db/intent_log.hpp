@@ -33,7 +33,7 @@ class IntentLog {
   Task write(Turn& intent, std::span<Turn* const> written, std::span<Turn* const> read,
              Commit& result);
 
-  // The states in an intent. A key that was only read has version 0.
+  // The states in an intent. A key that was only read, or needs it no more, has version 0.
   static std::vector<Copy> copies_in(Bytes value, Instant expiry);
 
  private:
@@ -44,8 +44,8 @@ class IntentLog {
   // The first byte of an intent.
   enum class Stage : std::uint8_t { proposed, decided };
 
-  void fill(KeyState& intent, Stage stage, std::span<Turn* const> written,
-            std::span<Turn* const> read) const;
+  static bool mark_progress(KeyState& intent, std::span<Turn* const> written);
+  void fill(KeyState& intent, std::span<Turn* const> written, std::span<Turn* const> read) const;
   Task recover(Turn& intent);
   Task carry_out(Turn& intent, std::span<Turn* const> written, Commit& result);
   Task rewrite(Turn& intent, Commit& result);

@@ -118,6 +118,12 @@ struct Copy {
     return copy;
   }
 
+  // Of a copy that was taken from `body`.
+  static void clear_version(Buffer& body, const Copy& copy) {
+    std::byte* const start = &body[copy.key.data() - body.data() - sizeof(Wire)];
+    std::fill_n(start, offsetof(Wire, life_ns), std::byte{});
+  }
+
  private:
   static constexpr Duration longest_life{std::int64_t{1} << 60};  // It stands for `never`.
   static constexpr unsigned value_size_bits = 32 - ExpiryTag::size_in_bits;

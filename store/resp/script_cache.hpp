@@ -20,7 +20,8 @@ class ScriptCache {
   const std::string* find(const std::string& sha) const;
   // The reply's value is the script.
   Task fetch(std::string sha, StoreReply& reply);
-  // With `is_kept` it stays as long as any record may. Otherwise it goes after an hour without use.
+  // With `is_kept` it stays as long as any record may. Otherwise it goes within an hour of its last
+  // use.
   Task add(std::string sha, std::string_view source, bool is_kept, StoreReply& reply);
 
  private:

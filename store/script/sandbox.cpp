@@ -126,9 +126,10 @@ bool push_function(lua_State* lua, std::string_view source, std::string& out) {
   if (lua_isfunction(lua, -1)) return true;
   lua_pop(lua, 1);
   if (count_branch_words(source) > Sandbox::max_branch_words) {
-    resp::write_error(out, "ERR",
-                      fmt::format("a script has at most {} of and, or, elseif and break",
-                                  Sandbox::max_branch_words));
+    resp::write_error(
+        out, "ERR",
+        fmt::format("a script has at most {} words that end in and, or, elseif or break",
+                    Sandbox::max_branch_words));
     return false;
   }
   // Lua would take it for bytecode, which can break out of any sandbox.

@@ -138,6 +138,15 @@ std::uint64_t TestNetwork::drops(Drop cause) {
   return total;
 }
 
+std::uint64_t TestNetwork::total(Counter StoreCounters::* counter) {
+  std::uint64_t sum = 0;
+  for (NodeIndex index = 0; index < size(); ++index) {
+    for (unsigned worker = 0; is_up(index) && worker < node(index).workers(); ++worker)
+      sum += (node(index).store_counters(worker).*counter).get();
+  }
+  return sum;
+}
+
 std::string random_bytes(Random& random, std::size_t size) {
   std::string bytes(size, '\0');
   for (char& byte : bytes) byte = static_cast<char>(random.next());

@@ -64,6 +64,8 @@ class TestNetwork : public lab::Simulation {
   std::vector<NodeIndex> reachable(NodeIndex from) const;
   Address hash_node(NodeIndex from, Address target) const;
   std::uint64_t drops(Drop cause);
+  // Of all workers of the nodes that are up.
+  std::uint64_t total(Counter StoreCounters::* counter);
 
  private:
   static std::uint64_t test_seed();

@@ -190,6 +190,7 @@ TEST(Config, LimitsWorkersAndLinks) {
   expect_refused({
       {lcores + "0]", "6: dataplane.lcores: has 65 entries; keep at most 64"},
       {links + "[[link]]\ndpdk = 'e'", "69: link: too many links; keep at most 32"},
+      {"[store]\nsemantics = 'Redis'", R"(6: store.semantics: must be "ttl" or "redis")"},
       {"[store]\npersist = 'everysec'", R"(6: store.persist: must be "off", "second" or "always")"},
       {"[[link]]", "5: link.dpdk: is missing"},
       {"[[link]]\ndpdk = 'a'\ncost = 0", "7: link.cost: "},

@@ -26,13 +26,7 @@ class Copies : public testing::Test {
   void write(std::string_view key, std::string_view value, Ttl ttl = {}, NodeIndex from = 5) {
     ASSERT_EQ(network.store(from, Operation::upsert, key, value, ttl).outcome, Outcome::ok);
   }
-  std::uint64_t total(Counter StoreCounters::* counter) {
-    std::uint64_t sum = 0;
-    for (NodeIndex node = 0; node < network.size(); ++node) {
-      if (network.is_up(node)) sum += (network.node(node).store_counters(0).*counter).get();
-    }
-    return sum;
-  }
+  std::uint64_t total(Counter StoreCounters::* counter) { return network.total(counter); }
   void fill(int count) {
     for (int i = 0; i < count; ++i) write(std::to_string(i), "v");
     network.settle();

@@ -49,14 +49,7 @@ class Persisting : public testing::Test {
     for (int i = 0; i < among; ++i) found += read(std::to_string(i)) == value ? 1 : 0;
     return found;
   }
-  std::uint64_t total(Counter StoreCounters::* counter) {
-    std::uint64_t sum = 0;
-    for (NodeIndex node = 0; node < nodes; ++node) {
-      for (unsigned i = 0; network.is_up(node) && i < network.node(node).workers(); ++i)
-        sum += (network.node(node).store_counters(i).*counter).get();
-    }
-    return sum;
-  }
+  std::uint64_t total(Counter StoreCounters::* counter) { return network.total(counter); }
   const LogCounters& log_counters(NodeIndex node = 0) {
     return network.node(node).logs().all().front().log.counters();
   }

@@ -53,14 +53,7 @@ class RedisMesh : public testing::Test {
       for (NodeIndex b = border; b < nodes; ++b) network.cut_both_ways(a, b, is_cut);
     }
   }
-  std::uint64_t total(Counter StoreCounters::* counter) {
-    std::uint64_t sum = 0;
-    for (NodeIndex node = 0; node < nodes; ++node) {
-      for (unsigned i = 0; network.is_up(node) && i < network.node(node).workers(); ++i)
-        sum += (network.node(node).store_counters(i).*counter).get();
-    }
-    return sum;
-  }
+  std::uint64_t total(Counter StoreCounters::* counter) { return network.total(counter); }
 
   TtlLimits limits = TtlLimits::of_redis();
   std::function<void(NodeIndex, NodeSettings&)> change = [](NodeIndex, NodeSettings&) {};
