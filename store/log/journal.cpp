@@ -27,7 +27,10 @@ std::size_t Journal::write(const LogEntry& entry, Instant now) {
 }
 
 void Journal::add(const LogEntry& entry, Instant now) {
-  const std::size_t size = write(entry, now);
+  LogEntry logged = entry;
+  // Lives count from the start of the block, which would give a fresh tombstone a moment of life.
+  if (entry.expiry <= now) logged.expiry = {};
+  const std::size_t size = write(logged, now);
   fresh_bytes_ += size;
   credit_ += 3 * size;
   position_ = number_;

@@ -154,6 +154,8 @@ def test_replies_and_errors_match(twins, rng, protocol):
 def test_with_redis_semantics_transactions_scripts_and_databases_match(twins, rng, protocol):
     for client in twins:
         client("HELLO", protocol)
+        # Inside a transaction, the two load a script at different moments.
+        client.pipeline(("SCRIPT", "LOAD", source) for source in SCRIPTS)
     longer = iter(rng.sample(range(1050, 30_000_000, 100), 50_000))
 
     def queued():
