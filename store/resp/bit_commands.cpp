@@ -56,27 +56,30 @@ struct BitRange {
   bool is_backwards = false;  // As given, from the end.
 };
 
-// From [first [last [BYTE | BIT]]]. Otherwise it writes an error.
-std::optional<BitRange> parse_bit_range(Arguments words, Edit& edit) {
+// From [first [last [BYTE | BIT]]]. Otherwise it writes an error. Redis checks the unit before
+// `last` in BITPOS, and in BITCOUNT last of all, unless the range is backwards.
+std::optional<BitRange> parse_bit_range(Arguments words, bool is_for_count, Edit& edit) {
   const auto first = words.empty() ? 0 : parse_integer(words[0]);
   const auto last = words.size() < 2 ? -1 : parse_integer(words[1]);
   const bool counts_bits = words.size() == 3 && is_word(words[2], "bit");
   const bool has_unit = words.size() < 3 || counts_bits || is_word(words[2], "byte");
-  if (words.size() > 3 || !first || !last || !has_unit) {
+  const bool is_backwards = first && last && *last < 0 && *first < 0 && *first > *last;
+  const bool has_bad_unit = first && !has_unit && (!is_for_count || (last && !is_backwards));
+  if (words.size() > 3 || has_bad_unit || !first || !last) {
     write_error(edit.reply, "ERR",
-                words.size() > 3 || (first && last) ? "syntax error" : not_an_integer);
+                words.size() > 3 || has_bad_unit ? "syntax error" : not_an_integer);
     return std::nullopt;
   }
   const std::int64_t unit = counts_bits ? 1 : 8;
   const auto [begin, end] = clamp_range(*first, *last, std::ssize(edit.value) * 8 / unit);
   edit.bytes_read = (end - begin) * unit;  // Each byte is looked at, which is slower than copying.
-  return BitRange{begin * unit, end * unit, *first < 0 && *last < 0 && *first > *last};
+  return BitRange{begin * unit, end * unit, is_backwards};
 }
 
 void count_bits(Arguments arguments, Edit& edit) {
   if (!edit.exists) return write_integer(edit.reply, 0);
   if (arguments.size() == 3) return write_error(edit.reply, "ERR", "syntax error");
-  const auto range = parse_bit_range(arguments.subspan(2), edit);
+  const auto range = parse_bit_range(arguments.subspan(2), /*is_for_count=*/true, edit);
   if (!range) return;
   std::int64_t count = 0;
   for (std::int64_t place = range->begin; place < range->end && !range->is_backwards;) {
@@ -94,7 +97,7 @@ void find_bit(Arguments arguments, Edit& edit) {
   if (*wanted != 0 && *wanted != 1)
     return write_error(edit.reply, "ERR", "The bit argument must be 1 or 0.");
   if (!edit.exists) return write_integer(edit.reply, -*wanted);
-  const auto range = parse_bit_range(arguments.subspan(3), edit);
+  const auto range = parse_bit_range(arguments.subspan(3), /*is_for_count=*/false, edit);
   if (!range) return;
   const std::uint64_t unwanted = *wanted == 1 ? 0 : UINT64_MAX;
   for (std::int64_t place = range->begin; place < range->end;) {

@@ -179,8 +179,10 @@ def test_with_redis_semantics_transactions_scripts_and_databases_match(twins, rn
         for command in rng.choice([
             *[lambda: [random_command(rng, longer, KEYS + TAGGED)]] * 4, transaction,
             lambda: [random_script_command(rng)],
+            # Redis counts an expired key until something looks at it.
+            lambda: [["EXISTS", *KEYS, *TAGGED], ["DBSIZE"]],
             lambda: [rng.choice([
-                ["PERSIST", any_key()], ["GETEX", any_key(), "PERSIST"], ["DBSIZE"], ["EXEC"],
+                ["PERSIST", any_key()], ["GETEX", any_key(), "PERSIST"], ["EXEC"],
                 ["KEYS", rng.choice(["*", "?", "[a-b]", "*{t}*", "[^a]*", "\\a", "k*k"])],
                 ["DISCARD"],
                 ["SCAN", rng.choice(["x", "0"]), "COUNT", rng.choice([0, "x"])], ["FLUSHDB", "now"],
