@@ -160,7 +160,9 @@ def test_with_redis_semantics_transactions_scripts_and_databases_match(twins, rn
 
     def queued():
         command = random_command(rng, longer, TAGGED)
-        is_sure = command[0] not in (*TIMES, "HELLO", "SELECT", "AUTH") and "a" not in command
+        # Redis checks a subcommand's arguments when it is queued, and Peerplane when it runs.
+        differs = (*TIMES, "HELLO", "SELECT", "AUTH", "CLIENT")
+        is_sure = command[0] not in differs and "a" not in command
         return rng.choice([command if is_sure else ["PING"]] * 4 + [random_script_command(rng)])
 
     def any_key():
