@@ -21,8 +21,15 @@ bool is_uncertain(const Event& event) {
   return event.outcome == Outcome::timeout || event.spans_partition || event.may_be_lost;
 }
 
+// A PEXPIREAT in a transaction is a delete if its time has passed when it reaches the hash node.
+bool may_remove(const Event& event) {
+  return event.operation == Operation::refresh && event.is_absolute &&
+         event.outcome == Outcome::not_found && event.ended >= event.earliest_expiry();
+}
+
 bool may_write(const Event& event) {
-  return surely_writes(event) || (!is_read_only(event.operation) && is_uncertain(event));
+  return surely_writes(event) || may_remove(event) ||
+         (!is_read_only(event.operation) && is_uncertain(event));
 }
 
 bool explains(const Event& write, const Event& read) {

@@ -60,6 +60,13 @@ TEST(History, AfterAPartitionOnlyTheLastWriteMayWinThoughItFoundNothingToRemove)
   EXPECT_FALSE(wins({first, second}, Outcome::not_found, 0));
   EXPECT_FALSE(wins({first, second, removal}, Outcome::ok, 2));
   EXPECT_TRUE(wins({first, second, removal}, Outcome::not_found, 0));
+
+  Event expiry = event(Operation::refresh, 4, 6, Outcome::not_found, 0);
+  expiry.is_absolute = true;
+  expiry.ttl = 1s;
+  EXPECT_TRUE(wins({first, second, expiry}, Outcome::not_found, 0));
+  expiry.ttl = 3s;
+  EXPECT_FALSE(wins({first, second, expiry}, Outcome::not_found, 0));
 }
 
 }  // namespace
