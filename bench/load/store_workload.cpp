@@ -36,7 +36,7 @@ void fill(CallLoop& loop, const Options& options) {
 void sweep(const std::function<bool(double)>& keeps_up) {
   double best = 0;
   double failed = first_swept_rate;
-  for (; failed < highest_rate && keeps_up(failed); failed *= 2) best = failed;
+  while (failed < highest_rate && keeps_up(failed)) best = std::exchange(failed, 2 * failed);
   for (int step = 0; step < sweep_refinements && best > 0; ++step) {
     const double rate = (best + failed) / 2;
     (keeps_up(rate) ? best : failed) = rate;

@@ -16,7 +16,6 @@ class DiskThread final : public backup::Disk {
  public:
   // Throws if the catalog cannot be opened.
   DiskThread(const std::filesystem::path& state_dir, std::uint64_t capacity);
-  virtual ~DiskThread() = default;
 
   // `wake` is called from the thread when deliver() has work.
   void start(std::function<void()> wake);

@@ -21,7 +21,7 @@ Task ScanCursors::scan(StoreCalls& calls, KeyPrefix prefix, const KeyQuery& quer
 
 // The cursor stays good until the next has been used, so that a client may repeat a step.
 std::optional<KeyWalk> ScanCursors::find(std::uint64_t cursor) {
-  const std::lock_guard lock(mutex_);
+  const std::scoped_lock lock(mutex_);
   const auto found = entries_.find(cursor);
   if (found == entries_.end()) return std::nullopt;
   entries_.erase(found->second.earlier);
@@ -31,7 +31,7 @@ std::optional<KeyWalk> ScanCursors::find(std::uint64_t cursor) {
 // The numbers start anywhere, so that one from another node or run is not taken for one of these.
 // They stay below 2^53, since JavaScript's clients keep them as doubles.
 std::uint64_t ScanCursors::add(KeyWalk walk, std::uint64_t earlier, std::uint64_t seed) {
-  const std::lock_guard lock(mutex_);
+  const std::scoped_lock lock(mutex_);
   if (last_ == 0) last_ = mix_bits(seed) >> 16;
   if (entries_.size() == limit) entries_.erase(entries_.begin());
   entries_.emplace(++last_, Entry{std::move(walk), earlier});

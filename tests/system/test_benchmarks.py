@@ -45,6 +45,7 @@ def test_an_open_loop_sends_what_is_due_and_checks_the_answers(folder):
             load("store", "--keys", 5000, "--no-fill", "--duration", "10ms")
 
 
+@pytest.mark.long
 def test_a_minute_at_over_twice_the_load_costs_no_adjacency_memory_or_buffer(mesh, folder):
     nodes = mesh.line(["0:0:0:20000", "0:0:0:40000", "0:0:0:60000"],
                       network={"gsizes": [65536] * 4})

@@ -174,7 +174,7 @@ def check_history(lines):
                           capture_output=True, timeout=60)
 
 
-@pytest.mark.release_only
+@pytest.mark.long
 def test_a_minute_of_concurrent_clients_and_kills_is_linearizable(mesh, rng):
     assert check_history(["upsert 1 0 1 ok 0\n", "read 0 2 3 not_found 0\n"]).returncode == 1
     ring = mesh.ring(FIVE)
