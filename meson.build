@@ -65,10 +65,12 @@ endforeach
 exports = meson.current_source_dir() / 'control/api/exports.map'
 library = shared_library(
   'peerplane',
+  'control/api/first_abi.cpp',
   link_whole: [daemon_library, lab_api_library],
   dependencies: [daemon_needs, lab_experiment],
   link_args: '-Wl,--version-script=' + exports,
   link_depends: exports,
+  override_options: lightly,
   version: meson.project_version(),
   install: true,
 )

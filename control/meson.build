@@ -5,7 +5,6 @@ node = declare_dependency(
   dependencies: node_needs,
   link_with: static_library(
     'peerplane-node',
-    'api/adapter.cpp',
     'mesh/applicant.cpp',
     'mesh/clock_sync.cpp',
     'mesh/link_meter.cpp',
@@ -25,8 +24,23 @@ node = declare_dependency(
     'node/node_worker.cpp',
     'node/record_logs.cpp',
     'node/saved_state.cpp',
+    'node/service_readiness.cpp',
     dependencies: node_needs,
-    override_options: together,
+    override_options: together + ['unity_size=32'],
+  ),
+)
+
+api = declare_dependency(
+  dependencies: node,
+  link_with: static_library(
+    'peerplane-api',
+    'api/adapter.cpp',
+    'api/calls.cpp',
+    'api/handlers.cpp',
+    'api/node_client.cpp',
+    'api/node_client_watches.cpp',
+    dependencies: node,
+    override_options: lightly,
   ),
 )
 
@@ -90,7 +104,7 @@ daemon_worker = declare_dependency(
   ),
 )
 
-daemon_needs = [admin, cli11, daemon_worker, gate]
+daemon_needs = [admin, api, cli11, daemon_worker, gate]
 daemon_library = static_library(
   'peerplane-daemon',
   'daemon/address_file.cpp',
@@ -98,6 +112,7 @@ daemon_library = static_library(
   'daemon/admin_server.cpp',
   'daemon/backup_commands.cpp',
   'daemon/capture.cpp',
+  'daemon/client_host.cpp',
   'daemon/daemon.cpp',
   'daemon/dialler.cpp',
   'daemon/door_keys.cpp',
@@ -114,7 +129,7 @@ daemon_library = static_library(
   'daemon/state_log.cpp',
   'daemon/state_reports.cpp',
   'daemon/telemetry.cpp',
-  'daemon/user_client.cpp',
+  'daemon/watch_feeds.cpp',
   'daemon/worker_call.cpp',
   dependencies: daemon_needs,
   override_options: lightly + ['unity_size=32'],

@@ -30,6 +30,7 @@ checker = static_library(
   'checker/power_cuts.cpp',
   'checker/programs.cpp',
   'checker/trial.cpp',
+  'checker/watchers.cpp',
   dependencies: [lab_sim, test_needs],
   override_options: lightly,
 )
@@ -61,8 +62,9 @@ suites = {
     'store/db/ttl_database_test.cpp',
     'store/log/log_format_test.cpp',
     'store/log/persistence_test.cpp',
-'store/resp/keyspace_test.cpp',
+    'store/resp/keyspace_test.cpp',
     'store/resp/parser_test.cpp',
+    'store/resp/pubsub_test.cpp',
     'store/resp/script_test.cpp',
     'store/resp/semantics_test.cpp',
     'store/resp/session_test.cpp',
@@ -75,7 +77,10 @@ suites = {
     'store/shard/twin_test.cpp',
   ],
   'bench': [
+    'bench/api/late_answer_test.cpp',
+    'bench/api/peer_services_test.cpp',
     'bench/api/service_test.cpp',
+    'bench/api/watch_test.cpp',
     'bench/experiment/ground_truth_test.cpp',
     'bench/experiment/scenario_test.cpp',
     'bench/load/histogram_test.cpp',
@@ -113,8 +118,9 @@ foreach name, sources : suites
   program = executable(
     name + '-tests',
     sources,
-    dependencies: [test_support, boost_json, cli, lab_cli] + suite_needs.get(name, []),
+    dependencies: [test_support, api, boost_json, cli, lab_cli] + suite_needs.get(name, []),
     link_with: [checker, lab_api_library],
+    include_directories: '../control/api',  # For the examples.
     override_options: 'optimization=0',  # Quick to compile. What they test is optimized.
   )
   test(name, program, protocol: 'gtest', timeout: 900)
@@ -135,6 +141,6 @@ if get_option('fuzzers')
   subdir('fuzz')
 endif
 
-foreach name : ['registry-daemon', 'registry-simulation']
+foreach name : ['registry-daemon', 'registry-simulation', 'scores-daemon']
   executable(name, '../docs/example' / name.underscorify() + '.cpp', dependencies: peerplane_dep)
 endforeach

@@ -1,5 +1,6 @@
 #include "control/api/adapter.hpp"
 
+#include "control/api/handlers.hpp"
 #include "dataplane/base/input_error.hpp"
 #include "store/db/fixed_keys.hpp"
 
@@ -7,49 +8,38 @@ namespace peerplane {
 namespace {
 
 constexpr std::size_t max_fixed_keys = 1024;
+constexpr std::size_t most_open_exchanges = 16'384;
 
-std::optional<Level> level_of(unsigned scope) {
-  return scope == 0 ? std::nullopt : std::optional(Level{static_cast<std::uint8_t>(scope)});
+// An exception must not reach the worker, so it counts as "no".
+template <typename... Arguments>
+std::function<bool(Arguments...)> without_exceptions(std::function<bool(Arguments...)> test) {
+  if (!test) return {};
+  return [test = std::move(test)](Arguments... arguments) {
+    try {
+      return test(arguments...);
+    } catch (...) {
+      return false;
+    }
+  };
 }
 
-// Without `max_ttl`, records have no life of their own.
-RecordLogic logic_of(api::Handler handler, std::optional<Ttl> max_ttl) {
-  return [handler = std::move(handler), max_ttl](const RecordRequest& request, KeyState& state,
-                                                 Reply& reply) {
-    const bool live = request.now < state.expiry;
-    const Ttl remaining =
-        live && max_ttl ? std::chrono::ceil<Ttl>(state.expiry - request.now) : 0ms;
-    api::Record record{.ttl = remaining};
-    if (live) record.value = to_text(state.value);
-    std::string answer;
-    try {
-      answer = handler({to_text(request.key), to_text(request.body)}, record);
-    } catch (const std::exception& error) {
-      return reject(reply, error.what());
-    } catch (...) {
-      return reject(reply, "the handler threw");
-    }
-
-    const bool is_new_ttl = max_ttl && record.value && (!live || record.ttl != remaining);
-    const bool changed =
-        is_new_ttl || (live ? record.value != to_text(state.value) : record.value.has_value());
-    if (answer.size() > max_value_size || (record.value && record.value->size() > max_value_size)) {
-      return reject(reply, "the handler's answer or value is over 1 MiB");
-    }
-    if (changed && request.read_only)
-      return reject(reply, "a read-only call cannot change the record");
-    if (is_new_ttl && (record.ttl <= 0ms || record.ttl > *max_ttl)) {
-      return reject(reply, "the record's TTL must be from 1 ms to the service's max_ttl");
-    }
-    if (changed) {
-      state.value.clear();
-      if (record.value) append(state.value, to_bytes(*record.value));
-      if (!record.value) state.expiry = {};
-      if (is_new_ttl) set_expiry(state, request.now + record.ttl);
-    }
-    copy_bytes(write_answer(reply, Outcome::ok, {}, answer.size()).data(), to_bytes(answer));
-    return changed;
-  };
+KeyMapping mapping_of(const api::Service& service, const AddressSpace& space) {
+  if (!service.target_of) return {};
+  return without_exceptions(KeyMapping(
+      [target_of = service.target_of, space, gsizes = space.gsizes()](Bytes key, Destination& to) {
+        const std::vector<std::uint32_t> positions = target_of(to_text(key), gsizes);
+        if (positions.empty() || positions.size() > gsizes.size()) return false;
+        Address target;
+        Level level;
+        for (auto position = positions.rbegin(); position != positions.rend(); ++position) {
+          if (*position >= space.gsize(level)) return false;
+          target = space.with_position(target, level, static_cast<Position>(*position));
+          level = level.above();
+        }
+        to.target = target;
+        to.scope = std::min(to.scope, level);
+        return true;
+      }));
 }
 
 FixedKeys fixed_keys_of(const api::FixedKeysDatabase& database, const AddressSpace& space) {
@@ -65,12 +55,12 @@ FixedKeys fixed_keys_of(const api::FixedKeysDatabase& database, const AddressSpa
           "key number {} has too long a name or initial value, or a scope above level {}",
           fixed.keys.size(), space.top().value);
     }
-    fixed.keys.push_back({name, initial, level_of(scope)});
+    fixed.keys.push_back({name, initial, level_of_scope(scope, space)});
   }
   return fixed;
 }
 
-ServiceSpec spec_of(const api::Service& service, const NodeSettings& node) {
+void check_service(const api::Service& service) {
   if (service.name.empty() || service.name.size() > 32 ||
       service.name.find_first_not_of("abcdefghijklmnopqrstuvwxyz0123456789-") !=
           std::string::npos) {
@@ -80,100 +70,98 @@ ServiceSpec spec_of(const api::Service& service, const NodeSettings& node) {
     throw InputError("that name is reserved");
   if (service.id == 0 || service.id > max_user_service)
     throw InputError("its id must be from 1 to {}", max_user_service);
-  if (!service.handler) throw InputError("it has no handler");
-
-  ServiceSpec spec{.name = service.name,
-                   .id = user_service(service.id),
-                   .logic = logic_of(service.handler, {}),
-                   .participate = service.participate};
-  if (const auto* ttl = std::get_if<api::TtlDatabase>(&service.database)) {
-    spec.logic = logic_of(service.handler, ttl->max_ttl);
-    spec.max_ttl = ttl->max_ttl;
-    spec.memory_per_worker = ttl->memory / node.workers;
-    if (spec.memory_per_worker < Shard::min_memory || spec.memory_per_worker > Shard::max_memory) {
-      throw InputError("its memory must be from 256 KiB to 32 GiB for each of {} worker(s)",
-                       node.workers);
-    }
-    if (ttl->max_ttl <= 0ms || ttl->max_ttl > 3650 * 24h)
-      throw InputError("its max_ttl must be from 1 ms to 3,650 days");
-  } else if (const auto* database = std::get_if<api::FixedKeysDatabase>(&service.database)) {
-    const FixedKeys fixed = fixed_keys_of(*database, node.space);
-    spec.logic = fixed.around(spec.logic);
-    spec.memory_per_worker = fixed.memory();
-  }
+  if (!service.handler && !service.async_handler) throw InputError("it has no handler");
+  if (service.handler && service.async_handler)
+    throw InputError("it has both a handler and an async_handler");
+  if (service.max_open_exchanges == 0 || service.max_open_exchanges > most_open_exchanges)
+    throw InputError("its max_open_exchanges must be from 1 to {}", most_open_exchanges);
+  if (service.answer_within <= 0ms || service.answer_within > 10min)
+    throw InputError("its answer_within must be from 1 ms to 10 minutes");
+  if (service.copies > max_copies) throw InputError("it can have at most {} copies", max_copies);
   if (service.persist > api::Persist::always) throw InputError("its persist has no such value");
-  if (service.persist != api::Persist::off && spec.memory_per_worker == 0)
-    throw InputError("it has no database to persist");
-  spec.persistence = static_cast<Persistence>(service.persist);
-  return spec;
+  if (service.max_records > 0 && !std::holds_alternative<api::TtlDatabase>(service.database))
+    throw InputError("only a TtlDatabase has max_records");
+  if (!std::holds_alternative<api::NoDatabase>(service.database)) return;
+  if (service.persist != api::Persist::off) throw InputError("it has no database to persist");
+  if (service.copies > 0 || service.is_valid_record)
+    throw InputError("without a database it has neither copies nor is_valid_record");
 }
 
-api::Status status_of(Outcome outcome) {
-  switch (outcome) {
-    case Outcome::ok:
-      return api::Status::ok;
-    case Outcome::out_of_memory:
-      return api::Status::out_of_memory;
-    case Outcome::no_participants:
-    case Outcome::address_conflict:
-      return api::Status::no_participants;
-    case Outcome::overloaded:
-      return api::Status::overloaded;
-    case Outcome::timeout:
-      return api::Status::unknown;
-    default:
-      return api::Status::rejected;
+void add_ttl_database(const api::TtlDatabase& database, const NodeSettings& node,
+                      ServiceSpec& spec) {
+  spec.max_ttl = database.max_ttl;
+  spec.memory_per_worker = database.memory / node.workers;
+  if (spec.memory_per_worker < Shard::min_memory || spec.memory_per_worker > Shard::max_memory) {
+    throw InputError("its memory must be from 256 KiB to 32 GiB for each of {} worker(s)",
+                     node.workers);
   }
+  if (database.max_ttl <= 0ms || database.max_ttl > 3650 * 24h)
+    throw InputError("its max_ttl must be from 1 ms to 3,650 days");
+  if (spec.max_records < node.workers)
+    throw InputError("its max_records must be at least the number of workers, {}", node.workers);
+}
+
+void add_fixed_keys(const api::FixedKeysDatabase& database, const AddressSpace& space,
+                    ServiceSpec& spec) {
+  const FixedKeys fixed = fixed_keys_of(database, space);
+  spec.rules.logic = fixed.around(spec.rules.logic);
+  spec.rules.initial_value = [fixed, top = space.top()](Bytes name, Level scope) {
+    const FixedKeys::Key* key = fixed.find(name, scope, top);
+    return key != nullptr ? std::optional(to_bytes(key->initial)) : std::nullopt;
+  };
+  spec.memory_per_worker = fixed.memory();
+}
+
+ServiceSpec spec_of(api::Service service, const NodeSettings& node,
+                    const std::shared_ptr<api::Client>& client) {
+  check_service(service);
+  service.is_valid_record = without_exceptions(service.is_valid_record);
+  ServiceSpec spec{.name = service.name,
+                   .id = user_service(service.id),
+                   .rules = {.logic = logic_of(service, client),
+                             .may_defer = service.async_handler != nullptr,
+                             .max_deferred = service.max_open_exchanges,
+                             .answer_within = service.answer_within,
+                             .is_ready = without_exceptions(service.is_ready)},
+                   .participate = service.participate,
+                   .persistence = static_cast<Persistence>(service.persist),
+                   .mapping = mapping_of(service, node.space)};
+  if (service.copies > 0) spec.copies = service.copies;
+  if (service.max_records > 0) spec.max_records = service.max_records;
+  if (service.is_valid_record) {
+    spec.rules.is_valid = [is_valid = service.is_valid_record](Bytes key, Bytes value) {
+      return is_valid(to_text(key), to_text(value));
+    };
+  }
+  if (const auto* database = std::get_if<api::TtlDatabase>(&service.database))
+    add_ttl_database(*database, node, spec);
+  if (const auto* database = std::get_if<api::FixedKeysDatabase>(&service.database))
+    add_fixed_keys(*database, node.space, spec);
+  return spec;
 }
 
 }  // namespace
 
-std::vector<ServiceSpec> specs_of(std::span<const api::Service> services,
-                                  const NodeSettings& node) {
+std::shared_ptr<NodeClient> install_services(std::span<const api::Service> services,
+                                             NodeSettings& node) {
   if (services.size() > max_user_services)
     throw InputError("a node runs at most {} services of its own", max_user_services);
-  std::vector<ServiceSpec> specs;
+  auto client = std::make_shared<NodeClient>(node.space);
   for (const api::Service& service : services) {
     try {
-      ServiceSpec spec = spec_of(service, node);
-      for (const ServiceSpec& earlier : specs) {
+      ServiceSpec spec = spec_of(service, node, client);
+      for (const ServiceSpec& earlier : node.services) {
         if (earlier.id == spec.id || earlier.name == spec.name)
           throw InputError("another service has its name or id");
       }
-      specs.push_back(std::move(spec));
+      node.services.push_back(std::move(spec));
+      client->add_service(service.id, service.on_ready);
     } catch (const InputError& error) {
       throw InputError("service \"{}\": {}", service.name, error.what());
     }
   }
-  return specs;
-}
-
-std::optional<api::Result> fault_of(const api::Call& call, const AddressSpace& space) {
-  std::string cause;
-  if (call.service == 0 || call.service > max_user_service) cause = "no service can have that id";
-  if (call.key.size() > max_key_size) cause = "a key holds at most 1 KiB";
-  if (call.body.size() > max_value_size) cause = "a body holds at most 1 MiB";
-  if (call.scope > space.top().value) cause = "the scope is above the network's top level";
-  if (cause.empty()) return std::nullopt;
-  return api::Result{api::Status::rejected, cause};
-}
-
-void start_call(NodeWorker& worker, const api::Call& call, CallObserver& observer,
-                std::uint64_t tag) {
-  worker.client(user_service(call.service))
-      .start({.operation = call.read_only ? Operation::query : Operation::invoke,
-              .key = to_bytes(call.key),
-              .value = to_bytes(call.body),
-              .scope = level_of(call.scope)},
-             observer, tag);
-}
-
-api::Result result_of(const CallResult& result, const AddressSpace& space) {
-  const StoreResult stored = StoreResult::from(result);
-  const bool has_text = stored.outcome == Outcome::ok || !stored.value.empty();
-  return {status_of(stored.outcome),
-          std::string(has_text ? to_text(stored.value) : describe(stored.outcome)),
-          result.status == CallStatus::answered ? space.format(result.respondent) : ""};
+  node.on_serving = [client](const MapSnapshot& map) { client->on_serving(map); };
+  return client;
 }
 
 }  // namespace peerplane

@@ -1,21 +1,16 @@
-// Between the installed headers and the node's own types.
+// Checks a program's services, and makes them part of a node's settings.
 #pragma once
 
+#include "control/api/node_client.hpp"
 #include "control/api/peerplane/service.hpp"
-#include "control/node/node_worker.hpp"
 
 namespace peerplane {
 
 // With their holders and the built-in ones, they stay within RouteTable::max_services.
 inline constexpr std::size_t max_user_services = 12;
 
-// Throws InputError.
-std::vector<ServiceSpec> specs_of(std::span<const api::Service> services, const NodeSettings& node);
-
-// A result for a call that must not be started.
-std::optional<api::Result> fault_of(const api::Call& call, const AddressSpace& space);
-void start_call(NodeWorker& worker, const api::Call& call, CallObserver& observer,
-                std::uint64_t tag);
-api::Result result_of(const CallResult& result, const AddressSpace& space);
+// Returns the client of the node that will have these settings. Throws InputError.
+std::shared_ptr<NodeClient> install_services(std::span<const api::Service> services,
+                                             NodeSettings& node);
 
 }  // namespace peerplane

@@ -67,20 +67,6 @@ bool is_utf8(std::string_view text) {
   return text.empty();
 }
 
-std::optional<std::string> value_of(const json::object& reply) {
-  const json::value* hex = reply.if_contains("value_hex");
-  return hex != nullptr ? admin::from_hex(hex->as_string()) : std::nullopt;
-}
-
-// JSON strings are UTF-8, so other values stay in hexadecimal.
-void print_json(json::object reply) {
-  if (const auto value = value_of(reply); value && is_utf8(*value)) {
-    reply.erase("value_hex");
-    reply["value"] = *value;
-  }
-  fmt::print("{}\n", json_text(reply));
-}
-
 void print_for_people(const std::string& command, const json::object& reply) {
   if (command == "status") return render_status(reply);
   if (command == "trace") return render_trace(reply);
@@ -119,6 +105,19 @@ void print_keys(const Invocation& invocation) {
 
 }  // namespace
 
+std::optional<std::string> value_of(const json::object& reply) {
+  const json::value* hex = reply.if_contains("value_hex");
+  return hex != nullptr ? admin::from_hex(hex->as_string()) : std::nullopt;
+}
+
+void print_json(json::object reply) {
+  if (const auto value = value_of(reply); value && is_utf8(*value)) {
+    reply.erase("value_hex");
+    reply["value"] = *value;
+  }
+  fmt::print("{}\n", json_text(reply));
+}
+
 int run_command(const Invocation& invocation) {
   if (invocation.command == "keygen") {
     SecretKey::generate().write(*invocation.file);
@@ -129,6 +128,7 @@ int run_command(const Invocation& invocation) {
     print_keys(invocation);
     return 0;
   }
+  if (invocation.command == "watch") return watch_key(invocation, make_request(invocation));
   if (invocation.watch) return watch_status(invocation);
   if (invocation.command == "capture") return run_capture(invocation);
   if (const auto status = run_backup_command(invocation)) return *status;

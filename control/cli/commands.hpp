@@ -1,6 +1,8 @@
 // The commands of `peerplane`. Most are one request to the daemon, and its reply shown.
 #pragma once
 
+#include <boost/json/object.hpp>
+
 #include <optional>
 #include <string>
 
@@ -27,9 +29,14 @@ struct Invocation {
   unsigned copies = 3;
 };
 
+std::optional<std::string> value_of(const boost::json::object& reply);
+// JSON strings are UTF-8, so other values stay in hexadecimal.
+void print_json(boost::json::object reply);
+
 // These return the exit status.
 int run_command(const Invocation& invocation);
 int watch_status(const Invocation& invocation);
+int watch_key(const Invocation& invocation, const boost::json::object& request);
 int run_capture(const Invocation& invocation);
 // Nothing if the command is not one of backups.
 std::optional<int> run_backup_command(const Invocation& invocation);

@@ -57,7 +57,43 @@ boost::json::object rates_between(const boost::json::object& before,
   return rates;
 }
 
+void print_event(const boost::json::object& event) {
+  std::string line(event.at("event").as_string());
+  if (const auto value = value_of(event)) line += " " + printable(*value);
+  if (event.contains("cause")) line.append(": ").append(event.at("cause").as_string());
+  const bool lacks_record = event.contains("found") && event.at("found") == false;
+  fmt::print("{}{}\n", line,
+             lacks_record && (line == "current" || line == "missed") ? ": not found" : "");
+}
+
 }  // namespace
+
+int watch_key(const Invocation& invocation, const boost::json::object& request) {
+  const Repeater repeater(invocation);
+  boost::json::object next = request;
+  bool has_lapsed = false;
+  do {
+    boost::json::object reply = admin::check(admin::ask(invocation.socket, next, 10s));
+    // The daemon ends a watch whose command is stopped or blocked for long.
+    if (!reply.contains("id")) {
+      has_lapsed = true;
+      next = request;
+      continue;
+    }
+    next["id"] = reply.at("id");
+    for (boost::json::value& each : reply.at("events").as_array()) {
+      boost::json::object& event = each.as_object();
+      if (event.at("event") == "ended")
+        throw std::runtime_error(std::string(event.at("cause").as_string()));
+      if (event.contains("found") && std::exchange(has_lapsed, false)) event["event"] = "missed";
+      invocation.json ? print_json(event) : print_event(event);
+    }
+    if (std::fflush(stdout) != 0) throw_errno("cannot write the events");
+  } while (repeater.pause(0s));
+  next["stop"] = true;
+  if (next.contains("id")) admin::ask(invocation.socket, next, 10s);
+  return 0;
+}
 
 int watch_status(const Invocation& invocation) {
   const Repeater repeater(invocation);

@@ -56,6 +56,10 @@ void define(CLI::App& app, peerplane::cli::Invocation& invocation) {
   text(put, "VALUE", invocation.value, "Up to 1 MiB; - reads standard input")->required();
   text(put, "--ttl", invocation.ttl, "Such as 10s or 1h30m; as store.semantics says if not given");
   key_command("del", "Delete a key");
+  text(with_duration(key_command("watch", "Print a key's value, and then each change")),
+       "--service", invocation.service,
+       "A service that was built into this daemon, in place of the store")
+      ->type_name("NAME");
   CLI::App* keys = command("keys", "List the keys of the whole network");
   text(keys, "PATTERN", invocation.key, "With *, ? and [a-z]; all keys if not given");
   keys->add_option("--scope", invocation.scope, "Those of this node's own g-node of this level")
@@ -103,6 +107,7 @@ void define(CLI::App& app, peerplane::cli::Invocation& invocation) {
       "  peerplane --socket /run/peerplane/admin.sock status\n"
       "  peerplane put greeting hello --ttl 10m\n"
       "  peerplane put photo - < photo.jpg\n"
+      "  peerplane --json watch greeting\n"
       "  peerplane --json trace greeting\n"
       "  peerplane backup notes.tar --key owner.key\n"
       "  peerplane restore notes.tar --key owner.key --output notes.tar");

@@ -68,10 +68,11 @@ asio::awaitable<json::object> run_on_store(const RunningNode& node, const json::
   const bool writes = operation == Operation::upsert;
   const std::string key = bytes_field(request, "key", max_key_size);
   const std::string value = writes ? bytes_field(request, "value", max_value_size) : "";
+  const Ttl ttl = ttl_field(request, node.settings.ttl);
   const StoreCommand command{operation,
                              to_bytes(key),
                              to_bytes(value),
-                             ttl_field(request, node.settings.ttl),
+                             request.contains("ttl_ms") ? ttl : Ttl(),
                              0,
                              scope_field(request, node.settings.space)};
   const StartCall start = [&](NodeWorker& worker, CallObserver& observer) {
@@ -86,7 +87,7 @@ asio::awaitable<json::object> run_on_store(const RunningNode& node, const json::
   }
   json::object reply = describe_call(node, call);
   if (writes) {
-    reply["ttl_ms"] = in_milliseconds(command.ttl);
+    reply["ttl_ms"] = in_milliseconds(ttl);
   } else {
     reply["found"] = found;
   }
@@ -213,6 +214,22 @@ asio::awaitable<json::object> run_call(const RunningNode& node, json::object req
   co_return reply;
 }
 
+// With the "id" of an earlier reply it goes on with that watch, if the node still has it.
+asio::awaitable<json::object> run_watch(const RunningNode& node, json::object request) {
+  if (const std::int64_t* id = request["id"].if_int64()) {
+    if (request.contains("stop")) node.feeds.close(*id);
+    co_return co_await node.feeds.take_events(*id);
+  }
+  const ServiceId service =
+      request.contains("service") ? service_field(request, node) : store_service;
+  if (service == backup_service) throw InputError("backups cannot be watched");
+  api::WatchedKey key{service == store_service ? std::uint16_t{0} : number_of(service),
+                      bytes_field(request, "key", max_key_size),
+                      scope_field(request, node.settings.space).value_or(Level{}).value};
+  const std::int64_t id = node.feeds.open(std::move(key));
+  co_return co_await node.feeds.take_events(id);
+}
+
 asio::awaitable<json::object> change_service(const RunningNode& node, ServiceId service,
                                              bool joins) {
   if (joins) {
@@ -251,6 +268,7 @@ asio::awaitable<json::object> run_admin_command(const RunningNode& node, json::o
                                       command == "join-service");
   }
   if (command == "call") co_return co_await run_call(node, request);
+  if (command == "watch") co_return co_await run_watch(node, request);
   if (command == "leave") co_return co_await leave_network(node);
   if (command == "forget-missing") {
     node.driver.forget_missing();

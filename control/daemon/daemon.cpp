@@ -14,6 +14,7 @@
 #include "control/config/host_check.hpp"
 #include "control/daemon/admin_commands.hpp"
 #include "control/daemon/admin_server.hpp"
+#include "control/daemon/client_host.hpp"
 #include "control/daemon/dialler.hpp"
 #include "control/daemon/http_server.hpp"
 #include "control/daemon/log_folder.hpp"
@@ -28,7 +29,6 @@
 #include "control/daemon/state_log.hpp"
 #include "control/daemon/state_reports.hpp"
 #include "control/daemon/telemetry.hpp"
-#include "control/daemon/user_client.hpp"
 #include "control/program/logging.hpp"
 #include "control/program/program.hpp"
 
@@ -97,7 +97,7 @@ struct Launch {
         gate(gate_settings(config)),
         door(config.store),
         address_file(config.node.state_dir, config.network.space) {
-    settings.services = specs_of(services, settings);
+    client = install_services(services, settings);
     if (settings.automatic) settings.tenure = address_file.read();
   }
 
@@ -106,6 +106,7 @@ struct Launch {
   GateSettings gate;
   RedisDoor door;
   AddressFile address_file;
+  std::shared_ptr<NodeClient> client;
 };
 
 int check_launch(const Launch& launch) {
@@ -210,8 +211,9 @@ void run_node(Launch& launch, const OnStart& on_start) {
   Dialler dialler(io, config.links, dataplane, driver);
 
   Capture capture(io, dataplane, driver);
+  WatchFeeds feeds(io, *launch.client);
   const RunningNode node{
-      settings,   dataplane,           driver,     workers,           capture, logs,
+      settings,   dataplane,           driver,     workers,           capture, feeds, logs,
       disk.get(), config.store.memory, started_at, [&] { io.stop(); }};
   std::optional<HttpServer> http;
   if (config.node.metrics) http.emplace(io, *config.node.metrics, node);
@@ -228,21 +230,21 @@ void run_node(Launch& launch, const OnStart& on_start) {
     return run_admin_command(node, std::move(request), attachment);
   });
 
+  ClientHost client_host(io, node, *launch.client);
   LogThreads log_threads(logs, dataplane);
   auto launched = std::make_unique<LaunchedThreads>(dataplane, workers, disk.get());
   spdlog::info("node {} is running with {} link(s) and {} worker(s)",
                driver.mesh().has_address() ? settings.space.format(driver.mesh().settings().self)
                                            : "without an address",
                settings.links, settings.workers);
-  const auto client = std::make_shared<UserClient>(io, node);
   try {
-    if (on_start) on_start(client);
+    if (on_start) on_start(launch.client);
     io.run();
   } catch (...) {
-    client->close();
+    client_host.close();
     throw;
   }
-  client->close();
+  client_host.close();
   spdlog::info("stopping");
   launched.reset();
   log_threads.stop();

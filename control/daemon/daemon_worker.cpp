@@ -13,7 +13,9 @@ DaemonWorker::DaemonWorker(const NodeSettings& settings, Dataplane& dataplane, S
       memory_(store_memory, /*huge=*/true),
       node_(settings, index, dataplane.workers()[index]->sink(),
             dataplane.workers()[index]->drops(), clock, logs, memory_.bytes(), seed, read_clock()),
-      resp_(node_.store(), node_.interpreter(), index) {}
+      resp_(node_.store(), node_.interpreter(), node_.subscriptions(), index) {
+  node_.endpoint().mailbox()->set_wake([&dataplane, index] { dataplane.wake(index); });
+}
 
 bool DaemonWorker::send(const Errand& errand) {
   const bool queued = errands_.push(errand);
@@ -25,19 +27,6 @@ bool DaemonWorker::poll(bool woken) {
   const bool had_errands = errands_.consume_all([this](const Errand& run) { run(*this); }) > 0;
   const bool had_results = disk_ != nullptr && disk_->deliver();
   return resp_.poll(endpoint().now(), woken) || had_errands || had_results;
-}
-
-CallObserver& DaemonWorker::observe(std::function<void(const CallResult&)> handle) {
-  Observer& observer = observers_.emplace_front();
-  observer.handle = std::move(handle);
-  observer.list = &observers_;
-  observer.place = observers_.begin();
-  return observer;
-}
-
-void DaemonWorker::Observer::on_result(std::uint64_t /*tag*/, const CallResult& result) {
-  handle(result);
-  list->erase(place);
 }
 
 }  // namespace peerplane

@@ -3,7 +3,6 @@
 #pragma once
 
 #include <functional>
-#include <list>
 
 #include "control/daemon/resp_server.hpp"
 #include "control/node/node_worker.hpp"
@@ -30,19 +29,9 @@ class alignas(RTE_CACHE_LINE_SIZE) DaemonWorker final : public WorkerApplication
   // For errands.
   NodeWorker& node() { return node_; }
   RespServer& resp() { return resp_; }
-  // An observer for one call, which lives until it has passed the result to `handle`.
-  CallObserver& observe(std::function<void(const CallResult&)> handle);
 
  private:
   static constexpr std::size_t max_errands = 1024;
-
-  struct Observer final : CallObserver {
-    void on_result(std::uint64_t tag, const CallResult& result) override;
-
-    std::function<void(const CallResult&)> handle;
-    std::list<Observer>* list = nullptr;
-    std::list<Observer>::iterator place;
-  };
 
   Endpoint& endpoint() override { return node_.endpoint(); }
   bool poll(bool woken) override;
@@ -55,7 +44,6 @@ class alignas(RTE_CACHE_LINE_SIZE) DaemonWorker final : public WorkerApplication
   LazyMemory memory_;
   NodeWorker node_;
   RespServer resp_;
-  std::list<Observer> observers_;
   SpscQueue<Errand> errands_{max_errands};
 };
 

@@ -13,8 +13,9 @@ RespServer::Connection::Connection(RespServer& server, ClientSocket accepted,
       session(server.port_, rules, server.next_id_ += max_workers,
               [&] { server.schedule(*this); }) {}
 
-RespServer::RespServer(TtlClient& store, resp::Interpreter& interpreter, unsigned worker)
-    : port_(store, interpreter),
+RespServer::RespServer(TtlClient& store, resp::Interpreter& interpreter,
+                       Subscriptions& subscriptions, unsigned worker)
+    : port_(store, interpreter, subscriptions),
       next_id_(worker),
       epoll_(epoll_create1(EPOLL_CLOEXEC)),
       read_buffer_(read_size, '\0') {
@@ -150,11 +151,9 @@ void RespServer::serve(Connection& connection, Instant now) {
     // A client that has only shut down its sending side still gets its replies.
     const bool no_more = session.closing() || (connection.input_ended && session.needs_input());
     const bool said_all = session.idle() && session.output().empty();
-    if (session.overflowed()) {
-      spdlog::warn("closing a Redis connection: it sent over {} MiB without reading its replies",
-                   resp::Session::max_backlog >> 20);
-    }
-    if ((no_more && said_all) || session.overflowed()) connection.socket.finish();
+    const bool has_failed = !session.failure().empty();
+    if (has_failed) spdlog::warn("closing a Redis connection: {}", session.failure());
+    if ((no_more && said_all) || has_failed) connection.socket.finish();
   }
   count_buffers(connection);
   if (connection.socket) return watch(connection);

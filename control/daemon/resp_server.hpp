@@ -18,7 +18,8 @@ class RespServer {
   // For all of them. Past it, the one that holds the most is closed.
   static constexpr std::size_t max_buffered = 256 << 20;
 
-  RespServer(TtlClient& store, resp::Interpreter& interpreter, unsigned worker);
+  RespServer(TtlClient& store, resp::Interpreter& interpreter, Subscriptions& subscriptions,
+             unsigned worker);
 
   void adopt(ClientSocket socket, const resp::Rules& rules, Instant now);
   // Returns whether there was work. With `look_now` the sockets are certainly polled.

@@ -5,6 +5,7 @@
 #include "control/daemon/daemon_worker.hpp"
 #include "control/daemon/disk_thread.hpp"
 #include "control/daemon/mesh_driver.hpp"
+#include "control/daemon/watch_feeds.hpp"
 
 namespace peerplane {
 
@@ -14,6 +15,7 @@ struct RunningNode {
   MeshDriver& driver;
   std::span<const std::unique_ptr<DaemonWorker>> workers;
   Capture& capture;
+  WatchFeeds& feeds;
   const RecordLogs& logs;
   const DiskThread* disk = nullptr;  // Null unless it offers disk.
   std::uint64_t store_memory = 0;

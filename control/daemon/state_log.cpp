@@ -17,6 +17,7 @@ class StateLog {
     follow_quorum();
     follow_partitions();
     follow_backup_identity();
+    follow_services();
     if (failure_to_restore(node_)) node_.stop();
   }
 
@@ -77,6 +78,14 @@ class StateLog {
         "this one has taken a new identity");
   }
 
+  void follow_services() {
+    const ServiceSpec* unready = std::as_const(*node_.workers.front()).node().unready_service();
+    if (std::exchange(unready_, unready) == unready) return;
+    unready != nullptr
+        ? spdlog::info("the service {} is not ready yet, and so this node is not", unready->name)
+        : spdlog::info("all services are ready");
+  }
+
   const RunningNode& node_;
   const Mesh& mesh_;
   // As last logged.
@@ -84,6 +93,7 @@ class StateLog {
   bool has_too_few_ = false;
   bool is_partitioned_ = false;
   bool has_warned_of_deletes_ = false;
+  const ServiceSpec* unready_ = nullptr;
   std::uint64_t forgotten_ = 0;
   std::uint64_t identities_changed_ = 0;
 };

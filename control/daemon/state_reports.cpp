@@ -93,6 +93,33 @@ json::object store(const RunningNode& node) {
   return totals;
 }
 
+// Of the store and the users' services together.
+json::object watches(const RunningNode& node) {
+  json::object totals;
+  for (const auto& worker : node.workers) {
+    const NodeWorker& its = std::as_const(*worker).node();
+    add(totals, "listeners", its.subscriptions().listeners().get());
+    for (const auto& [name, id] : node.services()) {
+      if (const StoreCounters* counters = its.counters(id))
+        add(totals, "leases", counters->watches.get());
+    }
+  }
+  return totals;
+}
+
+json::object services(const RunningNode& node) {
+  json::object totals{{"records", 0U}, {"invalid_records", 0U}};
+  for (const auto& worker : node.workers) {
+    for (const ServiceSpec& spec : node.settings.services) {
+      const StoreCounters* counters = std::as_const(*worker).node().counters(spec.id);
+      if (counters == nullptr) continue;
+      add(totals, "records", counters->records.get());
+      add(totals, "invalid_records", counters->invalid_records.get());
+    }
+  }
+  return totals;
+}
+
 // Of all databases together.
 json::object disk(const RunningNode& node) {
   bool is_loading = false;
@@ -197,6 +224,8 @@ json::object report_status(const RunningNode& node) {
       {"handshakes", node.driver.gate().handshakes_completed()},
       {"links", links(node, now)},
       {"store", std::move(store_totals)},
+      {"watches", watches(node)},
+      {"services", services(node)},
       {"persist", persistence_names.at(static_cast<std::size_t>(node.settings.persistence))},
       {"disk", disk(node)},
       {"backup", report_backup(node)},

@@ -4,7 +4,7 @@
 #include <boost/asio/post.hpp>
 #include <boost/asio/use_awaitable.hpp>
 
-#include "control/api/adapter.hpp"
+#include "control/api/calls.hpp"
 
 namespace peerplane {
 
@@ -28,7 +28,7 @@ asio::awaitable<Completed> call_on_worker(const RunningNode& node, StartCall sta
   const WorkerJob job = [&completed, start](DaemonWorker& worker,
                                             const std::function<void()>& done) {
     const Instant began = read_clock();
-    start(worker.node(), worker.observe([&completed, done, began](const CallResult& result) {
+    start(worker.node(), worker.node().observe([&completed, done, began](const CallResult& result) {
       completed = {result.status, result.respondent, Buffer(result.body.begin(), result.body.end()),
                    read_clock() - began};
       done();
@@ -39,9 +39,9 @@ asio::awaitable<Completed> call_on_worker(const RunningNode& node, StartCall sta
 }
 
 asio::awaitable<api::Result> call_service(const RunningNode& node, api::Call call) {
-  if (auto fault = fault_of(call, node.settings.space)) co_return *std::move(fault);
+  const ServiceCall checked(std::move(call), {}, node.settings.space);
   const StartCall start = [&](NodeWorker& worker, CallObserver& observer) {
-    start_call(worker, call, observer, 0);
+    checked.start(worker, observer);
   };
   const Completed completed = co_await call_on_worker(node, start);
   co_return result_of({completed.status, completed.respondent, completed.body},

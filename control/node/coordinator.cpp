@@ -96,9 +96,9 @@ ServiceSpec coordinator_spec(const NodeSettings& settings) {
     fixed.keys.push_back({.scope = level});
   const Duration life = 20 * settings.hold;
   return {.id = coordinator_service,
-          .logic = fixed.around([life](const RecordRequest& call, KeyState& state, Reply& reply) {
+          .rules = {fixed.around([life](const RecordRequest& call, KeyState& state, Reply& reply) {
             return reserve_position(call, state, reply, life);
-          }),
+          })},
           .memory_per_worker = fixed.memory(),
           .copies = 3};
 }

@@ -63,10 +63,11 @@ class HostedDatabase {
 
   static DatabaseSettings settings_for(const WorkerParts& parts, const ServiceSpec& spec) {
     DatabaseSettings settings = parts.database_settings(spec.id);
-    settings.logic = spec.logic;
+    settings.service = spec.rules;
     settings.copies = spec.copies.value_or(settings.copies);
     settings.max_ttl = spec.max_ttl.value_or(settings.max_ttl);
-    settings.shard.max_records = SIZE_MAX;
+    settings.shard.max_records =
+        parts.settings.share_of(spec.max_records, parts.endpoint.settings().worker);
     return settings;
   }
 

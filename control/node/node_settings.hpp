@@ -16,14 +16,19 @@ namespace peerplane {
 
 // A service beside the store.
 struct ServiceSpec {
+  // A node that took part before it was ready would be the only one that may serve its keys.
+  bool joins_when_ready() const { return participate && rules.is_ready && memory_per_worker > 0; }
+
   std::string name;
   ServiceId id{};
-  RecordLogic logic;
+  ServiceRules rules;
   std::size_t memory_per_worker = 0;  // With none, it has no database.
   std::optional<unsigned> copies;     // Unset: as many as the store.
   std::optional<Ttl> max_ttl;         // Unset: that of the store, if it has one.
   bool participate = true;
   Persistence persistence = Persistence::off;
+  std::size_t max_records = SIZE_MAX;  // Of all workers together.
+  KeyMapping mapping;                  // Unset: keys are hashed.
 };
 
 // For the databases that have a log.
@@ -55,6 +60,8 @@ struct NodeSettings {
   CallSettings calls;  // Its worker, workers, routing_deadline and stall are filled in.
 
   std::vector<ServiceSpec> services;
+  // Called on the first worker when the node begins to serve, and again with each new address.
+  std::function<void(const MapSnapshot&)> on_serving;
   std::vector<ServiceId> other_services;         // The owner adds these to each worker's endpoint.
   std::optional<backup::BackupSettings> backup;  // Unset: the node cannot even be a client.
   bool stores = true;
@@ -81,8 +88,13 @@ struct NodeSettings {
 
   bool is_ring_member() const { return backup && backup->machine != backup::MachineId{}; }
   KeySpace keys(ServiceId service) const {
+    const auto spec = std::ranges::find(services, service, &ServiceSpec::id);
     return {space, network_id(), service,
-            service == store_service ? ttl.semantics() : Semantics::ttl};
+            service == store_service ? ttl.semantics() : Semantics::ttl,
+            spec != services.end() && spec->mapping ? &spec->mapping : nullptr};
+  }
+  std::size_t share_of(std::size_t total, unsigned worker) const {
+    return total / workers + (worker < total % workers ? 1 : 0);
   }
 
   MeshSettings mesh() const {
@@ -94,7 +106,7 @@ struct NodeSettings {
     if (stores) join(store_service, persistence);
     if (is_ring_member()) joined.push_back(backup_service);
     for (const ServiceSpec& spec : services) {
-      if (spec.participate) join(spec.id, spec.persistence);
+      if (spec.participate && !spec.joins_when_ready()) join(spec.id, spec.persistence);
     }
     const bool has_not_moved = saved && (automatic ? tenure && tenure->address == saved->address
                                                    : address == saved->address);
@@ -124,8 +136,7 @@ struct NodeSettings {
     settings.mutation = mutation;
     settings.has_links = links > 0;
     settings.run = static_cast<std::uint32_t>(seed);
-    settings.shard = {max_records / workers + (worker < max_records % workers ? 1 : 0),
-                      mix_bits(seed + worker)};
+    settings.shard = {share_of(max_records, worker), mix_bits(seed + worker)};
     return settings;
   }
 

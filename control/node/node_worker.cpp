@@ -12,7 +12,15 @@ NodeWorker::NodeWorker(const NodeSettings& settings, unsigned index, MessageSink
       clock_(clock),
       store_client_(client(store_service)),
       interpreter_(store_client_, settings.cpu_clock, settings.mutation),
-      coordinator_({settings, endpoint_, clock_, seed}) {
+      coordinator_({settings, endpoint_, clock_, seed}),
+      subscriptions_(
+          endpoint_, [this](ServiceId service) { return client(service); }, settings.hello,
+          settings.mutation) {
+  endpoint_.set_owner(*this);
+  if (index == 0 && (settings.on_serving || !settings.services.empty())) {
+    readiness_ = std::make_unique<ServiceReadiness>(
+        settings, endpoint_, [this](ServiceId service) { return database(service); });
+  }
   const WorkerParts parts{settings, endpoint_, clock_, seed, &logs};
   if (!memory.empty()) databases_.emplace_back(parts, memory, interpreter_, store_client_, now);
   for (const ServiceSpec& spec : settings.services) {
@@ -20,7 +28,7 @@ NodeWorker::NodeWorker(const NodeSettings& settings, unsigned index, MessageSink
       databases_.emplace_back(parts, spec, now);
     } else {
       endpoint_.add_service(spec.id,
-                            stateless_.emplace_back(endpoint_, settings.keys(spec.id), spec.logic));
+                            stateless_.emplace_back(endpoint_, settings.keys(spec.id), spec.rules));
     }
   }
   for (HostedDatabase& hosted : databases_) {
@@ -70,7 +78,7 @@ bool NodeWorker::flush_logs() {
 }
 
 bool NodeWorker::ready() const {
-  if (backup_ && !backup_->ready()) return false;
+  if ((backup_ && !backup_->ready()) || unready_service() != nullptr) return false;
   return std::ranges::all_of(databases_, [](const HostedDatabase& hosted) {
     return hosted.database().counters().ready.get() != 0;
   });

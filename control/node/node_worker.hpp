@@ -4,8 +4,11 @@
 #include <list>
 
 #include "control/node/coordinator.hpp"
+#include "control/node/service_readiness.hpp"
+#include "dataplane/call/function_observers.hpp"
 #include "store/db/stateless_service.hpp"
 #include "store/resp/interpreter.hpp"
+#include "store/watch/subscriptions.hpp"
 
 namespace peerplane {
 
@@ -13,7 +16,7 @@ namespace backup {
 class BackupService;
 }
 
-class NodeWorker {
+class NodeWorker final : private EndpointOwner {
  public:
   // `settings` outlives this. `memory` is for the store; without any, the node can never store.
   // `seed` is the same for all the node's workers, and must differ from that of its previous run.
@@ -32,16 +35,26 @@ class NodeWorker {
     return {endpoint_,         clock_, settings_.keys(service), settings_.ttl, settings_.wall_clock,
             settings_.mutation};
   }
+  Subscriptions& subscriptions() { return subscriptions_; }
+  const Subscriptions& subscriptions() const { return subscriptions_; }
+  // An observer for one call.
+  CallObserver& observe(std::function<void(const CallResult&)> handle) {
+    return observers_.add(std::move(handle));
+  }
   Coordinator& coordinator() { return coordinator_; }
   // Null except on the first worker.
   backup::BackupService* backup() const { return backup_.get(); }
 
   // Null if the service has none here.
   Database* database(ServiceId service = store_service);
-  // Any thread may use these three.
+  // Any thread may use these four.
   const StoreCounters* counters(ServiceId service = store_service) const;
   // Every database holds all that it should, and the ring has settled.
   bool ready() const;
+  // On the first worker: a user's service that should be serving, and is not ready. Or null.
+  const ServiceSpec* unready_service() const {
+    return readiness_ ? readiness_->unready() : nullptr;
+  }
   // Adds what this worker has.
   void describe_records(RecordsState& records) const;
 
@@ -50,6 +63,11 @@ class NodeWorker {
   bool flush_logs();
 
  private:
+  void on_notification(Bytes body) override { subscriptions_.on_notification(body); }
+  Instant poll() override {
+    return std::min(subscriptions_.poll(), readiness_ ? readiness_->poll() : never);
+  }
+
   const NodeSettings& settings_;
   Endpoint endpoint_;
   HybridClock clock_;
@@ -59,6 +77,9 @@ class NodeWorker {
   std::list<StatelessService> stateless_;
   Coordinator coordinator_;
   std::unique_ptr<backup::BackupService> backup_;
+  Subscriptions subscriptions_;
+  FunctionObservers observers_;
+  std::unique_ptr<ServiceReadiness> readiness_;
 };
 
 }  // namespace peerplane

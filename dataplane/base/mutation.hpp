@@ -31,6 +31,8 @@ enum class Mutation : std::uint8_t {
   no_intent,       // The keys of a hash tag are written side by side, and that is all.
   intent_ignored,  // A new hash node does not carry out a pending intent.
   watch_ignored,
+  gap_not_reported,       // A watcher that finds a new log goes on as if nothing had happened.
+  lost_events_unnoticed,  // A watcher takes a notification though the one before it was lost.
 };
 
 }  // namespace peerplane

@@ -7,6 +7,7 @@
 #include <string_view>
 
 #include "dataplane/base/random.hpp"
+#include "dataplane/base/time.hpp"
 #include "dataplane/wire/message.hpp"
 
 namespace peerplane {
@@ -43,6 +44,9 @@ struct Call {
   bool internal = false;
   std::span<const GNode> exclusions;
   const RequestReviser* reviser = nullptr;  // It is copied.
+  bool passed_on = false;                   // See flag::passed_on.
+  bool exact = false;                       // Only the node whose address is the target may answer.
+  Duration timeout{};                       // In place of CallSettings::call_deadline.
 };
 
 enum class CallStatus : std::uint8_t {

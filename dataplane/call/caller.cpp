@@ -58,7 +58,7 @@ void Caller::contact_peer(const Call& call, CallObserver& observer, std::uint64_
 bool Caller::try_at_once(OpenCall& call) {
   const MapSnapshot& map = outbox_.map();
   const CallSettings& settings = outbox_.settings();
-  if ((call.flags & flag::traced) != 0 ||
+  if ((call.flags & flag::traced) != 0 || call.passed_on ||
       worker_of_flow(call.to.flow, settings.workers) != settings.worker) {
     return false;
   }
@@ -93,6 +93,13 @@ void Caller::release(MessageId id, Bytes answer) {
 
 std::optional<GNode> Caller::nearest(const OpenCall& call) const {
   const MapSnapshot& map = outbox_.map();
+  if (call.exact) [[unlikely]] {
+    const GNode node{call.to.target, {}};
+    const auto holds_it = [&](GNode gnode) { return map.space().contains(gnode, node); };
+    const bool is_out = std::ranges::any_of(call.exclusions.gnodes(), holds_it) ||
+                        (node.prefix == map.self() && call.exclude_myself);
+    return is_out ? std::nullopt : std::optional(node);
+  }
   return map.visible(call.to.service)
       .nearest({call.to.target, call.to.scope, call.exclusions.gnodes(),
                 call.exclude_myself || !map.participates(call.to.service)});
@@ -114,6 +121,8 @@ Caller::OpenCall& Caller::open(const Call& call, CallObserver& observer, std::ui
                                            (call.traced ? flag::traced : 0));
   opened.exclude_myself = call.exclude_myself;
   opened.internal = call.internal;
+  opened.passed_on = call.passed_on;
+  opened.exact = call.exact;
   opened.to = call.to;
   opened.request.resize(call.head.size() + call.tail.size());
   copy_bytes(copy_bytes(opened.request.data(), call.head), call.tail);
@@ -121,7 +130,10 @@ Caller::OpenCall& Caller::open(const Call& call, CallObserver& observer, std::ui
   opened.reviser = nullptr;
   if (call.reviser != nullptr && !outbox_.map().serving()) opened.reviser = *call.reviser;
   opened.began = outbox_.now();
-  opened.deadline = outbox_.now() + outbox_.settings().call_deadline;
+  const Duration timeout = call.timeout > 0ns ? call.timeout : outbox_.settings().call_deadline;
+  opened.deadline = outbox_.now() + timeout;
+  opened.lifetime_s =
+      static_cast<std::uint16_t>(std::chrono::ceil<std::chrono::seconds>(timeout).count());
   opened.given_exclusions.assign(call.exclusions.begin(), call.exclusions.end());
   opened.undetermined = false;
   opened.redos = 0;
@@ -202,10 +214,11 @@ void Caller::send_request(const OpenCall& call) {
                          .target = map.space().move_into(*call.aim, call.to.target),
                          .id = call.id,
                          .age_ms = static_cast<std::uint32_t>((outbox_.now() - call.began) / 1ms),
-                         .lifetime_s = outbox_.settings().lifetime_s()},
+                         .lifetime_s = call.lifetime_s},
               .head = call.request,
               .exclusions = call.exclusions.pack_inside(map.space(), *call.aim, packed)};
   if (call.exclusions.has_absentees()) draft.header.flags |= flag::names_absentees;
+  if (call.passed_on || call.refusal) draft.header.flags |= flag::passed_on;
   if (call.transmissions > 0 || call.undetermined) draft.header.flags |= flag::retransmitted;
 
   const PackedGNode first_step = pack(TrailStep{map.self(), call.aim->level});

@@ -65,6 +65,9 @@ class Caller {
     std::uint8_t flags = 0;
     bool exclude_myself = false;
     bool internal = false;
+    bool passed_on = false;  // From the start.
+    bool exact = false;
+    std::uint16_t lifetime_s = 0;
     Destination to;
     Buffer request;
     RequestReviser reviser;  // Until it has been used.

@@ -34,6 +34,8 @@ void Endpoint::receive(std::span<const Message> burst) {
     }
     if (count > 0) {
       responder_.serve(burst.first(count));
+    } else if (first.type == MessageType::notification) {
+      if (owner_ != nullptr) owner_->on_notification(burst.front().body);
     } else if (is_for_origin(first.type)) {
       caller_.receive(burst.front());
     } else {
@@ -65,11 +67,13 @@ void Endpoint::assist(const Verdict& verdict, const Message& message) {
 }
 
 Instant Endpoint::poll() {
+  mailbox_->run_jobs();
   responder_.poll();
   caller_.poll();
   const Instant services_due = services_.poll(now());
+  const Instant owner_due = owner_ != nullptr ? owner_->poll() : never;
   // Asked last, because services start calls and give replies, which sets timers.
-  return std::min({services_due, responder_.due(), caller_.due()});
+  return std::min({services_due, owner_due, responder_.due(), caller_.due()});
 }
 
 }  // namespace peerplane

@@ -5,10 +5,21 @@
 #pragma once
 
 #include "dataplane/call/caller.hpp"
+#include "dataplane/call/mailbox.hpp"
 #include "dataplane/call/prober.hpp"
 #include "dataplane/call/responder.hpp"
 
 namespace peerplane {
+
+// The work of an endpoint's owner that belongs to no service.
+class EndpointOwner {
+ public:
+  virtual void on_notification(Bytes body) = 0;
+  virtual Instant poll() = 0;
+
+ protected:
+  ~EndpointOwner() = default;
+};
 
 class Endpoint {
  public:
@@ -22,6 +33,9 @@ class Endpoint {
   Endpoint(const Endpoint&) = delete;
   Endpoint& operator=(const Endpoint&) = delete;
 
+  ~Endpoint() { mailbox_->close(); }
+
+  void set_owner(EndpointOwner& owner) { owner_ = &owner; }
   void add_service(ServiceId id, Service& service) { services_.add(id, service); }
 
   // `map` stays valid until the next turn begins.
@@ -48,6 +62,13 @@ class Endpoint {
   void assist(const Verdict& verdict, const Message& message);
   Instant poll();
 
+  // One frame to the worker that made the request with this ticket, however long ago.
+  void notify(const MessageHeader& ticket, Bytes body) {
+    outbox_.respond(ticket, MessageType::notification, body);
+  }
+  // Any thread may use it. Its jobs run in poll().
+  const std::shared_ptr<Mailbox>& mailbox() const { return mailbox_; }
+
   Caller& caller() { return caller_; }
   const Caller& caller() const { return caller_; }
   const CallSettings& settings() const { return outbox_.settings(); }
@@ -65,6 +86,8 @@ class Endpoint {
   Instant deaf_until_;
   Address self_;
   Revision revision_ = Revision::first;
+  EndpointOwner* owner_ = nullptr;
+  std::shared_ptr<Mailbox> mailbox_ = std::make_shared<Mailbox>();
   Outbox outbox_;
   ServiceTable services_;
   Caller caller_;

@@ -28,6 +28,8 @@ struct Request {
   MessageId local_id;      // Without a ticket: for Reply::hold().
   std::uint64_t note = 0;  // Carried from prepare() to execute().
 
+  bool is_passed_on() const { return ticket != nullptr && ticket->has(flag::passed_on); }
+
   void read_from(const MessageHeader& header, Bytes bytes, Duration waited = {}) {
     body = bytes;
     origin = header.origin;

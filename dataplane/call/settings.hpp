@@ -30,11 +30,6 @@ struct CallSettings {
   std::size_t max_exchanges = 131'072;  // Remembered at this hash node.
   std::size_t max_buffered = 64 << 20;  // Bytes of bodies, for each of the two.
   bool preallocate = false;
-
-  std::uint16_t lifetime_s() const {
-    return static_cast<std::uint16_t>(
-        std::chrono::ceil<std::chrono::seconds>(call_deadline).count());
-  }
 };
 
 }  // namespace peerplane

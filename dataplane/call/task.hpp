@@ -133,30 +133,48 @@ class TaskRunner {
   std::multimap<Instant, std::coroutine_handle<>> sleeping_;
 };
 
+// One task waits here until it has been opened.
+class Latch {
+ public:
+  explicit Latch(TaskRunner& runner) : runner_(runner) {}
+  Latch(Latch&&) = default;
+
+  void open() {
+    if (!std::exchange(is_open_, true) && waiting_) runner_.wake(waiting_);
+  }
+
+  auto operator co_await() {
+    struct Awaiter {
+      bool await_ready() const { return latch->is_open_; }
+      void await_suspend(std::coroutine_handle<> task) const { latch->waiting_ = task; }
+      void await_resume() const {}
+
+      Latch* latch;
+    };
+    return Awaiter{this};
+  }
+
+ private:
+  TaskRunner& runner_;
+  std::coroutine_handle<> waiting_;
+  bool is_open_ = false;
+};
+
 // A call that a task has started, and must await before it lets go of it.
 class PendingCall final : private CallObserver {
  public:
-  PendingCall(TaskRunner& runner, Caller& caller, const Call& call) : runner_(runner) {
+  PendingCall(TaskRunner& runner, Caller& caller, const Call& call) : ended_(runner) {
     caller.contact_peer(call, *this, 0);
   }
   // `start` is given the observer for one call.
   template <typename Start>
-  PendingCall(TaskRunner& runner, Start start) : runner_(runner) {
+  PendingCall(TaskRunner& runner, Start start) : ended_(runner) {
     start(*static_cast<CallObserver*>(this));
   }
   PendingCall(const PendingCall&) = delete;
   PendingCall& operator=(const PendingCall&) = delete;
 
-  auto operator co_await() {
-    struct Awaiter {
-      bool await_ready() const { return call->done_; }
-      void await_suspend(std::coroutine_handle<> task) const { call->waiting_ = task; }
-      void await_resume() const {}
-
-      PendingCall* call;
-    };
-    return Awaiter{this};
-  }
+  auto operator co_await() { return ended_.operator co_await(); }
 
   CallStatus status = CallStatus::timeout;
   Address respondent;
@@ -169,13 +187,10 @@ class PendingCall final : private CallObserver {
     respondent = result.respondent;
     body.assign(result.body.begin(), result.body.end());
     exclusions.assign(result.exclusions.begin(), result.exclusions.end());
-    done_ = true;
-    if (waiting_) runner_.wake(waiting_);
+    ended_.open();
   }
 
-  TaskRunner& runner_;
-  std::coroutine_handle<> waiting_;
-  bool done_ = false;
+  Latch ended_;
 };
 
 }  // namespace peerplane

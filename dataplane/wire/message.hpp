@@ -28,6 +28,7 @@ enum class MessageType : std::uint8_t {
   refusal,
   redo,
   busy,
+  notification,  // Belongs to no call, and is not sent again. See Endpoint::notify.
 };
 
 inline bool is_for_origin(MessageType type) {
@@ -46,6 +47,8 @@ inline constexpr std::uint8_t withheld = 8;
 inline constexpr std::uint8_t turned_away = 16;
 // Some of its exclusions are g-nodes that have said that they do not participate.
 inline constexpr std::uint8_t names_absentees = 32;
+// It may not be for its key's hash node: a node has refused it, or the caller chose where it goes.
+inline constexpr std::uint8_t passed_on = 64;
 }  // namespace flag
 
 // With the origin's address, this names one call. An origin uses a slot for one call at a time, so
@@ -135,7 +138,7 @@ inline std::optional<Drop> parse_message(Bytes bytes, const AddressSpace& space,
   const bool well_aimed = header.type == MessageType::request
                               ? header.level < space.top()
                               : header.level == Level{} && header.type > MessageType::request &&
-                                    header.type <= MessageType::busy;
+                                    header.type <= MessageType::notification;
   if (!well_aimed || header.exclusion_count > max_exclusions ||
       !space.fits({header.target.bits | header.origin.bits})) {
     return Drop::malformed;

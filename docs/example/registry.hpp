@@ -40,4 +40,13 @@ inline api::Call look_up(std::string name) {
   return {.service = service_id, .key = std::move(name), .read_only = true};
 }
 
+inline api::WatchedKey owner_of(std::string name) {
+  return {.service = service_id, .key = std::move(name)};
+}
+
+inline std::string describe(const api::Event& event) {
+  if (!event.cause.empty()) return "the owner is not known: " + event.cause;
+  return "the owner is now " + event.value.value_or("nobody");
+}
+
 }  // namespace registry

@@ -1,4 +1,5 @@
-// peerplaned with the registry. If REGISTRY_NAME is set, it claims that name for this host.
+// peerplaned with the registry. If REGISTRY_NAME is set, it claims that name for this host, and
+// reports who owns it from then on.
 
 #include <peerplane/daemon.hpp>
 #include <unistd.h>
@@ -12,7 +13,8 @@
 namespace api = peerplane::api;
 
 int main(int argc, char** argv) {
-  const auto claim_name = [](const std::shared_ptr<api::Client>& client) {
+  std::unique_ptr<api::Watch> watch;
+  const auto claim_name = [&](const std::shared_ptr<api::Client>& client, const api::NodeInfo&) {
     const char* name = std::getenv("REGISTRY_NAME");
     std::array<char, 256> host{};
     if (name == nullptr || gethostname(host.data(), host.size() - 1) != 0) return;
@@ -20,6 +22,11 @@ int main(int argc, char** argv) {
       std::cerr << (result.status == api::Status::ok ? "claimed for " : "not claimed: ")
                 << result.answer << '\n';
     });
+    watch = client->watch(registry::owner_of(name), [](const api::Event& event) {
+      std::cerr << registry::describe(event) << '\n';
+    });
   };
-  return api::run_daemon(argc, argv, {registry::service()}, claim_name);
+  api::Service service = registry::service();
+  service.on_ready = claim_name;
+  return api::run_daemon(argc, argv, {service});
 }

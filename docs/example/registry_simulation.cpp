@@ -1,4 +1,5 @@
-// The registry on 16 simulated nodes: a name outlives the node that held it.
+// The registry on 16 simulated nodes: a name outlives the node that held it, and a watcher sees its
+// lease run out.
 
 #include <peerplane/simulator.hpp>
 
@@ -23,6 +24,12 @@ int main() {
   std::size_t victim = 0;
   while (network.address(victim) != holder) ++victim;
   network.crash(victim);
-  return ask((victim + 1) % network.size(), registry::look_up("printer")).answer == "floor-1" ? 0
-                                                                                              : 1;
+  const std::size_t survivor = (victim + 1) % network.size();
+  const bool is_kept = ask(survivor, registry::look_up("printer")).answer == "floor-1";
+
+  const auto watch = network.client(survivor).watch(
+      registry::owner_of("printer"),
+      [](const api::Event& event) { std::cout << registry::describe(event) << '\n'; });
+  network.run_for(registry::lease);
+  return is_kept ? 0 : 1;
 }

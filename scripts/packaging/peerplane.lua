@@ -8,6 +8,7 @@ local types = {
   [16] = "request", [17] = "request fragment", [18] = "answer receipt", [19] = "answer",
   [20] = "answer fragment", [21] = "request receipt", [22] = "progress", [23] = "failure",
   [24] = "non-participation", [25] = "refusal", [26] = "redo", [27] = "busy",
+  [28] = "notification",
 }
 local services = { "store", "store holders", "coordinator", "coordinator holders", "backup" }
 local operations = {

@@ -1,9 +1,5 @@
 #include "store/db/batch_server.hpp"
 
-#include <fmt/core.h>
-
-#include <set>
-
 namespace peerplane {
 
 // Fails if the key is another node's.
@@ -52,13 +48,57 @@ Task BatchServer::serve_once(Bytes key, std::span<Waiting> batch, const Turn* in
   if (!co_await committer_.fetch(turn)) co_return false;
   committer_.read(turn);
   if (intent != nullptr) intents_.overlay(*intent, turn);
-  const bool is_write = apply_all(turn, batch);
+  bool is_write = false;
+  if (context_.settings.service.may_defer && needs_logic(batch.front().request().head.operation)) {
+    if (!co_await apply_deferring(turn, batch.front(), is_write)) co_return false;
+  } else {
+    is_write = apply_all(turn, batch, nullptr);
+  }
 
   // Even a read must not show a version that the next hash node might lack.
   if (is_write || (turn.state.exists() && !turn.is_confirmed)) {
-    co_await conclude(turn, batch, is_write, had_no_room);
+    if (!co_await conclude(turn, batch, is_write, had_no_room)) co_return false;
   } else {
     context_.holdings.confirm(key, turn.hash, turn.state.version, context_.now());
+  }
+  serve_watches(turn, batch);
+  co_return true;
+}
+
+// The key stays as it is until the logic has answered, so the request takes effect in one step, as
+// any other does. It fails if there is nothing to place.
+Task BatchServer::apply_deferring(Turn& turn, Waiting& waiting, bool& is_write) {
+  Deferral deferral{deferrals_, deferrals_.deadline_of(waiting.ticket, waiting.began)};
+  const Version held = context_.holdings.version_of(turn.key, turn.hash, context_.now());
+  is_write = apply_all(turn, {&waiting, 1}, &deferral);
+  if (!waiting.reply.deferred()) co_return true;
+  if (!co_await deferrals_.wait(deferral, waiting.reply)) co_return false;
+  waiting.reply.redo();
+  if (!committer_.holds(turn) ||
+      context_.holdings.version_of(turn.key, turn.hash, context_.now()) > held) {
+    co_return false;
+  }
+  is_write = apply_all(turn, {&waiting, 1}, &deferral);
+  co_return true;
+}
+
+// A watch is a read that comes after all of the batch's writes.
+void BatchServer::serve_watches(Turn& turn, std::span<Waiting> batch) {
+  watches_.commit(turn);
+  for (Waiting& waiting : batch) {
+    const ClientRequest request = waiting.request();
+    if (request.head.operation == Operation::watch && committer_.holds(turn))
+      watches_.serve_watch(turn, waiting.ticket, request.value, waiting.reply);
+  }
+}
+
+Task BatchServer::serve_channel(Bytes key, std::span<Waiting> batch) {
+  for (Waiting& waiting : batch) waiting.reply.redo();
+  const Destination to = context_.keys.destination(key);
+  if (!territory_.serves(to) && !co_await await_territory(to)) co_return false;
+  for (Waiting& waiting : batch) {
+    if (context_.now() < waiting.began + waiting.ticket.lifetime_s * 1s)
+      watches_.serve_channel(&waiting.ticket, waiting.request(), waiting.reply);
   }
   co_return true;
 }
@@ -68,7 +108,7 @@ Task BatchServer::conclude(Turn& turn, std::span<Waiting> batch, bool is_write, 
   co_await committer_.commit(turn, is_write, result);
   had_no_room = result == Commit::no_room;
   if (result != Commit::done) co_await report(result, batch);
-  co_return true;
+  co_return result == Commit::done;
 }
 
 // For a commit that has failed.
@@ -93,22 +133,48 @@ Task BatchServer::report(Commit result, std::span<Waiting> batch) {
   co_return true;
 }
 
-bool BatchServer::apply_one(const ClientRequest& request, KeyState& state, Instant began,
+bool BatchServer::run_logic(const Waiting& waiting, KeyState& state, Deferral* deferral,
                             Reply& reply) {
+  if (deferral != nullptr && !deferral->conclusion && !deferrals_.admit(reply)) return false;
+  const ClientRequest request = waiting.request();
+  const Instant now = context_.now();
+  const auto run = [&](KeyState& on) {
+    return context_.settings.service.logic(
+        {.key = KeySpace::without_prefix(request.key),
+         .scope = context_.keys.scope_of(KeySpace::prefix_of(request.key)),
+         .body = request.value,
+         .read_only = is_read_only(request.head.operation),
+         .now = now,
+         .clock = Duration(context_.clock.read(now)),
+         .map = &context_.endpoint.map(),
+         .origin = waiting.ticket.origin,
+         .deferral = deferral},
+        on, reply);
+  };
+  if (context_.holdings.is_valid(state.as_copy(request.key), now)) return run(state);
+  // The logic sees no record, and only a write of its own replaces what the other nodes hold.
+  KeyState absent{.version = state.version, .kept_until = state.kept_until};
+  if (!run(absent)) return false;
+  state = std::move(absent);
+  return true;
+}
+
+bool BatchServer::apply_one(const ClientRequest& request, KeyState& state, Instant began,
+                            Reply& reply, std::string* names) {
   const Instant now = context_.now();
   const Circumstances when{now, began, context_.holdings.shard().is_retaining()};
-  if (!needs_logic(request.head.operation)) return apply(request, state, when, reply);
+  if (!needs_logic(request.head.operation)) {
+    const Instant old_expiry = state.expiry;
+    const bool is_changed = apply(request, state, when, reply);
+    if (is_changed && names != nullptr) name_change(request.head, old_expiry, state, now, *names);
+    return is_changed;
+  }
   const Bytes name = KeySpace::without_prefix(request.key);
   const bool only_reads = is_read_only(request.head.operation);
-  if (const RecordLogic& logic = context_.settings.logic) {
-    return logic({name, context_.keys.scope_of(KeySpace::prefix_of(request.key)), request.value,
-                  only_reads, now, Duration(context_.clock.read(now)), &context_.endpoint.map()},
-                 state, reply);
-  }
   const auto program = ProgramRequest::parse(request.value);
   if (!program || !program->further_keys.empty())
     return reject(reply, "the program's keys are not those of one hash tag");
-  ProgramKey key{name, &state};
+  ProgramKey key{name, &state, false, names};
   context_.settings.programs->run(program->text, {&key, 1}, when, only_reads, reply);
   return key.is_changed;
 }
@@ -137,7 +203,17 @@ void BatchServer::note_no_effect(Waiting& waiting) {
 }
 
 // Returns whether the state has changed.
-bool BatchServer::apply_all(Turn& turn, std::span<Waiting> batch) {
+bool BatchServer::apply_all(Turn& turn, std::span<Waiting> batch, Deferral* deferral) {
+  watches_.begin(turn);
+  std::string names;
+  const auto apply_request = [&](Waiting& waiting, const ClientRequest& request) {
+    if (!context_.settings.service.logic)
+      return apply_one(request, turn.state, waiting.began, waiting.reply,
+                       turn.changes ? &names : nullptr);
+    if (!run_logic(waiting, turn.state, deferral, waiting.reply)) return false;
+    add_name(names, ChangeName::set);
+    return true;
+  };
   const Version found = turn.state.version;
   const std::uint64_t foreign = resends_.latest_foreign_clock(turn.hash, found);
   Version version = found;
@@ -145,175 +221,24 @@ bool BatchServer::apply_all(Turn& turn, std::span<Waiting> batch) {
   for (Waiting& waiting : batch) {
     const ClientRequest request = waiting.request();
     const bool is_write = !is_read_only(request.head.operation);
+    if (request.head.operation == Operation::watch) continue;
     if (!may_start(waiting, request.head, turn.losses)) continue;
+    names.clear();
     if (is_write) version = committer_.next_version(version.clock, request.head.stamp);
     if (is_write && waiting.repeated &&
         resends_.may_be_done(request.head, waiting.began, found, foreign)) {
       write_answer(waiting.reply, Outcome::timeout);
-    } else if (apply_one(request, turn.state, waiting.began, waiting.reply)) {
+    } else if (apply_request(waiting, request)) {
       resends_.leave_trace(request.head, turn.state);
       turn.state.version = version;  // At once, for a WATCH in the same batch.
       changed = true;
-    } else if (is_write) {
+      if (turn.changes) turn.changes->add_write(turn.state, names, context_.now());
+    } else if (is_write && !waiting.reply.deferred()) {
       note_no_effect(waiting);
     }
   }
   if (changed) resends_.note_overwritten(turn.hash, foreign);
   return changed;
-}
-
-// None of the batch has been answered, so any order will do. The requests on single keys go first,
-// key beside key, and then the programs on several, one at a time.
-Task BatchServer::serve_tag(Bytes intent_key, std::span<Waiting> batch) {
-  const auto rank = [](const Waiting& waiting) {
-    return std::pair(has_many_keys(waiting.request()), to_text(waiting.request().key));
-  };
-  std::ranges::stable_sort(batch, {}, rank);
-  for (Waiting& waiting : batch) waiting.reply.redo();
-  const Destination to = context_.keys.destination(intent_key);
-  while (!batch.empty()) {
-    if (!co_await await_turn(to)) co_return false;
-    Turn intent = committer_.begin(intent_key);
-    if (!co_await intents_.settle(intent)) co_return false;
-    const bool was_pending = intents_.is_pending(intent);
-    const std::span<Waiting> before = batch;
-    std::vector<Task> parts;
-    do {
-      const auto count =
-          rank(batch.front()).first
-              ? 1
-              : std::ranges::upper_bound(batch, rank(batch.front()), {}, rank) - batch.begin();
-      parts.push_back(rank(batch.front()).first
-                          ? serve_many_keys(intent, batch.front())
-                          : serve_key(batch.front().request().key, batch.first(count), &intent));
-      batch = batch.subspan(count);
-    } while (!batch.empty() && !rank(batch.front()).first);
-    Task serving = context_.tasks.all_of(std::move(parts));
-    co_await serving;
-    if (was_pending) co_await revise_intent(intent_key, before.first(before.size() - batch.size()));
-  }
-  co_return true;
-}
-
-// A key that has been written must leave a pending intent before that write is acknowledged.
-Task BatchServer::revise_intent(Bytes intent_key, std::span<Waiting> served) {
-  const auto has_written = [](const Waiting& waiting) {
-    return !is_read_only(waiting.request().head.operation) &&
-           waiting.reply.type() == MessageType::answer && !waiting.reply.had_no_effect();
-  };
-  Turn intent = committer_.begin(intent_key);
-  if (std::ranges::none_of(served, has_written)) co_return true;
-  if (territory_.serves(intent.to) && co_await intents_.settle(intent)) co_return true;
-  for (Waiting& waiting : served) {
-    if (has_written(waiting)) write_answer(waiting.reply, Outcome::timeout);
-  }
-  co_return true;
-}
-
-namespace {
-
-// Empty unless they are all different, and have one tag.
-std::vector<Buffer> stored_keys_of(const ClientRequest& request, const KeySpace& space) {
-  const auto program = ProgramRequest::parse(request.value);
-  if (!program) return {};
-  std::vector<Buffer> keys{Buffer(request.key.begin(), request.key.end())};
-  std::set names{to_text(KeySpace::without_prefix(request.key))};
-  for (const Bytes name : program->further_keys) {
-    keys.push_back(KeySpace::stored(name, KeySpace::prefix_of(request.key)));
-    if (to_text(space.tag_of(keys.back())) != to_text(space.tag_of(request.key)) ||
-        !names.insert(to_text(name)).second) {
-      return {};
-    }
-  }
-  return keys;
-}
-
-}  // namespace
-
-Task BatchServer::serve_many_keys(Turn& intent, Waiting& waiting) {
-  const std::vector<Buffer> keys = stored_keys_of(waiting.request(), context_.keys);
-  if (keys.empty())
-    co_return reject(waiting.reply, "the program's keys are not those of one hash tag");
-  std::vector<Turn> turns;
-  turns.reserve(keys.size());
-  for (const Buffer& key : keys) turns.push_back(committer_.begin(key));
-  if (!co_await committer_.fetch_all(turns)) co_return false;
-  if (!may_start(waiting, waiting.request().head, intent.losses)) co_return false;
-  if (!read_all(intent, turns)) {
-    co_return reject(waiting.reply,
-                     fmt::format("the keys of a transaction or script hold at most {} bytes",
-                                 ProgramRequest::max_read_bytes));
-  }
-  const std::vector<Turn*> written = run_on_many_keys(turns, waiting);
-  std::vector<Turn*> read;
-  for (Turn& turn : turns) {
-    if (!std::ranges::binary_search(written, &turn)) read.push_back(&turn);
-  }
-  if (written.size() > 1 && !IntentLog::fits(written, read)) {
-    co_return reject(waiting.reply,
-                     fmt::format("a transaction or script that writes several keys leaves at most "
-                                 "{} bytes in them, and nothing was changed",
-                                 max_value_size));
-  }
-
-  Commit result = Commit::unknown;
-  if (!co_await committer_.confirm_all(read, result) || !committer_.holds(intent)) {
-    result = Commit::try_again;
-  } else if (written.size() == 1) {
-    co_await committer_.commit(*written.front(), /*is_write=*/true, result);
-  } else if (written.size() > 1 && intents_.is_pending(intent)) {
-    result = Commit::no_room;
-  } else if (written.size() > 1) {
-    co_await intents_.write(intent, written, read, result);
-  }
-  if (result != Commit::done) co_await report(result, {&waiting, 1});
-  co_return true;
-}
-
-// False if the values are too large.
-bool BatchServer::read_all(const Turn& intent, std::span<Turn> turns) {
-  std::size_t size = 0;
-  return std::ranges::all_of(turns, [&](Turn& turn) {
-    committer_.read(turn);
-    intents_.overlay(intent, turn);
-    return (size += turn.state.value.size()) <= ProgramRequest::max_read_bytes;
-  });
-}
-
-// Returns those that it has changed, in order. They all get one version, so that the same one of
-// two programs wins on each key after a partition.
-std::vector<Turn*> BatchServer::run_on_many_keys(std::span<Turn> turns, Waiting& waiting) {
-  const ClientRequest request = waiting.request();
-  const bool is_write = !is_read_only(request.head.operation);
-  std::vector<ProgramKey> keys;
-  std::uint64_t latest = 0;
-  for (Turn& turn : turns) {
-    const Version found = turn.state.version;
-    if (is_write && waiting.repeated &&
-        resends_.may_be_done(request.head, waiting.began, found,
-                             resends_.latest_foreign_clock(turn.hash, found))) {
-      write_answer(waiting.reply, Outcome::timeout);
-      return {};
-    }
-    latest = std::max(latest, found.clock);
-    keys.push_back({KeySpace::without_prefix(turn.key), &turn.state});
-  }
-  const Circumstances when{context_.now(), waiting.began, context_.holdings.shard().is_retaining()};
-  context_.settings.programs->run(ProgramRequest::parse(request.value).value().text, keys, when,
-                                  !is_write, waiting.reply);
-
-  const Version version = committer_.next_version(latest, request.head.stamp);
-  std::vector<Turn*> written;
-  for (std::size_t i = 0; i < turns.size(); ++i) {
-    if (!keys[i].is_changed) continue;
-    Turn& turn = *written.emplace_back(&turns[i]);
-    resends_.note_overwritten(turn.hash,
-                              resends_.latest_foreign_clock(turn.hash, turn.state.version));
-    resends_.leave_trace(request.head, turn.state);
-    turn.state.version = version;
-  }
-  if (is_write && written.empty()) note_no_effect(waiting);
-  return written;
 }
 
 }  // namespace peerplane

@@ -2,9 +2,11 @@
 // it lacks, applies them in order, and places the result. Owned by one worker's Sequencer.
 #pragma once
 
+#include "store/db/deferrals.hpp"
 #include "store/db/intent_log.hpp"
 #include "store/db/program.hpp"
 #include "store/db/resend_guard.hpp"
+#include "store/watch/watch_table.hpp"
 
 namespace peerplane {
 
@@ -22,21 +24,26 @@ struct Waiting {
 class BatchServer {
  public:
   BatchServer(DatabaseContext& context, const Territory& territory, Committer& committer,
-              ResendGuard& resends, IntentLog& intents)
+              ResendGuard& resends, IntentLog& intents, WatchTable& watches)
       : context_(context),
         territory_(territory),
         committer_(committer),
         resends_(resends),
-        intents_(intents) {}
+        intents_(intents),
+        watches_(watches) {}
 
   // These leave a reply in each of the batch.
   Task serve_key(Bytes key, std::span<Waiting> batch, const Turn* intent = nullptr);
   Task serve_tag(Bytes intent_key, std::span<Waiting> batch);
-  // Places the turn's state. If that fails, it changes the batch's replies to say so.
+  Task serve_channel(Bytes key, std::span<Waiting> batch);
+  // Places the turn's state. If that fails, it changes the batch's replies to say so, and fails.
   Task conclude(Turn& turn, std::span<Waiting> batch, bool is_write, bool& had_no_room);
 
-  // For a request on one key. Returns whether it changed `state`, whose version it leaves alone.
-  bool apply_one(const ClientRequest& request, KeyState& state, Instant began, Reply& reply);
+  // For a request of the store on one key. Returns whether it changed `state`, whose version it
+  // leaves alone. It appends the names of the changes to any `names`.
+  bool apply_one(const ClientRequest& request, KeyState& state, Instant began, Reply& reply,
+                 std::string* names = nullptr);
+  Deferrals& deferrals() { return deferrals_; }
   bool must_rest(Operation operation) const {
     return needs_logic(operation) && context_.settings.programs != nullptr &&
            context_.now() < context_.settings.programs->rests_until();
@@ -46,7 +53,10 @@ class BatchServer {
   Task await_territory(Destination to);
   Task await_turn(Destination to);
   Task serve_once(Bytes key, std::span<Waiting> batch, const Turn* intent, bool& had_no_room);
-  bool apply_all(Turn& turn, std::span<Waiting> batch);
+  bool apply_all(Turn& turn, std::span<Waiting> batch, Deferral* deferral);
+  Task apply_deferring(Turn& turn, Waiting& waiting, bool& is_write);
+  bool run_logic(const Waiting& waiting, KeyState& state, Deferral* deferral, Reply& reply);
+  void serve_watches(Turn& turn, std::span<Waiting> batch);
   bool may_start(Waiting& waiting, const StoreRequest& request, std::uint64_t losses);
   void note_no_effect(Waiting& waiting);
   Task revise_intent(Bytes intent_key, std::span<Waiting> served);
@@ -60,6 +70,8 @@ class BatchServer {
   Committer& committer_;
   ResendGuard& resends_;
   IntentLog& intents_;
+  WatchTable& watches_;
+  Deferrals deferrals_{context_.endpoint, context_.tasks, context_.settings.service};
 };
 
 // A program with keys beside that of its request.

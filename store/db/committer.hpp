@@ -4,6 +4,7 @@
 
 #include "store/db/repair.hpp"
 #include "store/db/territory.hpp"
+#include "store/watch/key_changes.hpp"
 
 namespace peerplane {
 
@@ -16,12 +17,13 @@ struct Turn {
   KeyHash hash;
   Destination to;
   KeyState state;
-  std::uint64_t losses = 0;      // The territory's, when the turn began.
-  bool was_offered = false;      // By the Replicator, so other nodes may hold it already.
-  bool is_superseded = false;    // At some holder.
-  bool is_confirmed = false;     // Enough nodes hold the state that was read.
-  bool keeps_version = false;    // A write takes no later one, even if it is superseded.
-  Commit result = Commit::done;  // Of commit_all().
+  std::uint64_t losses = 0;           // The territory's, when the turn began.
+  bool was_offered = false;           // By the Replicator, so other nodes may hold it already.
+  bool is_superseded = false;         // At some holder.
+  bool is_confirmed = false;          // Enough nodes hold the state that was read.
+  bool keeps_version = false;         // A write takes no later one, even if it is superseded.
+  Commit result = Commit::done;       // Of commit_all().
+  std::optional<KeyChanges> changes;  // If the key is watched.
 };
 
 class Committer {

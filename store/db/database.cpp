@@ -40,8 +40,12 @@ void Database::execute(const Request& request, Instant /*now*/, Reply& reply) {
   const Operation operation = parsed->head.operation;
   auto outcome = parsed->fault(context_.settings.max_ttl, context_.keys.semantics());
   if (request.read_only && !is_read_only(operation)) outcome = Outcome::bad_request;
-  if (context_.settings.logic ? !needs_logic(operation)
-                              : needs_logic(operation) && context_.settings.programs == nullptr)
+  const bool is_service = context_.settings.service.logic != nullptr;
+  if (is_service ? !needs_logic(operation) && operation != Operation::watch
+                 : needs_logic(operation) && context_.settings.programs == nullptr)
+    outcome = Outcome::bad_request;
+  const bool is_channel = KeySpace::prefix_of(parsed->key) == KeyPrefix::channel;
+  if (is_channel ? is_service || operation < Operation::watch : operation == Operation::publish)
     outcome = Outcome::bad_request;
   if (operation == Operation::probe) outcome = Outcome::ok;
   if (outcome) {
@@ -50,8 +54,27 @@ void Database::execute(const Request& request, Instant /*now*/, Reply& reply) {
   }
   if (operation == Operation::list) [[unlikely]]
     return list_keys(context_, territory_, run_, parsed->value, reply);
+  if (is_channel) [[unlikely]]
+    return sequencer_.execute_on_channel(request, *parsed, {request.note}, reply);
+  if (is_service && !admit_to_service(request, *parsed, reply)) return;
   if (!is_read_only(operation)) context_.hear(parsed->head.stamp);
   sequencer_.execute(request, *parsed, {request.note}, reply);
+}
+
+// If not, the request has been dealt with.
+bool Database::admit_to_service(const Request& request, const ClientRequest& parsed, Reply& reply) {
+  const ServiceRules& rules = context_.settings.service;
+  if (!has_same_mapping(context_.keys, request, parsed.head, reply)) return false;
+  if (request.is_passed_on() && !territory_.owns(context_.keys.destination(parsed.key))) {
+    if (!passed_on_)
+      passed_on_ = std::make_unique<StatelessService>(context_.endpoint, context_.keys, rules);
+    passed_on_->execute(request, context_.now(), reply);
+    return false;
+  }
+  // No other node may serve the key, so the call waits.
+  const bool waits = needs_logic(parsed.head.operation) && rules.is_ready && !rules.is_ready();
+  if (waits) reply.busy();
+  return !waits;
 }
 
 // Long enough for news to cross the network and come back. A mesh's diameter grows about as the
@@ -86,6 +109,7 @@ void Database::on_new_map() {
     const bool was_absent = life_++ > 0;
     takes_part_ = takes_part;
     territory_.give_up();
+    sequencer_.watches().follow_territory();
     context_.endpoint.responder().forget_answers_without_effect(context_.service());
     context_.sync_waiters.forget_answers_without_effect();
     context_.holdings.set_joined(false);
@@ -98,6 +122,7 @@ void Database::on_new_map() {
   const Duration wait = coherence_time() + (stalled ? context_.endpoint.settings().stall : 0s);
   if (territory_.follow(map.visible(context_.service()), context_.now(), wait)) {
     context_.holdings.forget_retrievals();
+    sequencer_.watches().follow_territory();
     context_.sync_waiters.forget_answers_without_effect();
     context_.endpoint.responder().forget_answers_without_effect(context_.service());
   }
@@ -169,7 +194,10 @@ Instant Database::poll(Instant now) {
     context_.sync_waiters.poll(*journal, context_.endpoint, context_.tasks);
   }
   sequencer_.poll();
+  sequencer_.deferrals().poll();
   Instant tasks_due = context_.tasks.poll(now);
+  tasks_due = std::min({tasks_due, sequencer_.deferrals().due(), sequencer_.watches().poll(),
+                        passed_on_ ? passed_on_->poll(now) : never});
   if (journal != nullptr) tasks_due = std::min(tasks_due, poll_log(*journal, now));
   Shard& shard = context_.holdings.shard();
   if (now >= shard.next_reclaim()) {
@@ -219,6 +247,7 @@ void Database::update_counters() {
   counters.tombstones.set(shard.tombstones());
   counters.forgotten_deletes.set(shard.forgotten());
   counters.used_bytes.set(shard.used_bytes());
+  counters.invalid_records.set(context_.holdings.invalid_copies());
   counters.expired.set(shard.expired());
   const bool is_in_place = context_.holdings.joined() && territory_.grows_at() == never;
   const bool is_out = !context_.endpoint.map().participates(context_.service());

@@ -4,6 +4,7 @@
 #include "store/db/flush.hpp"
 #include "store/db/restorer.hpp"
 #include "store/db/sequencer.hpp"
+#include "store/db/stateless_service.hpp"
 
 namespace peerplane {
 
@@ -44,6 +45,7 @@ class Database final : public Service {
     if (context_.endpoint.map().version() != map_version_ || stalled_ || must_rejoin_) on_new_map();
     territory_.advance(context_.now());
   }
+  bool admit_to_service(const Request& request, const ClientRequest& parsed, Reply& reply);
   void on_new_map();
   void follow_partitions();
   std::uint64_t oldest_retained();
@@ -69,6 +71,7 @@ class Database final : public Service {
   Sequencer sequencer_;
   Restorer restorer_{context_};
   LateFlusher late_flusher_{context_};
+  std::unique_ptr<StatelessService> passed_on_;  // Made for the first such call.
   bool takes_part_ = false;
   bool stalled_ = false;
   bool must_rejoin_ = false;  // It may have missed writes, though its map is sound.

@@ -9,17 +9,20 @@ std::size_t FixedKeys::memory() const {
   return Shard::min_memory + keys.size() * 3 * (max_value_size + PagePool::page_size);
 }
 
+const FixedKeys::Key* FixedKeys::find(Bytes name, Level scope, Level top) const {
+  const auto key = std::ranges::find_if(keys, [&](const Key& each) {
+    return each.name == to_text(name) && std::min(each.scope.value_or(top), top) == scope;
+  });
+  return key != keys.end() ? &*key : nullptr;
+}
+
 RecordLogic FixedKeys::around(RecordLogic logic) const {
   // From the last write. It is the longest round figure that a shard and the wire both hold.
   static constexpr Duration life = 20 * 365 * 24h;
   return [fixed = *this, logic = std::move(logic)](const RecordRequest& request, KeyState& state,
                                                    Reply& reply) {
-    const Level top = request.map->space().top();
-    const auto key = std::ranges::find_if(fixed.keys, [&](const Key& each) {
-      return each.name == to_text(request.key) &&
-             std::min(each.scope.value_or(top), top) == request.scope;
-    });
-    if (key == fixed.keys.end()) return reject(reply, "the service has no such key in that scope");
+    const Key* key = fixed.find(request.key, request.scope, request.map->space().top());
+    if (key == nullptr) return reject(reply, "the service has no such key in that scope");
 
     KeyState next = state;
     if (request.now >= next.expiry) {

@@ -21,6 +21,8 @@ struct FixedKeys {
 
   // For one worker's shard.
   std::size_t memory() const;
+  // Null if there is none.
+  const Key* find(Bytes name, Level scope, Level top) const;
   // `logic` sees only these keys, each with its value, and need not set an expiry.
   RecordLogic around(RecordLogic logic) const;
 };

@@ -32,8 +32,12 @@ Acceptance Holdings::accept(const Copy& copy, KeyHash hash, Instant now, bool& i
   }
   const bool may_have_missed = !held || held->marks().doubted;
   const Marks marks{.doubted = may_have_missed && missed_.latest(hash, now) > copy.version.clock};
-  if (!leaving_ && put({copy.key, copy.value, copy.version, copy.expiry, kept_until, copy.tag},
-                       hash, marks, now)) {
+  // One that is not valid is treated as one that has no room, so the sender looks for another node.
+  const bool is_sound = is_valid(copy, now);
+  if (!is_sound) ++invalid_copies_;
+  if (!leaving_ && is_sound &&
+      put({copy.key, copy.value, copy.version, copy.expiry, kept_until, copy.tag}, hash, marks,
+          now)) {
     if (!marks.doubted) missed_.remove(hash);
     is_news = true;
     return Acceptance::held;

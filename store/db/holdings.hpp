@@ -17,6 +17,7 @@ class Holdings {
       : shard_(memory, settings.shard, now),
         missed_(settings.max_listed_keys),
         retrieved_(settings.max_listed_keys),
+        is_valid_(settings.service.is_valid),
         compares_versions_(settings.mutation != Mutation::no_versions) {
     if (settings.log != nullptr) journal_.emplace(*settings.log, worker, shard_);
   }
@@ -72,6 +73,12 @@ class Holdings {
   bool read(Bytes key, KeyHash hash, Instant now, KeyState& state) const;
   // Keeps the copy if it is the latest and there is room. `is_news` says that it was not held.
   Acceptance accept(const Copy& copy, KeyHash hash, Instant now, bool& is_news);
+  // By the service's own check, which a tombstone always passes.
+  bool is_valid(const Copy& copy, Instant now) const {
+    return !is_valid_ || now >= copy.expiry ||
+           is_valid_(KeySpace::without_prefix(copy.key), copy.value);
+  }
+  std::uint64_t invalid_copies() const { return invalid_copies_; }
   // For the hash node, which knows `version` to be the latest, and to be on enough nodes.
   void confirm(Bytes key, KeyHash hash, Version version, Instant now);
   // What was retrieved stays true only while this node stays the hash node.
@@ -82,6 +89,8 @@ class Holdings {
   std::optional<Journal> journal_;
   MissedKeys missed_;
   RetrievedKeys retrieved_;
+  decltype(ServiceRules::is_valid) is_valid_;
+  std::uint64_t invalid_copies_ = 0;
   bool compares_versions_;
   bool joined_ = false;
   bool leaving_ = false;

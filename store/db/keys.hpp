@@ -22,6 +22,7 @@ enum class KeyPrefix : std::uint8_t {
   intent = 0xa0,    // Plus the number of a database. The key is a hash tag. See intent_log.hpp.
   script = 0xc0,
   flush_note = 0xc1,
+  channel = 0xc2,  // Of PUBLISH. It has no record.
   none = 0xff,
 };
 
@@ -47,11 +48,23 @@ inline std::string_view hash_tag(std::string_view key) {
                                                               : key.substr(open, close + 1 - open);
 }
 
+namespace option {
+// Of a request to a user's service: the caller has placed the key by the service's KeyMapping.
+inline constexpr std::uint8_t mapped = 16;
+}  // namespace option
+
+// A service's own h_p. It sets the target, and may narrow the scope. False if the key has no
+// target.
+using KeyMapping = std::function<bool(Bytes key, Destination& to)>;
+inline constexpr std::string_view no_target_for_key =
+    "the service's target_of gives no valid target for this key";
+
 class KeySpace {
  public:
+  // `mapping` outlives this.
   KeySpace(const AddressSpace& space, std::uint64_t seed, ServiceId service = store_service,
-           Semantics semantics = Semantics::ttl)
-      : space_(space), seed_(seed), service_(service), semantics_(semantics) {}
+           Semantics semantics = Semantics::ttl, const KeyMapping* mapping = nullptr)
+      : space_(space), seed_(seed), mapping_(mapping), service_(service), semantics_(semantics) {}
 
   KeyPrefix prefix_for(std::optional<Level> scope) const {
     return scope && *scope < space_.top() ? static_cast<KeyPrefix>(scope->value) : KeyPrefix::none;
@@ -83,8 +96,15 @@ class KeySpace {
     Destination to =
         Destination::of_hash(service_, space_, hash_bytes(tag.empty() ? stored_key : tag, seed_));
     if (has_prefix(stored_key)) to.scope = scope_of(prefix_of(stored_key));
+    if (mapping_ != nullptr) [[unlikely]]
+      return mapped(stored_key, to);
     return to;
   }
+  bool has_target(Bytes key) const {
+    Destination ignored;
+    return mapping_ == nullptr || (*mapping_)(key, ignored);
+  }
+  std::uint8_t mapping_option() const { return mapping_ != nullptr ? option::mapped : 0; }
 
   // Empty unless the key is placed by its hash tag.
   Bytes tag_of(Bytes stored_key) const {
@@ -123,10 +143,16 @@ class KeySpace {
     return to_bytes(hash_tag(to_text(without_prefix(stored_key))));
   }
 
+  [[gnu::noinline]] Destination mapped(Bytes stored_key, Destination to) const {
+    (*mapping_)(without_prefix(stored_key), to);
+    return to;
+  }
+
   static bool has_prefix(Bytes key) { return key.size() >= 2 && key[0] == escape; }
 
   const AddressSpace& space_;
   std::uint64_t seed_;
+  const KeyMapping* mapping_;
   ServiceId service_;
   Semantics semantics_;
 };

@@ -9,7 +9,7 @@ namespace peerplane {
 
 std::optional<Outcome> ClientRequest::fault(Ttl max_ttl, Semantics semantics) const {
   if (is_read_only(head.operation) || head.operation == Operation::remove ||
-      needs_logic(head.operation)) {
+      head.operation == Operation::publish || needs_logic(head.operation)) {
     return std::nullopt;
   }
   if (head.operation == Operation::remove_if_older)

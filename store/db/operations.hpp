@@ -12,7 +12,7 @@ struct ClientRequest {
 
   static std::optional<ClientRequest> parse(Bytes body) {
     StoreRequest head;
-    if (!take(body, head) || head.operation > Operation::list ||
+    if (!take(body, head) || head.operation > Operation::publish ||
         head.key_size > max_stored_key_size || head.key_size > body.size() ||
         body.size() - head.key_size > max_value_size_of(head.operation)) {
       return std::nullopt;

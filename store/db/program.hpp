@@ -44,6 +44,7 @@ struct ProgramKey {
   Bytes name;  // Without its prefix.
   KeyState* state = nullptr;
   bool is_changed = false;
+  std::string* change_names = nullptr;  // If it is watched. Each change appends its ChangeName.
 };
 
 class ProgramRunner {

@@ -21,6 +21,16 @@ void Sequencer::execute(const Request& request, const ClientRequest& parsed, Key
   if (context_.unsynced != 0) hold_until_synced(request, reply);
 }
 
+void Sequencer::execute_on_channel(const Request& request, const ClientRequest& parsed,
+                                   KeyHash hash, Reply& reply) {
+  if (quorum() != Quorum::met) return refuse_without_quorum(request, parsed, reply);
+  if (!territory_.serves(context_.keys.destination(parsed.key)) || is_busy(hash) ||
+      (request.ticket == nullptr && parsed.head.operation == Operation::watch)) {
+    return enqueue(request, parsed, parsed.key, hash, reply);
+  }
+  watches_.serve_channel(request.ticket, parsed, reply);
+}
+
 // While nothing is pending for its tag, a key is served as any other is.
 void Sequencer::execute_tagged(const Request& request, const ClientRequest& parsed, KeyHash hash,
                                Reply& reply) {
@@ -93,13 +103,14 @@ bool Sequencer::serve_at_once(const Request& request, const ClientRequest& parse
   const Destination to = context_.keys.destination(parsed.key);
   if (!territory_.serves(to) || is_busy(hash)) return false;
   const auto held = context_.holdings.shard().peek(parsed.key, hash, now);
-  if (!context_.holdings.is_exhaustive(hash, held, now) || context_.settings.logic) return false;
+  if (!context_.holdings.is_exhaustive(hash, held, now) || context_.settings.service.logic)
+    return false;
   const Operation operation = parsed.head.operation;
   if (!is_read_only(operation)) return write_at_once(request, parsed, {hash, to, held}, reply);
 
   if (held && (!held->marks().confirmed || committer_.may_be_lost(held->version()))) return false;
-  if (operation == Operation::query) [[unlikely]]
-    return query_at_once(request, parsed, hash, reply);
+  if (operation > Operation::inspect) [[unlikely]]
+    return operation == Operation::query && query_at_once(request, parsed, hash, reply);
   if (!held || now >= held->expiry()) {
     write_answer(reply, Outcome::not_found);
     return true;
@@ -128,7 +139,7 @@ bool Sequencer::write_at_once(const Request& request, const ClientRequest& parse
   const auto& [hash, to, held] = target;
   const Instant now = context_.now();
   Holdings& holdings = context_.holdings;
-  if (context_.leaving() || request.repeated) return false;
+  if (context_.leaving() || request.repeated || watches_.has(hash)) return false;
   const Cell* cell = nullptr;  // Stays null if this node is the only holder.
   if (context_.settings.copies > 1 &&
       context_.endpoint.map().visible(context_.service()).sees_others()) {
@@ -256,30 +267,41 @@ Task Sequencer::work_off(KeyHash hash) {
       co_await context_.tasks.sleep_until(context_.settings.programs->rests_until());
     }
     Batch batch = std::exchange(queue.waiting, {});
-    if (is_tag) {
-      co_await await_keys(batch);
-      co_await server_.serve_tag(queue.key, batch);
-    } else {
-      co_await server_.serve_key(queue.key, batch);
-    }
     Batch put_off;
-    for (Waiting& waiting : batch) {
-      if (waiting.reply.type() == MessageType::busy) {
-        put_off.push_back(std::move(waiting));
-        continue;
+    // One that may keep its key for long is served alone, so that no other's answer waits for it.
+    const std::size_t step = context_.settings.service.may_defer ? 1 : batch.size();
+    for (std::size_t first = 0; first < batch.size(); first += step) {
+      const std::span<Waiting> served = std::span(batch).subspan(first, step);
+      if (is_tag) {
+        co_await await_keys(batch);
+        co_await server_.serve_tag(queue.key, served);
+      } else if (KeySpace::prefix_of(queue.key) == KeyPrefix::channel) {
+        co_await server_.serve_channel(queue.key, served);
+      } else {
+        co_await server_.serve_key(queue.key, served);
       }
-      // A retransmission may have taken effect on the node that has the key now.
-      if (waiting.reply.had_no_effect() && waiting.losses != territory_.losses())
-        waiting.reply.redo();
-      context_.endpoint.responder().complete(waiting.ticket, waiting.reply);
-      --waiting_;
-      waiting_bytes_ -= waiting.body.size();
+      send_replies(served, put_off);
     }
     queue.waiting.insert(queue.waiting.begin(), std::make_move_iterator(put_off.begin()),
                          std::make_move_iterator(put_off.end()));
   }
   queues_.erase(hash.bits);
   co_return true;
+}
+
+void Sequencer::send_replies(std::span<Waiting> served, Batch& put_off) {
+  for (Waiting& waiting : served) {
+    if (waiting.reply.type() == MessageType::busy) {
+      put_off.push_back(std::move(waiting));
+      continue;
+    }
+    // A retransmission may have taken effect on the node that has the key now.
+    if (waiting.reply.had_no_effect() && waiting.losses != territory_.losses())
+      waiting.reply.redo();
+    context_.endpoint.responder().complete(waiting.ticket, waiting.reply);
+    --waiting_;
+    waiting_bytes_ -= waiting.body.size();
+  }
 }
 
 // The Replicator may have writes from before the tag had a queue. No more can follow.

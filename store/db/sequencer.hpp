@@ -6,7 +6,7 @@
 // 1. What the shard alone decides is answered at once.
 // 2. A small write on a settled map is applied at once, and the Replicator places its copies.
 // 3. Anything else waits in a queue for its key, or for its hash tag if it has one. The BatchServer
-//    works that off.
+//    works that off. So do all writes to a key that is watched.
 #pragma once
 
 #include <unordered_map>
@@ -32,6 +32,10 @@ class Sequencer {
   void execute(const Request& request, const ClientRequest& parsed, KeyHash hash, Reply& reply);
   // Sends this turn's copies, and answers the writes whose copies are held.
   void poll();
+  void execute_on_channel(const Request& request, const ClientRequest& parsed, KeyHash hash,
+                          Reply& reply);
+  WatchTable& watches() { return watches_; }
+  Deferrals& deferrals() { return server_.deferrals(); }
   void set_writer(std::uint32_t writer) { committer_.set_writer(writer); }
 
  private:
@@ -70,6 +74,7 @@ class Sequencer {
   void place_again(const Replicator::Batch& batch);
   Task finish_write(Turn turn, Waiting waiting);
   Task work_off(KeyHash hash);
+  void send_replies(std::span<Waiting> served, Batch& put_off);
   Task await_keys(const Batch& batch);
 
   DatabaseContext& context_;
@@ -79,7 +84,8 @@ class Sequencer {
   Committer committer_;
   ResendGuard resends_{context_, territory_, committer_};
   IntentLog intents_{context_, committer_};
-  BatchServer server_{context_, territory_, committer_, resends_, intents_};
+  WatchTable watches_{context_, territory_};
+  BatchServer server_{context_, territory_, committer_, resends_, intents_, watches_};
   // Kept for their buffers.
   KeyState scratch_state_;
   Buffer scratch_key_;

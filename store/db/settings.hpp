@@ -29,7 +29,7 @@ struct DatabaseSettings {
   std::uint32_t run = 0;  // The same for all workers, and new with each start.
   ShardSettings shard;
   LogChannel* log = nullptr;  // Null if records are kept in memory alone.
-  RecordLogic logic;          // Unset, it has the operations of the store.
+  ServiceRules service;
   // Only the store has these two.
   ProgramRunner* programs = nullptr;
   TtlClient* client = nullptr;
@@ -54,15 +54,17 @@ struct StoreCounters {
   Counter expired;
   Counter out_of_memory;
   Counter retrievals;
-  Counter batched_writes;  // Acknowledged by the Replicator's path alone.
-  Counter repair_copies;   // Sent.
-  Counter repair_backlog;  // Records that the repair under way has yet to look at.
-  Counter surplus_copies;  // Dropped.
-  Counter ready;           // 1 if it holds all that it should, and has no repair to do.
-  Counter hand_over;       // A HandOver.
-  Counter restoration;     // A Restoration.
-  Counter misses_deletes;  // 1 while it cannot take the tombstones of records that never expire.
-  Counter disk_waits;      // Writes that were turned away because the disk was behind.
+  Counter batched_writes;   // Acknowledged by the Replicator's path alone.
+  Counter repair_copies;    // Sent.
+  Counter repair_backlog;   // Records that the repair under way has yet to look at.
+  Counter surplus_copies;   // Dropped.
+  Counter ready;            // 1 if it holds all that it should, and has no repair to do.
+  Counter hand_over;        // A HandOver.
+  Counter restoration;      // A Restoration.
+  Counter misses_deletes;   // 1 while it cannot take the tombstones of records that never expire.
+  Counter watches;          // Leases on this worker's keys and channels.
+  Counter invalid_records;  // Copies that were turned away by the service's own check.
+  Counter disk_waits;       // Writes that were turned away because the disk was behind.
 };
 
 }  // namespace peerplane

@@ -1,35 +1,35 @@
-// A service with no database. It takes the same requests as one that has, so that a client need
-// not know the difference, and shows its logic a record that is always absent.
+// Runs a service's logic without a record: for a service that has no database, and for the calls
+// that are passed on from a key's hash node. It takes the same requests as a database, so that a
+// client need not know the difference. Owned by one worker.
 #pragma once
 
-#include "dataplane/call/endpoint.hpp"
-#include "store/db/record_logic.hpp"
+#include "store/db/deferrals.hpp"
 
 namespace peerplane {
 
 class StatelessService final : public Service {
  public:
-  StatelessService(const Endpoint& endpoint, const KeySpace& keys, RecordLogic logic)
-      : endpoint_(endpoint), keys_(keys), logic_(std::move(logic)) {}
+  // `rules` outlives this.
+  StatelessService(Endpoint& endpoint, const KeySpace& keys, const ServiceRules& rules)
+      : endpoint_(endpoint), keys_(keys), rules_(rules) {}
 
-  void execute(const Request& request, Instant now, Reply& reply) override {
-    const auto parsed = ClientRequest::parse(request.body);
-    if (!parsed || !needs_logic(parsed->head.operation)) {
-      write_answer(reply, Outcome::bad_request);
-      return;
-    }
-    KeyState absent;
-    if (logic_({KeySpace::without_prefix(parsed->key), keys_.destination(parsed->key).scope,
-                parsed->value, request.read_only, now, now.time_since_epoch(), &endpoint_.map()},
-               absent, reply)) {
-      reject(reply, "the service has no database to keep a record in");
-    }
-  }
+  void execute(const Request& request, Instant now, Reply& reply) override;
+  Instant poll(Instant now) override;
 
  private:
-  const Endpoint& endpoint_;
+  void run(const Request& request, const ClientRequest& parsed, Deferral* deferral, Reply& reply);
+  Task answer_later(Request request, MessageHeader ticket, Buffer body,
+                    std::unique_ptr<Deferral> deferral);
+
+  Endpoint& endpoint_;
   KeySpace keys_;
-  RecordLogic logic_;
+  const ServiceRules& rules_;
+  TaskRunner tasks_;
+  Deferrals deferrals_{endpoint_, tasks_, rules_};
 };
+
+// If not, the reply says why. A caller that lacks the mapping would ask the wrong node.
+bool has_same_mapping(const KeySpace& keys, const Request& request, const StoreRequest& head,
+                      Reply& reply);
 
 }  // namespace peerplane

@@ -55,12 +55,21 @@ void TtlClient::start(const StoreCommand& command, CallObserver& observer, std::
     to.target = keys_.space().move_into(keys_.space().gnode(*command.beside, to.scope), to.target);
     to.scope = top();
   }
-  caller_.contact_peer({.to = to,
-                        .head = {head.data(), end},
-                        .tail = command.value,
-                        .read_only = is_read_only(command.operation),
-                        .reviser = &restamper_},
-                       observer, tag);
+  // A watch changes a lease, so a late copy of it must not be executed.
+  Call call{.to = to,
+            .head = {head.data(), end},
+            .tail = command.value,
+            .read_only = !is_write && command.operation != Operation::watch,
+            .reviser = &restamper_};
+  if (const CallTerms* terms = command.terms) [[unlikely]] {
+    call.exclusions = terms->exclusions;
+    call.exclude_myself = terms->exclude_myself;
+    call.passed_on = terms->passed_on;
+    call.exact = terms->exact;
+    call.timeout = terms->timeout;
+    call.internal = terms->internal;
+  }
+  caller_.contact_peer(call, observer, tag);
 }
 
 void TtlClient::prefetch(std::span<const std::string_view> keys) const {
@@ -90,7 +99,9 @@ StoreResult StoreResult::from(const CallResult& result) {
   Bytes body = result.body;
   StoreAnswer answer;
   // An answer that cannot be read says nothing of what was done.
-  if (!take(body, answer) || answer.outcome > Outcome::disk_failed) return {Outcome::timeout};
+  if (!take(body, answer) ||
+      (answer.outcome > Outcome::disk_failed && answer.outcome != Outcome::overloaded))
+    return {Outcome::timeout};
   return {answer.outcome, answer.remaining.ttl(), body, answer.remaining.tag()};
 }
 

@@ -29,6 +29,16 @@ struct TtlLimits {
 // Reads the node's wall clock. It is given the present instant, from which a simulated one follows.
 using WallClock = std::function<UnixTime(Instant)>;
 
+// What is unusual about a call. The fields are those of Call.
+struct CallTerms {
+  std::span<const GNode> exclusions;
+  bool exclude_myself = false;
+  bool passed_on = false;
+  bool exact = false;
+  Duration timeout{};
+  bool internal = false;
+};
+
 // The key and the value are within max_key_size and max_value_size.
 struct StoreCommand {
   Operation operation = Operation::read;
@@ -44,6 +54,7 @@ struct StoreCommand {
   std::optional<UnixMilliseconds> expires_at;
   KeyPrefix prefix = KeyPrefix::none;  // In place of `scope`.
   const Destination* to = nullptr;     // In place of the key's.
+  const CallTerms* terms = nullptr;
 
   // Without the size of its key, and its stamp. A read needs no `now`.
   [[gnu::always_inline]] StoreRequest request(Ttl default_ttl, UnixMilliseconds now,
@@ -55,9 +66,10 @@ struct StoreCommand {
       made.options |= life > 0ms ? option::absolute : option::expires_now;
       life = std::max(life, 1ms);
     }
-    made.life = life > longest_finite_ttl
-                    ? Life(endless_ttl)
-                    : Life(life, is_tagged ? ExpiryTag::of(now + life) : ExpiryTag());
+    made.life = life > longest_finite_ttl ? Life(endless_ttl)
+                : is_tagged
+                    ? Life(life, ExpiryTag::of(now + life), ttl != Ttl::zero() || expires_at)
+                    : Life(life);
     return made;
   }
 };

@@ -32,6 +32,8 @@ enum class Operation : std::uint8_t {
   increment_real,   // Its value is the amount, as text.
   remove_if_older,  // Than the clock in its value.
   list,             // See key_listing.hpp.
+  watch,            // See watch_wire.hpp.
+  publish,          // On a channel. It is answered with the number of listeners, as text.
 };
 
 // What modifies a write.
@@ -54,7 +56,8 @@ inline constexpr std::uint8_t absolute = 128;
 
 inline bool is_read_only(Operation operation) {
   return operation <= Operation::inspect || operation == Operation::query ||
-         operation == Operation::probe || operation == Operation::list;
+         operation == Operation::probe || operation == Operation::list ||
+         operation == Operation::watch;
 }
 
 inline bool is_removal(Operation operation) {
@@ -79,7 +82,7 @@ enum class Outcome : std::uint8_t {
   timeout,        // Whether it took effect is unknown.
   too_few_nodes,  // Fewer than store.min_nodes can be reached, and nothing was done.
   disk_failed,    // The hash node cannot write its log, no other had room, and nothing was done.
-  // These are found by the origin, and never travel.
+  // These are found by the origin. Only `overloaded` may also come from a service.
   no_participants,
   overloaded,
   address_conflict,
@@ -89,19 +92,23 @@ inline bool is_error(Outcome outcome) {
   return outcome > Outcome::not_free;
 }
 
-// Milliseconds in the low 48 bits, and an expiry tag above them.
+// Milliseconds in the low 48 bits, and an expiry tag above them. The next bit says that the client
+// gave the TTL, and that it is not the default.
 class [[gnu::packed]] Life {
  public:
   Life() = default;
-  explicit Life(Ttl ttl, ExpiryTag tag = {})
-      : bits_(std::min<std::uint64_t>(ttl.count(), ttl_mask) | std::uint64_t{tag.bits()} << 48) {}
+  explicit Life(Ttl ttl, ExpiryTag tag = {}, bool is_given = false)
+      : bits_(std::min<std::uint64_t>(ttl.count(), ttl_mask) | std::uint64_t{tag.bits()} << 48 |
+              (is_given ? given_bit : 0)) {}
 
   Ttl ttl() const { return Ttl(bits_ & ttl_mask); }
   Instant end(Instant start) const { return ttl() > longest_finite_ttl ? never : start + ttl(); }
   ExpiryTag tag() const { return ExpiryTag::from_bits(bits_ >> 48); }
+  bool is_given() const { return (bits_ & given_bit) != 0; }
 
  private:
   static constexpr std::uint64_t ttl_mask = (std::uint64_t{1} << 48) - 1;
+  static constexpr std::uint64_t given_bit = std::uint64_t{1} << (48 + ExpiryTag::size_in_bits);
 
   std::uint64_t bits_ = 0;
 };

@@ -85,6 +85,8 @@ struct LifeRules {
   bool may_persist() const { return limits.semantics() == Semantics::redis; }
 };
 
+class Subscriber;
+
 struct Client {
   // Both are null in the Interpreter, which runs no command that needs them.
   Port* port = nullptr;
@@ -106,7 +108,9 @@ struct Client {
   // What is left of a transaction that runs key by key. It comes before any further request.
   std::deque<OwnedArguments> backlog;
   std::size_t backlog_bytes = 0;
-  std::string program;  // That of the present plan.
+  std::string program;                                 // That of the present plan.
+  const std::function<void()>* on_progress = nullptr;  // The session's.
+  std::shared_ptr<Subscriber> subscriber;              // Null until it first subscribes.
 };
 
 }  // namespace peerplane::resp

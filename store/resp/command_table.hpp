@@ -13,10 +13,11 @@ struct Command {
     on_keys,
     script,
     on_all_keys,
-    pure,        // It needs no key and no connection, so a script may call it too.
-    connection,  // It runs on the client's own node.
-    login,       // The same, and it needs no password.
-    control,     // Of a transaction, in which it is not queued.
+    pure,          // It needs no key and no connection, so a script may call it too.
+    connection,    // It runs on the client's own node.
+    login,         // The same, and it needs no password.
+    control,       // Of a transaction, in which it is not queued.
+    subscription,  // It is not queued either, and a RESP2 client may send it while subscribed.
   };
   // The places of the keys of a command `on_keys`. A `last` of -1 is the last argument.
   struct KeyPlaces {
@@ -47,6 +48,7 @@ std::span<const Command> transaction_commands();
 std::span<const Command> keyspace_commands();
 std::span<const Command> connection_commands();
 std::span<const Command> server_commands();
+std::span<const Command> pubsub_commands();
 
 std::vector<const Command*> all_commands();
 const Command* find_command(std::string_view name);
@@ -109,6 +111,14 @@ inline constexpr std::string_view imitated_version =
     "7.0.0";  // Clients choose their commands by it.
 unsigned count_databases(const Client& client);
 KeyPrefix prefix_of(const Client& client, unsigned database);
+
+// pubsub_commands.cpp
+
+std::size_t count_channels(const Client& client);
+// It may then only subscribe, unsubscribe and PING, since it could not tell replies from messages.
+inline bool only_listens(const Client& client) {
+  return client.subscriber && !client.is_resp3 && count_channels(client) > 0;
+}
 
 // script_commands.cpp
 

@@ -14,7 +14,7 @@ using Kind = Command::Kind;
 // The most used come first.
 constexpr std::array command_tables{key_commands,        script_commands, transaction_commands,
                                     connection_commands, string_commands, bit_commands,
-                                    keyspace_commands,   server_commands};
+                                    keyspace_commands,   server_commands, pubsub_commands};
 
 // Empty unless it is a common command of a type that the store does not have.
 std::string_view type_needed_by(std::string_view name) {
@@ -52,6 +52,10 @@ std::string_view type_needed_by(std::string_view name) {
                            excerpt(arguments[0]), quoted));
 }
 
+bool ends_all_modes(const Command& command) {
+  return command.name == "quit" || command.name == "reset";
+}
+
 // If not, the plan is refused.
 bool may_run(const Command* command, Arguments arguments, const Client& client, Plan& plan) {
   if (command == nullptr) {
@@ -63,6 +67,11 @@ bool may_run(const Command* command, Arguments arguments, const Client& client, 
   } else if (client.port == nullptr && command->kind != Kind::on_keys &&
              command->kind != Kind::pure) {
     refuse(plan, "This Redis command is not allowed from script");
+  } else if (only_listens(client) && command->kind != Kind::subscription &&
+             command->name != "ping" && !ends_all_modes(*command)) {
+    refuse(plan, fmt::format("Can't execute '{}': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / "
+                             "QUIT / RESET are allowed in this context",
+                             command->name));
   } else {
     return true;
   }
@@ -158,7 +167,8 @@ void plan_command(Arguments arguments, Client& client, Plan& plan) {
     transaction.has_failed = transaction.is_open;
     return;
   }
-  if (transaction.is_open && command->kind != Kind::control && command->name != "quit")
+  if (transaction.is_open && command->kind != Kind::control &&
+      command->kind != Kind::subscription && !ends_all_modes(*command))
     return queue_command(*command, arguments, client, plan);
   command->plan(arguments, client, plan);
   check_sizes(plan);

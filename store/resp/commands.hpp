@@ -54,7 +54,7 @@ struct Plan {
     command.ttl = ttl;
     command.options = options;
     command.expires_at = expires_at;
-    command.prefix = prefix;
+    command.prefix = operation == Operation::publish ? KeyPrefix::channel : prefix;
     return command;
   }
   // As new, without the temporary that assigning an empty one takes.

@@ -10,14 +10,30 @@ namespace {
 
 constexpr std::size_t max_client_name = 1024;
 
-void plan_ping(Arguments arguments, Client& /*client*/, Plan& plan) {
+void plan_ping(Arguments arguments, Client& client, Plan& plan) {
   if (arguments.size() > 2) return refuse_arity(plan, "ping");
+  if (only_listens(client)) {
+    write_array(plan.reply, 2);
+    write_bulk(plan.reply, "pong");
+    return write_bulk(plan.reply, arguments.size() == 2 ? arguments[1] : "");
+  }
   arguments.size() == 1 ? void(plan.reply = "+PONG\r\n") : write_bulk(plan.reply, arguments[1]);
 }
 
 void plan_quit(Arguments /*arguments*/, Client& client, Plan& plan) {
   client.has_quit = true;
   plan.reply = ok_reply;
+}
+
+void plan_reset(Arguments /*arguments*/, Client& client, Plan& plan) {
+  client.subscriber.reset();
+  client.transaction = {};
+  client.name.clear();
+  client.database = 0;
+  client.prefix = KeyPrefix::none;
+  client.is_resp3 = false;
+  client.is_admitted = !client.rules->password;
+  plan.reply = "+RESET\r\n";
 }
 
 void plan_select(Arguments arguments, Client& client, Plan& plan) {
@@ -105,10 +121,12 @@ void plan_hello(Arguments arguments, Client& client, Plan& plan) {
 // redis-py cannot read it without the sizes of Redis's buffers, which have no counterpart here.
 std::string describe_client(const Client& client) {
   return fmt::format(
-      "id={} name={} age={} idle=0 db={} sub=0 psub=0 multi=-1 qbuf=0 qbuf-free=0 argv-mem=0 obl=0 "
+      "id={} name={} age={} idle=0 db={} sub={} psub=0 multi=-1 qbuf=0 qbuf-free=0 argv-mem=0 "
+      "obl=0 "
       "oll=0 omem=0 tot-mem=0 user=default resp={} lib-name={} lib-ver={}\n",
       client.id, client.name, (client.port->store.now() - client.connected_at) / 1s,
-      client.database, client.is_resp3 ? 3 : 2, client.library_name, client.library_version);
+      client.database, count_channels(client), client.is_resp3 ? 3 : 2, client.library_name,
+      client.library_version);
 }
 
 // Clients send these to learn whether they have a Redis Cluster, and know the answer by its words.
@@ -152,6 +170,7 @@ constexpr auto connection_table = std::to_array<Command>({
     {"auth", -2, plan_auth, Command::Kind::login},
     {"hello", -1, plan_hello, Command::Kind::login},
     {"quit", -1, plan_quit, Command::Kind::login},
+    {"reset", 1, plan_reset, Command::Kind::login},
     {"cluster", -2, plan_cluster, Command::Kind::connection},
     {"readonly", 1, plan_cluster, Command::Kind::connection},
     {"client", -2, plan_client, Command::Kind::connection},

@@ -9,6 +9,7 @@
 #include "store/resp/parser.hpp"
 #include "store/resp/program_wire.hpp"
 #include "store/resp/results.hpp"
+#include "store/watch/key_changes.hpp"
 
 namespace peerplane::resp {
 namespace {
@@ -16,7 +17,17 @@ namespace {
 // A program's keys, and what it takes to undo its changes.
 class KeyStates {
  public:
-  using Undo = std::map<ProgramKey*, std::pair<KeyState, bool>>;
+  struct Saved {
+    explicit Saved(const ProgramKey& key)
+        : state(*key.state),
+          is_changed(key.is_changed),
+          names(key.change_names != nullptr ? key.change_names->size() : 0) {}
+
+    KeyState state;
+    bool is_changed;
+    std::size_t names;
+  };
+  using Undo = std::map<ProgramKey*, Saved>;
 
   explicit KeyStates(std::span<ProgramKey> keys) {
     for (ProgramKey& key : keys) by_name_.emplace(to_text(key.name), &key);
@@ -28,10 +39,14 @@ class KeyStates {
   }
   // Returns the bytes that it has copied.
   static std::size_t save(ProgramKey& key, Undo& undo) {
-    return undo.try_emplace(&key, *key.state, key.is_changed).second ? key.state->value.size() : 0;
+    return undo.try_emplace(&key, key).second ? key.state->value.size() : 0;
   }
   static void restore(Undo& undo) {
-    for (auto& [key, before] : undo) std::tie(*key->state, key->is_changed) = std::move(before);
+    for (auto& [key, before] : undo) {
+      *key->state = std::move(before.state);
+      key->is_changed = before.is_changed;
+      if (key->change_names != nullptr) key->change_names->resize(before.names);
+    }
     undo.clear();
   }
 
@@ -146,8 +161,12 @@ class Execution {
     }
     const StoreCommand command = plan.first_command(KeyPrefix::none);
     const Circumstances now{when_.now, when_.now, when_.may_be_partitioned};
-    key.is_changed |=
-        apply({request_for(command), command.key, command.value}, *key.state, now, answer_);
+    const StoreRequest request = request_for(command);
+    const Instant old_expiry = key.state->expiry;
+    const bool is_changed = apply({request, command.key, command.value}, *key.state, now, answer_);
+    key.is_changed |= is_changed;
+    if (is_changed && key.change_names != nullptr)
+      name_change(request, old_expiry, *key.state, when_.now, *key.change_names);
     spend_on(command.value.size() + answer_.body().size());
     return StoreResult::from({CallStatus::answered, {}, answer_.body()});
   }
@@ -160,6 +179,11 @@ class Execution {
     plan.edit(arguments, work);
     spend_on(work.bytes_read + state.value.size() - size + arguments.back().size());
     key.is_changed |= work.is_changed;
+    if (work.is_changed && key.change_names != nullptr) {
+      add_name(*key.change_names, is_word(arguments[0], "append")     ? ChangeName::append
+                                  : is_word(arguments[0], "setrange") ? ChangeName::setrange
+                                                                      : ChangeName::setbit);
+    }
     if (work.exists || !work.is_changed) return;
     const Life life = request_for({}).life;
     set_expiry(state, life.end(when_.now));

@@ -9,6 +9,10 @@
 #include "store/resp/key_census.hpp"
 #include "store/resp/script_cache.hpp"
 
+namespace peerplane {
+class Subscriptions;
+}
+
 namespace peerplane::resp {
 
 class Interpreter;
@@ -57,11 +61,12 @@ struct Rules {
 
 // Its owner polls `tasks`.
 struct Port {
-  Port(TtlClient& its_store, Interpreter& its_interpreter)
-      : store(its_store), interpreter(its_interpreter) {}
+  Port(TtlClient& its_store, Interpreter& its_interpreter, Subscriptions& its_subscriptions)
+      : store(its_store), interpreter(its_interpreter), subscriptions(its_subscriptions) {}
 
   TtlClient& store;
   Interpreter& interpreter;
+  Subscriptions& subscriptions;
   TaskRunner tasks;
   StoreCalls calls{store, tasks};
   ScriptCache scripts{calls};

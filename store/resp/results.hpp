@@ -15,8 +15,7 @@ inline void write_store_error(std::string& out, Outcome outcome, std::string_vie
     code = "CLUSTERDOWN";
   if (outcome == Outcome::disk_failed) code = "MISCONF";
   if (outcome == Outcome::timeout) code = "TIMEOUT";
-  write_error(out, code,
-              outcome == Outcome::bad_request && !cause.empty() ? cause : describe(outcome));
+  write_error(out, code, !cause.empty() ? cause : describe(outcome));
 }
 
 inline void write_store_error(std::string& out, const StoreReply& reply) {

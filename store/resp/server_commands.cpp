@@ -130,6 +130,7 @@ void plan_config(Arguments arguments, Client& client, Plan& plan) {
       {"maxclients", std::to_string(facts.max_connections)},
       {"maxmemory", std::to_string(facts.store_memory)},
       {"maxmemory-policy", "noeviction"},
+      {"notify-keyspace-events", "g$xK"},
       {"save", ""},
       {"timeout", "0"}};
   std::erase_if(settings, [&](const auto& setting) {

@@ -23,9 +23,8 @@ void reset(std::string& buffer, std::size_t kept_capacity = 64 << 10) {
 void Session::receive(std::string_view bytes) {
   if (closing()) return;
   if (backlog_.size() + input_.size() - input_used_ + bytes.size() > max_backlog) {
-    overflowed_ = true;
-    return close_with(fmt::format("more than {} MiB of requests wait for their replies to be read",
-                                  max_backlog >> 20));
+    return fail_with(fmt::format("more than {} MiB of requests wait for their replies to be read",
+                                 max_backlog >> 20));
   }
   backlog_.append(bytes);
 }
@@ -34,7 +33,10 @@ void Session::abandon() {
   abandoned_ = client_.is_gone = true;
   client_.backlog.clear();
   client_.backlog_bytes = 0;
-  if (!has_job_) client_.transaction = {};
+  if (!has_job_) {
+    client_.transaction = {};
+    client_.subscriber.reset();
+  }
   state_ = State::closing;
   plan_ = {};
   for (std::string* buffer : {&input_, &backlog_, &output_}) reset(*buffer);
@@ -44,6 +46,8 @@ void Session::abandon() {
 
 void Session::advance() {
   advancing_ = true;
+  if (client_.subscriber && !client_.subscriber->failure().empty() && !closing() && !has_job_)
+    fail_with(client_.subscriber->failure());
   for (std::size_t steps = 0; !closing(); ++steps) {
     state_ = steps < max_steps_at_once ? State::busy : State::yielded;
     if (yielded()) break;
@@ -101,6 +105,11 @@ bool Session::plan_next_command() {
     client_.backlog.pop_front();
     client_.backlog_bytes -= held_.bytes();
     plan_request(Parser::Status::request, held_.get());
+    return true;
+  }
+  // Between two commands, and so never inside a reply.
+  if (client_.subscriber && client_.subscriber->waiting_bytes() > 0) {
+    reply_in_turn(client_.subscriber->take_messages());
     return true;
   }
   if (next_parsed_ == parsed_.size()) read_ahead();
@@ -229,6 +238,11 @@ void Session::reply_in_turn(std::string reply) {
   early_reply_bytes_ += reply.size();
   step(newest_++) = {.done = true, .reply = std::move(reply)};
   write_finished_steps();
+}
+
+void Session::fail_with(const std::string& cause) {
+  failure_ = cause;
+  close_with(cause);
 }
 
 void Session::close_with(std::string_view error) {

@@ -11,6 +11,7 @@
 
 #include "store/resp/commands.hpp"
 #include "store/resp/parser.hpp"
+#include "store/resp/subscriber.hpp"
 
 namespace peerplane::resp {
 
@@ -36,6 +37,7 @@ class Session final : private CallObserver {
         on_progress_(std::move(on_progress)),
         client_{&port, &rules, {store_.limits(), &store_}, id, !rules.password} {
     client_.connected_at = store_.now();
+    client_.on_progress = &on_progress_;
   }
   Session(const Session&) = delete;
   Session& operator=(const Session&) = delete;
@@ -51,7 +53,8 @@ class Session final : private CallObserver {
   // Of requests and replies.
   std::size_t buffered_bytes() const {
     return input_.size() + backlog_.size() + early_reply_bytes_ + output_.size() +
-           client_.transaction.bytes + client_.backlog_bytes;
+           client_.transaction.bytes + client_.backlog_bytes +
+           (client_.subscriber ? client_.subscriber->waiting_bytes() : 0);
   }
 
   // All that was received has been started, as far as it is complete.
@@ -62,8 +65,9 @@ class Session final : private CallObserver {
   bool starved() const { return state_ == State::starved; }
   // No more commands will start. The connection closes when it is idle and its output is sent.
   bool closing() const { return state_ == State::closing; }
-  // It ran into max_backlog. Its client is not reading, so the connection closes at once.
-  bool overflowed() const { return overflowed_; }
+  // Not empty if it ran into max_backlog, or lost messages. Its client may not be reading, so the
+  // connection closes at once.
+  const std::string& failure() const { return failure_; }
   bool is_admitted() const { return client_.is_admitted; }
   // It must not be destroyed before this holds.
   bool idle() const { return oldest_ == newest_; }
@@ -103,6 +107,7 @@ class Session final : private CallObserver {
   bool may_overlap() const;
   bool start_next_key();
   void reply_in_turn(std::string reply);
+  void fail_with(const std::string& cause);
   void close_with(std::string_view error);
   void write_finished_steps();
   Step& step(std::uint64_t number) { return steps_[number % max_in_flight]; }
@@ -113,7 +118,7 @@ class Session final : private CallObserver {
   State state_ = State::needs_input;
   bool advancing_ = false;
   bool abandoned_ = false;
-  bool overflowed_ = false;
+  std::string failure_;
 
   // `words_` and `plan_` point into `input_`, so what arrives meanwhile waits in `backlog_`.
   std::string input_;

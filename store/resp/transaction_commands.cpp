@@ -56,6 +56,15 @@ Task write_transaction(const Transaction& transaction, Arguments keys, Client& c
   co_return true;
 }
 
+Task publish_now(Plan& plan, Client& client) {
+  StoreReply answer;
+  const StoreCommand command = plan.first_command(client.prefix);
+  co_await client.port->calls.call(command, answer);
+  write_result(plan.reply, plan.style, {answer.outcome, {}, to_bytes(answer.value)}, client.lives,
+               client.is_resp3);
+  co_return true;
+}
+
 Task collect_replies(const Transaction& transaction, Client& client, Bytes answer,
                      std::span<const std::string> errors, std::string& out) {
   write_array(out, transaction.commands.size());
@@ -67,6 +76,7 @@ Task collect_replies(const Transaction& transaction, Client& client, Bytes answe
     } else if (!command_of(queued).runs_at_hash_node()) {
       plan_command(queued.get(), client, plan);
       if (plan.job != nullptr) co_await plan.job(queued.get(), client, plan.reply);
+      if (plan.operation == Operation::publish) co_await publish_now(plan, client);
     } else if (std::uint32_t size = 0; take(answer, size) && size <= answer.size()) {
       plan.reply = to_text(answer.first(size));
       answer = answer.subspan(size);

@@ -29,6 +29,7 @@ Features::Features(Random& random)
   Random of_programs(~Random(random).next());
   programs = of_programs.chance(0.35);
   hash_tags = programs && of_programs.chance(0.6);
+  watchers = of_programs.chance(0.3);
   const char* forced = std::getenv("PEERPLANE_PERSIST");
   if (!own.chance(0.25) && forced == nullptr) return;
   persistence = own.chance(0.6) ? Persistence::always : Persistence::second;
@@ -53,6 +54,7 @@ std::string Features::describe() const {
                                     {churn, "churn"},
                                     {programs, "programs"},
                                     {hash_tags, "hash tags"},
+                                    {watchers, "watchers"},
                                     {persistence == Persistence::second, "persist second"},
                                     {persistence == Persistence::always, "persist always"},
                                     {bad_disks, "bad disks"}}) {

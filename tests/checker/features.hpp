@@ -34,8 +34,9 @@ struct Features {
   bool twins;  // A second node appears with the address of another.
   bool churn;  // The map changes all through a repair.
 
-  bool programs = false;                       // Transactions and scripts.
-  bool hash_tags = false;                      // With store.semantics = "redis".
+  bool programs = false;   // Transactions and scripts.
+  bool hash_tags = false;  // With store.semantics = "redis".
+  bool watchers = false;
   Persistence persistence = Persistence::off;  // With a log, there are power cuts too.
   bool bad_disks = false;                      // They stall, fill up and fail.
 

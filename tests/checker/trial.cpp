@@ -17,7 +17,12 @@ Trial::Trial(std::uint64_t seed, Mutation mutation)
     : random_(seed),
       features_(random_),
       cluster_(features_, mutation, random_),
-      clients_(features_, cluster_, random_) {}
+      clients_(features_, cluster_, random_),
+      watchers_(cluster_, clients_, seed) {
+  // They would change the course of the seeds that are known to show the other mutations.
+  if (mutation != Mutation::none && mutation < Mutation::gap_not_reported)
+    features_.watchers = false;
+}
 
 std::optional<Violation> Trial::run() try {
   run_episodes();
@@ -65,12 +70,14 @@ void Trial::run_episodes() {
   come_to_rest();
   read_all_keys();
   for (const TrackedKey* key : clients_.keys()) check_history(*key);
+  check_watchers();
   check_at_rest();
 }
 
 void Trial::work_for(Duration length) {
   for (const Instant end = cluster_.now() + length; cluster_.now() < end;) {
     if (!clients_pause_) clients_.start_some();
+    if (!clients_pause_ && features_.watchers) watchers_.tend();
     if (cluster_.now() >= next_small_fault_) small_fault();
     cluster_.run_for(std::min(up_to(20ms), end - cluster_.now()) + 1us);
     static const char* traced = std::getenv("PEERPLANE_TRACE_KEY");
@@ -183,6 +190,12 @@ void Trial::read_all_keys() {
   }
 }
 
+// A watcher may have to wait for a call that was lost, and then for its next renewal.
+void Trial::check_watchers() {
+  if (!work_until([&] { return watchers_.find_fault(is_linearizable_).empty(); }, 7s))
+    throw Violation(Violation::Kind::wrong_events, watchers_.find_fault(is_linearizable_));
+}
+
 void Trial::check_at_rest() {
   work_until_ready();
   for (const TrackedKey* key : clients_.keys()) {
@@ -197,6 +210,8 @@ void Trial::check_at_rest() {
 void Trial::check_last_writes() {
   come_to_rest();
   read_all_keys();
+  check_watchers();
+  watchers_.forget_events();
   for (TrackedKey* key : clients_.keys()) {
     key->writes_until = never;
     if (cluster_.count_storing(key->place.home) == 0) {

@@ -2,7 +2,7 @@
 // through some episodes of faults, and what they see is held against docs/promises.md.
 #pragma once
 
-#include "tests/checker/clients.hpp"
+#include "tests/checker/watchers.hpp"
 
 namespace peerplane::test {
 
@@ -29,6 +29,7 @@ class Trial {
   void check_copies();
   void check_history(const TrackedKey& key);
   void read_all_keys();
+  void check_watchers();
   void check_at_rest();
   void check_last_writes();
 
@@ -66,6 +67,7 @@ class Trial {
   Features features_;
   Cluster cluster_;
   Clients clients_;
+  Watchers watchers_;
   bool clients_pause_ = false;
   bool is_linearizable_ = true;  // The promise holds: no partition is under way or unrepaired.
   bool was_ready_ = false;

@@ -16,7 +16,8 @@ struct Violation : std::runtime_error {
     unfounded_error,    // A refusal without its cause.
     served_by_too_few,  // Against store.min_nodes.
     unnoticed_twin,
-    no_progress,  // A repair does not end, or a read fails in a network that is ready.
+    wrong_events,  // Of a watcher.
+    no_progress,   // A repair does not end, or a read fails in a network that is ready.
   };
 
   Violation(Kind its_kind, const std::string& text) : std::runtime_error(text), kind(its_kind) {}

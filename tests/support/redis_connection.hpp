@@ -12,7 +12,7 @@ class RedisConnection {
   RedisConnection(lab::Simulation& network, lab::NodeIndex node, const resp::Rules& rules)
       : network_(network),
         node_(node),
-        port_(worker().store(), worker().interpreter()),
+        port_(worker().store(), worker().interpreter(), worker().subscriptions()),
         session_(port_, rules, 1, [] {}) {}
 
   resp::Session& session() { return session_; }

@@ -2,120 +2,99 @@
 
 #include <deque>
 
+#include "bench/lab/api/simulated_host.hpp"
 #include "bench/lab/experiment/experiment.hpp"
-#include "control/api/adapter.hpp"
 #include "dataplane/base/input_error.hpp"
 
 namespace peerplane::api {
+namespace {
 
-class Simulator::State final : private CallObserver {
+// It stands for the node through all its runs.
+class LastingClient final : public Client {
  public:
-  State(const lab::Topology& topology, const std::vector<Service>& services, std::uint64_t seed)
+  LastingClient(lab::SimulatedHost& host, lab::NodeIndex node) : host_(host), node_(node) {}
+
+  void call(Call call, std::function<void(Result)> done) override {
+    call_with(std::move(call), {}, std::move(done));
+  }
+  void call_with(Call call, CallOptions options, std::function<void(Result)> done) override {
+    present().call_with(std::move(call), std::move(options), std::move(done));
+    host_.poll_workers_with_mail();
+  }
+  void call_replicas(Call call, CallOptions options, unsigned count,
+                     std::function<void(std::vector<Result>)> done) override {
+    present().call_replicas(std::move(call), std::move(options), count, std::move(done));
+    host_.poll_workers_with_mail();
+  }
+  std::unique_ptr<Watch> watch(WatchedKey key, std::function<void(Event)> on_event) override {
+    return present().watch(std::move(key), std::move(on_event));
+  }
+  void join(std::uint16_t service, std::function<void(Result)> done) override {
+    present().join(service, std::move(done));
+  }
+  void leave(std::uint16_t service, std::function<void(Result)> done) override {
+    present().leave(service, std::move(done));
+  }
+  void when_ready(std::function<void(NodeInfo)> ready) override {
+    present().when_ready(std::move(ready));
+  }
+
+ private:
+  Client& present() { return host_.client(node_); }
+
+  lab::SimulatedHost& host_;
+  lab::NodeIndex node_;
+};
+
+}  // namespace
+
+class Simulator::State {
+ public:
+  State(const lab::Topology& topology,
+        const std::function<std::vector<Service>(std::size_t)>& services_of, std::uint64_t seed)
       : plan(lab::make_plan(topology, std::nullopt)),
         links(lab::links_of(topology, lab::ExperimentOptions{}.delay)),
         hello(lab::hello_for(links)),
-        specs(specs_of(services, {.space = plan.space})),
-        simulation(
-            topology.nodes.size(), links, [this](lab::NodeIndex node) { return settings_of(node); },
-            Shard::min_memory, seed) {
-    for (lab::NodeIndex node = 0; node < simulation.size(); ++node)
-      clients.emplace_back(*this, node);
+        host(
+            topology.nodes.size(), links, services_of,
+            [this](lab::NodeIndex node) { return lab::planned_settings(plan, node, hello); },
+            seed) {
+    for (lab::NodeIndex node = 0; node < topology.nodes.size(); ++node)
+      clients.emplace_back(host, node);
   }
-
-  struct NodeClient final : Client {
-    NodeClient(State& owner, lab::NodeIndex index) : state(owner), node(index) {}
-    void call(Call call, std::function<void(Result)> done) override {
-      state.start(node, call, std::move(done));
-    }
-
-    State& state;
-    lab::NodeIndex node;
-  };
 
   lab::NodeIndex checked(std::size_t node) const {
-    if (node >= simulation.size())
-      throw InputError("there is no node {}; there are {}", node, simulation.size());
+    if (node >= clients.size())
+      throw InputError("there is no node {}; there are {}", node, clients.size());
     return static_cast<lab::NodeIndex>(node);
-  }
-
-  void crash(lab::NodeIndex node) {
-    simulation.crash(node);
-    for (auto& [tag, call] : open_) {
-      if (call.origin == node && !call.has_ended) end(tag, {Status::unknown, "the node crashed"});
-    }
-  }
-
-  // Between steps of the simulation, so that a user's function may do anything.
-  void deliver() {
-    while (!ended_.empty()) {
-      auto [tag, result] = std::move(ended_.front());
-      ended_.pop_front();
-      open_.extract(tag).mapped().done(std::move(result));
-    }
-  }
-  bool has_open_calls() const { return !open_.empty(); }
-  void abandon() {
-    for (lab::NodeIndex node = 0; node < simulation.size(); ++node) crash(node);
-    deliver();
   }
 
   lab::Plan plan;
   std::vector<lab::SimulatedLink> links;
   Duration hello;
-  std::vector<ServiceSpec> specs;
-  lab::Simulation simulation;
-  std::deque<NodeClient> clients;
-
- private:
-  struct OpenCall {
-    lab::NodeIndex origin = 0;
-    std::function<void(Result)> done;
-    bool has_ended = false;
-  };
-
-  NodeSettings settings_of(lab::NodeIndex node) const {
-    NodeSettings settings = lab::planned_settings(plan, node, hello);
-    settings.services = specs;
-    return settings;
-  }
-
-  void start(lab::NodeIndex node, const Call& call, std::function<void(Result)> done) {
-    const std::uint64_t tag = next_tag_++;
-    open_[tag] = {node, std::move(done)};
-    if (auto fault = fault_of(call, plan.space)) return end(tag, *std::move(fault));
-    if (!simulation.is_up(node)) return end(tag, {Status::rejected, "the node is down"});
-    simulation.act(node,
-                   [&](Node& it) { start_call(it.worker(0, simulation.now()), call, *this, tag); });
-  }
-
-  void on_result(std::uint64_t tag, const CallResult& result) override {
-    end(tag, result_of(result, plan.space));
-  }
-
-  void end(std::uint64_t tag, Result result) {
-    open_.at(tag).has_ended = true;
-    ended_.emplace_back(tag, std::move(result));
-  }
-
-  std::map<std::uint64_t, OpenCall> open_;
-  std::deque<std::pair<std::uint64_t, Result>> ended_;
-  std::uint64_t next_tag_ = 0;
+  std::deque<LastingClient> clients;
+  lab::SimulatedHost host;
 };
 
 Simulator::Simulator(std::string_view topology, const std::vector<Service>& services,
                      std::uint64_t seed)
-    : state_(std::make_unique<State>(lab::largest_component(lab::load_topology(topology)), services,
-                                     seed)) {
-  state_->simulation.boot_all();
+    : Simulator(seed, topology, [services](std::size_t /*node*/) { return services; }) {}
+
+Simulator::Simulator(std::uint64_t seed, std::string_view topology,
+                     const std::function<std::vector<Service>(std::size_t)>& services_of)
+    : state_(std::make_unique<State>(lab::largest_component(lab::load_topology(topology)),
+                                     services_of, seed)) {
+  for (std::size_t node = 0; node < size(); ++node) restart(node);
   settle();
 }
 
+// While its clients can still be reached, since a last result may use them.
 Simulator::~Simulator() {
-  state_->abandon();
+  state_->host.stop_all();
 }
 
 std::size_t Simulator::size() const {
-  return state_->simulation.size();
+  return state_->clients.size();
 }
 
 std::string Simulator::address(std::size_t node) const {
@@ -127,38 +106,31 @@ Client& Simulator::client(std::size_t node) {
 }
 
 void Simulator::run_for(std::chrono::nanoseconds length) {
-  lab::Simulation& simulation = state_->simulation;
-  const Instant end = simulation.now() + length;
-  for (state_->deliver(); simulation.now() < end; state_->deliver()) {
-    simulation.run_for(
-        std::min<Duration>(end - simulation.now(), state_->has_open_calls() ? 100us : length));
-  }
+  state_->host.run_for(length);
 }
 
 bool Simulator::settle() {
+  const lab::Simulation& simulation = state_->host.simulation();
   // Until a silent neighbour is noticed, all seems well.
-  const Instant earliest = state_->simulation.now() + 7 * state_->hello;
-  for (const Instant end = earliest + 1min; state_->simulation.now() < end;
-       run_for(state_->hello / 10)) {
-    if (state_->simulation.now() >= earliest && !state_->has_open_calls() &&
-        state_->simulation.settled())
+  const Instant earliest = simulation.now() + 7 * state_->hello;
+  for (const Instant end = earliest + 1min; simulation.now() < end; run_for(state_->hello / 10)) {
+    if (simulation.now() >= earliest && !state_->host.has_open_calls() && simulation.settled())
       return true;
   }
   return false;
 }
 
 void Simulator::crash(std::size_t node) {
-  state_->crash(state_->checked(node));
+  state_->host.crash(state_->checked(node));
 }
 
 void Simulator::restart(std::size_t node) {
-  crash(node);
-  state_->simulation.boot(state_->checked(node));
+  state_->host.boot(state_->checked(node));
 }
 
 void Simulator::set_loss(double share) {
   if (!(share >= 0 && share <= 1)) throw InputError("a loss is from 0 to 1, not {}", share);
-  state_->simulation.set_weather({.loss = share});
+  state_->host.simulation().set_weather({.loss = share});
 }
 
 }  // namespace peerplane::api

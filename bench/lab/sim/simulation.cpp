@@ -128,11 +128,12 @@ bool Simulation::settled() const {
       hosts_, [&](const Host& host) { return !host.node || host.node->ready(now_); });
 }
 
-void Simulation::run_for(Duration length) {
+void Simulation::run_for(Duration length, const std::atomic<bool>* stop) {
   const Instant end = EventQueue::round_up(now_ + length);
   while (events_.next_time() <= end) {
     now_ = events_.next_time();
     run_batch(events_.pop());
+    if (stop != nullptr && *stop) return;
   }
   now_ = end;
 }

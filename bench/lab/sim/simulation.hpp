@@ -60,7 +60,8 @@ class Simulation : private MeshHost {
   virtual ~Simulation() = default;
 
   Instant now() const { return now_; }
-  void run_for(Duration length);
+  // It returns sooner once any `stop` is set.
+  void run_for(Duration length, const std::atomic<bool>* stop = nullptr);
   // Asks `done` every `period`. Returns false if it still does not hold after `limit`.
   bool run_until(const std::function<bool()>& done, Duration limit, Duration period = 1ms);
   // Every node that is up is ready.

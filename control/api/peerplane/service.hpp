@@ -1,4 +1,4 @@
-// Services of your own, and calls to them. docs/services.md is the guide.
+// Services of your own. docs/services.md is the guide.
 #pragma once
 
 #include <chrono>
@@ -10,6 +10,8 @@
 #include <string_view>
 #include <variant>
 #include <vector>
+
+#include "client.hpp"
 
 namespace peerplane::api {
 
@@ -30,6 +32,41 @@ struct Record {
 // It runs on the packet workers, on several at once for different keys, so it must not block. If a
 // change cannot be stored it may run again, so it should have no other effect.
 using Handler = std::function<std::string(const Request&, Record&)>;
+
+// One call to an AsyncHandler. It ends with the first of its last four methods to be called, on any
+// thread. If it is dropped before that, or `time_left` runs out, the caller gets `unknown`.
+class Exchange {
+ public:
+  virtual ~Exchange() = default;
+
+  virtual const std::string& key() const = 0;
+  virtual const std::string& body() const = 0;
+  virtual const std::string& caller() const = 0;  // Its address.
+  // The level of the smallest g-node that holds both the caller and this node. 0: it is this node.
+  virtual unsigned common_level() const = 0;
+  virtual std::chrono::milliseconds time_left() const = 0;  // When the handler was called.
+  virtual Client& client() = 0;                             // This node's.
+
+  // Only the key's hash node has its record, and only if the service has a database.
+  virtual bool has_record() const = 0;
+  // Throws if there is none. What it holds at `answer` is stored. Until then, the key's other calls
+  // wait.
+  virtual Record& record() = 0;
+
+  virtual void answer(std::string text) = 0;
+  // These change nothing.
+  virtual void reject(std::string cause) = 0;
+  // The call goes on to the next nearest participant. If all refuse, it is `rejected` with the last
+  // reason and no respondent.
+  virtual void refuse(std::string reason) = 0;
+  // The caller starts again at once, and forgets who has refused. The 17th redo ends the call as
+  // `unknown`.
+  virtual void redo() = 0;
+};
+
+// As a Handler, it starts on a packet worker and must not block. But it may keep the exchange, and
+// end it later.
+using AsyncHandler = std::function<void(std::shared_ptr<Exchange>)>;
 
 struct NoDatabase {};
 
@@ -61,38 +98,33 @@ struct Service {
   Handler handler;
   bool participate = true;         // From the start. `peerplane join-service` can do it later.
   Persist persist = Persist::off;  // In the daemon. The simulator has no disk.
-};
 
-struct Call {
-  std::uint16_t service = 0;
-  std::string key;         // Up to 1 KiB.
-  std::string body;        // Up to 1 MiB.
-  bool read_only = false;  // The handler will change nothing, which makes retries cheaper.
-  unsigned scope = 0;  // The key is that of the caller's g-node of this level; 0: the network's.
-};
+  AsyncHandler async_handler{};  // In place of `handler`.
+  // Exchanges that may be open on each worker. Further calls are `overloaded`.
+  std::size_t max_open_exchanges = 1024;
+  std::chrono::milliseconds answer_within = std::chrono::seconds(10);  // Up to 10 minutes.
 
-// Nothing has changed unless it is `ok` or `unknown`.
-enum class Status : std::uint8_t {
-  ok,
-  rejected,
-  no_participants,
-  out_of_memory,
-  overloaded,
-  unknown
-};
+  unsigned copies = 0;          // Of each record, up to 8. 0: store.copies.
+  std::size_t max_records = 0;  // On each node, in a TtlDatabase. 0: as many as fit.
 
-struct Result {
-  Status status = Status::unknown;
-  std::string answer;      // If it is not `ok`, the cause.
-  std::string respondent;  // The address of the node that answered, if one did.
-};
+  // Called when calls can be made, as in Client::when_ready, and again if the node's address
+  // changes.
+  std::function<void(std::shared_ptr<Client>, NodeInfo)> on_ready{};
 
-class Client {
- public:
-  virtual ~Client() = default;
+  // Packet workers call the last three, several at once, so they must not block.
 
-  // `done` is called exactly once. The node need not have the service itself.
-  virtual void call(Call call, std::function<void(Result)> done) = 0;
+  // While it is false, the node is not `ready`. Without a database, it refuses all calls. With one,
+  // it joins when this is first true, and after that its keys' calls wait while it is false.
+  std::function<bool()> is_ready{};
+  // A node stores no record that fails this, and treats one that it finds elsewhere as absent.
+  std::function<bool(std::string_view key, std::string_view value)> is_valid_record{};
+  // The key's target, in place of its hash: positions, top level first, each below its gsize. With
+  // fewer positions than levels they are the lowest, and the key is that of the caller's own
+  // g-node. It must give the same on all nodes and always, and a node that calls the service needs
+  // it too.
+  std::function<std::vector<std::uint32_t>(std::string_view key,
+                                           const std::vector<std::uint32_t>& gsizes)>
+      target_of{};
 };
 
 }  // namespace peerplane::api

@@ -1,16 +1,9 @@
 // Users' services, through the installed headers alone.
 
-#include <gmock/gmock.h>
-
-#include "control/api/peerplane/simulator.hpp"
-#include "tests/support/seed.hpp"
+#include "tests/bench/api/api_fixture.hpp"
 
 namespace peerplane::test {
 namespace {
-
-using namespace std::chrono_literals;
-using api::Status;
-using testing::HasSubstr;
 
 // Appends the body to the value; "delete" and "keep" do as they say.
 std::string append_body(const api::Request& request, api::Record& record) {

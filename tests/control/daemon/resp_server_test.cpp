@@ -15,7 +15,7 @@ class HeldReplies : public testing::Test {
     network.boot_all();
     network.settle();
     NodeWorker& worker = network.node(0).worker(0, network.now());
-    server.emplace(worker.store(), worker.interpreter(), 0);
+    server.emplace(worker.store(), worker.interpreter(), worker.subscriptions(), 0);
     std::array<int, 2> ends{};
     socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends.data());
     client = ClientSocket(FileDescriptor(ends[0]));

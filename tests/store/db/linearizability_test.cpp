@@ -47,6 +47,7 @@ bool can_show(const Features& features, Mutation mutation) {
   if (mutation >= Mutation::own_sync_not_awaited && mutation <= Mutation::half_a_lap)
     return features.persistence == Persistence::always;
   if (mutation == Mutation::clock_not_saved) return features.partitions && features.wrong_clocks;
+  if (mutation >= Mutation::gap_not_reported) return features.watchers;
   return mutation < Mutation::no_intent || features.hash_tags;
 }
 
@@ -94,6 +95,8 @@ INSTANTIATE_TEST_SUITE_P(
                     Fault{"NoIntent", Mutation::no_intent, not_linearizable},
                     Fault{"IntentIgnored", Mutation::intent_ignored, not_linearizable},
                     Fault{"WatchIgnored", Mutation::watch_ignored, not_linearizable},
+                    Fault{"GapNotReported", Mutation::gap_not_reported, wrong_events},
+                    Fault{"LostEventsUnnoticed", Mutation::lost_events_unnoticed, wrong_events},
                     Fault{"MinNodesIgnored", Mutation::min_nodes_ignored, served_by_too_few},
                     Fault{"MinNodesOffByOne", Mutation::min_nodes_off_by_one, unfounded_error}),
     testing::PrintToStringParamName());

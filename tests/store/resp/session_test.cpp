@@ -200,7 +200,7 @@ TEST_F(RespSession, AClientThatNeverReadsTakesBoundedMemory) {
   connect();
   const std::string request = "*2\r\n" + bulk("PING") + bulk(std::string(100'000, 'x'));
   std::size_t sent = 0;
-  for (; !session->overflowed(); sent += request.size()) {
+  for (; session->failure().empty(); sent += request.size()) {
     session->receive(request);
     advance();
     ASSERT_LT(session->output().size(), resp::Session::output_watermark + request.size());

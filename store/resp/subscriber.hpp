@@ -1,0 +1,63 @@
+// The channels of one Redis connection, and the messages that wait for its output. Owned by that
+// connection's Client.
+#pragma once
+
+#include <map>
+#include <optional>
+
+#include "store/resp/client.hpp"
+#include "store/watch/subscriptions.hpp"
+
+namespace peerplane::resp {
+
+class Subscriber {
+ public:
+  static constexpr std::size_t max_waiting_bytes = 32 << 20;
+
+  // What a channel's name stands for: a channel, or the events of a key.
+  struct Source {
+    std::string_view channel;
+    KeyPrefix prefix = KeyPrefix::channel;
+    std::string_view key;
+  };
+
+  explicit Subscriber(Client& client) : client_(client) {}
+
+  // All or none. These end once the hash nodes know, and append their replies.
+  Task subscribe(std::span<const Source> sources, std::string& reply);
+  Task unsubscribe(Arguments channels, std::string& reply);
+
+  std::size_t count() const { return channels_.size(); }
+  std::vector<std::string> names() const;
+  std::size_t waiting_bytes() const { return waiting_.size(); }
+  std::string take_messages() { return std::exchange(waiting_, {}); }
+  // Not empty once messages have been lost. Redis has only one way to say so: to close the
+  // connection.
+  const std::string& failure() const { return failure_; }
+
+ private:
+  struct Channel {
+    std::optional<Subscriptions::Handle> handle;
+    bool is_of_key = false;
+    bool is_confirmed = false;
+    bool has_record = false;
+    std::optional<Latch> answered;
+    std::string refusal;  // An error reply.
+  };
+
+  void on_event(const std::string& name, Channel& channel, const WatchEvent& event);
+  void on_key_event(const std::string& name, Channel& channel, const WatchEvent& event);
+  void add_message(std::string_view channel, std::string_view text);
+  void give_up(std::string cause);
+
+  Client& client_;
+  std::map<std::string, Channel, std::less<>> channels_;
+  std::string waiting_;
+  std::string failure_;
+};
+
+// The reply for one channel of a SUBSCRIBE or an UNSUBSCRIBE.
+void write_confirmation(std::string& out, std::string_view kind,
+                        std::optional<std::string_view> channel, std::size_t count, bool is_resp3);
+
+}  // namespace peerplane::resp
