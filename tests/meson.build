@@ -141,6 +141,13 @@ if get_option('fuzzers')
   subdir('fuzz')
 endif
 
+executable(
+  'threaded-service',
+  'system/threaded_service.cpp',
+  dependencies: [daemon, threads],
+  override_options: 'optimization=0',
+)
+
 foreach name : ['registry-daemon', 'registry-simulation', 'scores-daemon']
   executable(name, '../docs/example' / name.underscorify() + '.cpp', dependencies: peerplane_dep)
 endforeach

@@ -43,6 +43,12 @@ class RecordEdit {
     if (changed && record.value && terms.is_valid &&
         !terms.is_valid(to_text(request.key), *record.value))
       return reject(reply, "the new value fails the service's is_valid_record");
+    // It has expired while the handler had it, so what the handler leaves would be gone at once.
+    if (was_live_ && request.now >= state.expiry && record.value && !is_new_ttl &&
+        !request.read_only) {
+      reply.redo();
+      return false;
+    }
     if (changed) {
       state.value.clear();
       if (record.value) append(state.value, to_bytes(*record.value));
@@ -95,6 +101,7 @@ class OpenExchange final : public api::Exchange {
         caller_(request.map->space().format(request.origin)),
         common_level_(request.map->space().common_level(request.origin, request.map->self()).value),
         time_left_(std::chrono::floor<Ttl>(request.deferral->deadline - request.now)),
+        is_repeat_(request.repeated),
         has_record_(request.has_record),
         edit_(*terms_, state, request.now) {}
   OpenExchange(const OpenExchange&) = delete;
@@ -110,6 +117,7 @@ class OpenExchange final : public api::Exchange {
   const std::string& caller() const override { return caller_; }
   unsigned common_level() const override { return common_level_; }
   std::chrono::milliseconds time_left() const override { return time_left_; }
+  bool is_repeat() const override { return is_repeat_; }
   api::Client& client() override { return *client_; }
   bool has_record() const override { return has_record_; }
   api::Record& record() override {
@@ -164,6 +172,7 @@ class OpenExchange final : public api::Exchange {
   std::string caller_;
   unsigned common_level_;
   Ttl time_left_;
+  bool is_repeat_;
   bool has_record_;
   RecordEdit edit_;
 

@@ -140,11 +140,13 @@ void NodeClient::call_replicas(api::Call call, api::CallOptions options, unsigne
 
 void NodeClient::call_next_replica(Tag tag, const std::shared_ptr<ReplicaWalk>& walk) {
   const auto on_result = [self = shared_from_this(), tag, walk](const CallResult& result) {
-    if (result.status != CallStatus::answered || --walk->count == 0)
-      return self->end(tag, result_of(result, self->space_));
+    api::Result made = result_of(result, self->space_);
+    const bool counts = made.status == api::Status::ok || made.status == api::Status::rejected;
+    if (result.status != CallStatus::answered || (counts && --walk->count == 0))
+      return self->end(tag, std::move(made));
     {
       const std::scoped_lock lock(self->mutex_);
-      walk->results.push_back(result_of(result, self->space_));
+      walk->results.push_back(std::move(made));
     }
     walk->call.value().go_past(result);
     self->call_next_replica(tag, walk);

@@ -109,6 +109,10 @@ asio::awaitable<void> announce_departure(const RunningNode& node) {
 
 asio::awaitable<void> depart(Departure& departure) {
   const RunningNode& node = departure.node;
+  const DaemonWorker::Errand cancel_joins = [services = departure.services](DaemonWorker& worker) {
+    for (const ServiceId service : services) worker.node().cancel_join(service);
+  };
+  co_await send_to_all(node, cancel_joins);
   std::erase_if(departure.services, [&](ServiceId service) { return !takes_part(node, service); });
   if (!node.driver.mesh().has_address()) departure.services.clear();
   // Two departures at once would undo each other's marks.

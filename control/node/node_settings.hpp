@@ -17,7 +17,10 @@ namespace peerplane {
 // A service beside the store.
 struct ServiceSpec {
   // A node that took part before it was ready would be the only one that may serve its keys.
-  bool joins_when_ready() const { return participate && rules.is_ready && memory_per_worker > 0; }
+  bool joins_when_ready() const {
+    return participate && rules.is_ready && memory_per_worker > 0 &&
+           persistence == Persistence::off;
+  }
 
   std::string name;
   ServiceId id{};

@@ -18,8 +18,7 @@ NodeWorker::NodeWorker(const NodeSettings& settings, unsigned index, MessageSink
           settings.mutation) {
   endpoint_.set_owner(*this);
   if (index == 0 && (settings.on_serving || !settings.services.empty())) {
-    readiness_ = std::make_unique<ServiceReadiness>(
-        settings, endpoint_, [this](ServiceId service) { return database(service); });
+    readiness_ = std::make_unique<ServiceReadiness>(settings, endpoint_);
   }
   const WorkerParts parts{settings, endpoint_, clock_, seed, &logs};
   if (!memory.empty()) databases_.emplace_back(parts, memory, interpreter_, store_client_, now);

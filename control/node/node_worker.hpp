@@ -58,6 +58,9 @@ class NodeWorker final : private EndpointOwner {
   // Adds what this worker has.
   void describe_records(RecordsState& records) const;
 
+  void cancel_join(ServiceId service) {
+    if (readiness_) readiness_->cancel_join(service);
+  }
   // See Database.
   void prepare_to_stop();
   bool flush_logs();

@@ -1,12 +1,9 @@
 #include "control/node/service_readiness.hpp"
 
-#include "store/db/database.hpp"
-
 namespace peerplane {
 
-ServiceReadiness::ServiceReadiness(const NodeSettings& settings, Endpoint& endpoint,
-                                   DatabaseOf database_of)
-    : settings_(settings), endpoint_(endpoint), database_of_(std::move(database_of)) {
+ServiceReadiness::ServiceReadiness(const NodeSettings& settings, Endpoint& endpoint)
+    : settings_(settings), endpoint_(endpoint) {
   for (const ServiceSpec& spec : settings.services) {
     if (!spec.rules.is_ready) continue;
     next_check_ = {};
@@ -38,10 +35,7 @@ void ServiceReadiness::check_services() {
     if (!spec.rules.is_ready || !(is_to_join || map.participates(spec.id))) continue;
     const bool is_ready = spec.rules.is_ready();
     if (!is_ready || is_to_join) unready = &spec;
-    if (!is_ready || !is_to_join) continue;
-    const auto restoration =
-        static_cast<Restoration>(database_of_(spec.id)->counters().restoration.get());
-    if (restoration != Restoration::loading) endpoint_.announce(spec.id);
+    if (is_ready && is_to_join) endpoint_.announce(spec.id);
   }
   unready_.store(unready, std::memory_order_relaxed);
 }

@@ -6,16 +6,14 @@
 
 namespace peerplane {
 
-class Database;
-
 class ServiceReadiness {
  public:
-  using DatabaseOf = std::function<const Database*(ServiceId)>;
-
   // `settings` outlives this.
-  ServiceReadiness(const NodeSettings& settings, Endpoint& endpoint, DatabaseOf database_of);
+  ServiceReadiness(const NodeSettings& settings, Endpoint& endpoint);
 
   Instant poll();
+  // The node is told to leave the service, so it is not to join once that is ready.
+  void cancel_join(ServiceId service) { std::erase(to_join_, service); }
   // Any thread may ask. Null unless a service that is to take part is not ready.
   const ServiceSpec* unready() const { return unready_.load(std::memory_order_relaxed); }
 
@@ -24,7 +22,6 @@ class ServiceReadiness {
 
   const NodeSettings& settings_;
   Endpoint& endpoint_;
-  DatabaseOf database_of_;
   std::optional<Address> announced_;  // The address with which `on_serving` was last called.
   std::vector<ServiceId> to_join_;
   Instant next_check_ = never;

@@ -252,6 +252,10 @@ void Caller::exclude(OpenCall& call, GNode gnode, bool absent) {
 }
 
 void Caller::on_refusal(OpenCall& call, Address respondent, Bytes reason) {
+  // A node that is passed a call does not know whether an earlier transmission ran elsewhere.
+  if ((call.passed_on || call.refusal) && call.transmissions > 1 &&
+      (call.flags & flag::read_only) == 0)
+    call.undetermined = true;
   call.refusal = to_text(reason);
   exclude(call, {respondent, {}});
 }

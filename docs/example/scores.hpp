@@ -6,6 +6,7 @@
 
 #include <peerplane/service.hpp>
 
+#include <algorithm>
 #include <charconv>
 #include <map>
 #include <mutex>
@@ -18,6 +19,7 @@ inline constexpr std::uint16_t service_id = 2;
 inline constexpr unsigned replicas = 2;
 inline constexpr std::size_t max_players = 10'000;  // On each node.
 inline constexpr std::string_view no_score = "no score is known";
+inline constexpr std::string_view no_room = "no node has room";
 
 // The key is the player.
 inline api::Call submit(std::string player, std::uint64_t score) {
@@ -78,15 +80,19 @@ class Table : public std::enable_shared_from_this<Table> {
   // It answers once `count` more nodes have the score, or all that have room.
   void store(const std::shared_ptr<api::Exchange>& call, std::uint64_t score, unsigned count) {
     const std::optional<std::uint64_t> best = raise(call->key(), score);
-    if (!best) return call->refuse("no node has room");
+    if (!best) return call->refuse(std::string(no_room));
     const std::string text = std::to_string(*best);
     if (count == 0) return call->answer(text);
     call->client().call_replicas(
         {.service = service_id, .key = call->key(), .body = '=' + text}, {}, count,
-        [call, text](const std::vector<api::Result>& results) {
-          // An exchange that is dropped tells its caller `unknown`.
-          const api::Status last = results.back().status;
-          if (last != api::Status::unknown && last != api::Status::overloaded) call->answer(text);
+        [call, text, count](const std::vector<api::Result>& results) {
+          // If a copy may be missing, the exchange is dropped, and its caller gets `unknown`.
+          const auto copies = std::ranges::count(results, api::Status::ok, &api::Result::status);
+          const api::Result& last = results.back();
+          const bool has_asked_all =
+              last.status == api::Status::no_participants || last.answer == no_room;
+          if (copies == count || (has_asked_all && copies + 1 == std::ssize(results)))
+            call->answer(text);
         });
   }
 

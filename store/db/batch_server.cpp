@@ -148,6 +148,7 @@ bool BatchServer::run_logic(const Waiting& waiting, KeyState& state, Deferral* d
          .clock = Duration(context_.clock.read(now)),
          .map = &context_.endpoint.map(),
          .origin = waiting.ticket.origin,
+         .repeated = waiting.repeated,
          .deferral = deferral},
         on, reply);
   };

@@ -67,7 +67,8 @@ bool Database::admit_to_service(const Request& request, const ClientRequest& par
   if (!has_same_mapping(context_.keys, request, parsed.head, reply)) return false;
   if (request.is_passed_on() && !territory_.owns(context_.keys.destination(parsed.key))) {
     if (!passed_on_)
-      passed_on_ = std::make_unique<StatelessService>(context_.endpoint, context_.keys, rules);
+      passed_on_ = std::make_unique<StatelessService>(context_.endpoint, context_.keys, rules,
+                                                      /*has_database=*/true);
     passed_on_->execute(request, context_.now(), reply);
     return false;
   }

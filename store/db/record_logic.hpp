@@ -19,6 +19,7 @@ struct RecordRequest {
   Duration clock;  // The hybrid clock, on which the nodes of a network roughly agree.
   const MapSnapshot* map = nullptr;
   Address origin;
+  bool repeated = false;         // As in Request.
   bool has_record = true;        // Not without a database, nor on a node that it was passed on to.
   Deferral* deferral = nullptr;  // Set if the service may defer. See deferrals.hpp.
 };

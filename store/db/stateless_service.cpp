@@ -10,6 +10,19 @@ bool has_same_mapping(const KeySpace& keys, const Request& request, const StoreR
 }
 
 void StatelessService::execute(const Request& request, Instant now, Reply& reply) {
+  start(request, now, reply);
+  doubt_failure(request.ticket, reply);
+}
+
+// An earlier transmission of a write may have reached the key's hash node, and changed the record.
+void StatelessService::doubt_failure(const MessageHeader* ticket, Reply& reply) const {
+  if (has_database_ && ticket->has(flag::retransmitted) && !ticket->has(flag::read_only) &&
+      reply.type() == MessageType::answer && load<Outcome>(reply.body().data()) != Outcome::ok) {
+    write_answer(reply, Outcome::timeout);
+  }
+}
+
+void StatelessService::start(const Request& request, Instant now, Reply& reply) {
   const auto parsed = ClientRequest::parse(request.body);
   if (parsed && parsed->head.operation == Operation::watch)
     return void(reject(reply, "the service has no database, and so no key to watch"));
@@ -41,6 +54,7 @@ void StatelessService::run(const Request& request, const ClientRequest& parsed, 
                     .clock = now.time_since_epoch(),
                     .map = &endpoint_.map(),
                     .origin = request.origin,
+                    .repeated = request.repeated,
                     .has_record = false,
                     .deferral = deferral},
                    absent, reply)) {
@@ -53,6 +67,7 @@ Task StatelessService::answer_later(Request request, MessageHeader ticket, Buffe
   Reply reply;
   if (co_await deferrals_.wait(*deferral, reply))
     run(request, ClientRequest::parse(body).value(), deferral.get(), reply);
+  doubt_failure(&ticket, reply);
   endpoint_.responder().complete(ticket, reply);
   co_return true;
 }

@@ -9,21 +9,25 @@ namespace peerplane {
 
 class StatelessService final : public Service {
  public:
-  // `rules` outlives this.
-  StatelessService(Endpoint& endpoint, const KeySpace& keys, const ServiceRules& rules)
-      : endpoint_(endpoint), keys_(keys), rules_(rules) {}
+  // Each worker has its own copy of the rules, and so of a handler.
+  StatelessService(Endpoint& endpoint, const KeySpace& keys, ServiceRules rules,
+                   bool has_database = false)
+      : endpoint_(endpoint), keys_(keys), rules_(std::move(rules)), has_database_(has_database) {}
 
   void execute(const Request& request, Instant now, Reply& reply) override;
   Instant poll(Instant now) override;
 
  private:
+  void start(const Request& request, Instant now, Reply& reply);
+  void doubt_failure(const MessageHeader* ticket, Reply& reply) const;
   void run(const Request& request, const ClientRequest& parsed, Deferral* deferral, Reply& reply);
   Task answer_later(Request request, MessageHeader ticket, Buffer body,
                     std::unique_ptr<Deferral> deferral);
 
   Endpoint& endpoint_;
   KeySpace keys_;
-  const ServiceRules& rules_;
+  ServiceRules rules_;
+  bool has_database_;
   TaskRunner tasks_;
   Deferrals deferrals_{endpoint_, tasks_, rules_};
 };

@@ -72,6 +72,7 @@ struct Port {
   ScriptCache scripts{calls};
   KeyCensus census{calls};
   PortCounters counters;
+  std::size_t message_bytes = 0;  // That wait for subscribers.
 };
 
 }  // namespace peerplane::resp

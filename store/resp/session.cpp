@@ -23,8 +23,9 @@ void reset(std::string& buffer, std::size_t kept_capacity = 64 << 10) {
 void Session::receive(std::string_view bytes) {
   if (closing()) return;
   if (backlog_.size() + input_.size() - input_used_ + bytes.size() > max_backlog) {
-    return fail_with(fmt::format("more than {} MiB of requests wait for their replies to be read",
-                                 max_backlog >> 20));
+    failure_ = fmt::format("more than {} MiB of requests wait for their replies to be read",
+                           max_backlog >> 20);
+    return close_with(failure_);
   }
   backlog_.append(bytes);
 }
@@ -46,8 +47,11 @@ void Session::abandon() {
 
 void Session::advance() {
   advancing_ = true;
-  if (client_.subscriber && !client_.subscriber->failure().empty() && !closing() && !has_job_)
-    fail_with(client_.subscriber->failure());
+  if (client_.subscriber && !client_.subscriber->failure().empty() && !closing() && !has_job_) {
+    // Without a reply, which no command awaits. Clients then reconnect and subscribe again.
+    failure_ = client_.subscriber->failure();
+    state_ = State::closing;
+  }
   for (std::size_t steps = 0; !closing(); ++steps) {
     state_ = steps < max_steps_at_once ? State::busy : State::yielded;
     if (yielded()) break;
@@ -171,7 +175,7 @@ bool Session::may_overlap() const {
   const bool only_reads = is_read_only(plan_.operation) && after_last_write_ <= oldest_;
   return only_reads || plan_has_begun_ ||
          (client_.rules->reorders && !is_in_transaction_ && !needs_logic(plan_.operation) &&
-          after_last_program_ <= oldest_);
+          plan_.operation != Operation::publish && after_last_program_ <= oldest_);
 }
 
 bool Session::start_next_key() {
@@ -238,11 +242,6 @@ void Session::reply_in_turn(std::string reply) {
   early_reply_bytes_ += reply.size();
   step(newest_++) = {.done = true, .reply = std::move(reply)};
   write_finished_steps();
-}
-
-void Session::fail_with(const std::string& cause) {
-  failure_ = cause;
-  close_with(cause);
 }
 
 void Session::close_with(std::string_view error) {

@@ -107,7 +107,6 @@ class Session final : private CallObserver {
   bool may_overlap() const;
   bool start_next_key();
   void reply_in_turn(std::string reply);
-  void fail_with(const std::string& cause);
   void close_with(std::string_view error);
   void write_finished_steps();
   Step& step(std::uint64_t number) { return steps_[number % max_in_flight]; }

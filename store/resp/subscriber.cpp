@@ -52,26 +52,31 @@ Task Subscriber::subscribe(std::span<const Source> sources, std::string& reply) 
     refusal = channel.refusal;
   }
   for (const auto place : added) {
+    place->second.is_held = false;
     if (!refusal.empty()) channels_.erase(place);
   }
-  // Without a channel the client expects no message.
-  if (channels_.empty()) waiting_.clear();
-  reply += earlier + (refusal.empty() ? confirmations : refusal);
+  const std::string held = take(held_);
+  reply += earlier + (refusal.empty() ? confirmations + held : refusal);
   co_return refusal.empty();
 }
 
 Task Subscriber::unsubscribe(Arguments channels, std::string& reply) {
   reply += take_messages();
-  std::vector<std::shared_ptr<Latch>> cancellations;
+  // It waits so that a PUBLISH no longer counts this client, but not for a node that is silent.
+  constexpr Duration longest_wait = 500ms;
+  const auto open = std::make_shared<std::size_t>(0);
   for (const std::string_view name : channels) {
     if (const auto place = channels_.find(name); place != channels_.end()) {
-      const auto known = cancellations.emplace_back(std::make_shared<Latch>(client_.port->tasks));
-      place->second.handle.value().cancel([known] { known->open(); });
+      ++*open;
+      place->second.handle.value().cancel([open] { --*open; });
       channels_.erase(place);
     }
     write_confirmation(reply, "unsubscribe", name, count(), client_.is_resp3);
   }
-  for (const std::shared_ptr<Latch>& known : cancellations) co_await *known;
+  StoreCalls& calls = client_.port->calls;
+  const Instant began = calls.store.now();
+  while (*open > 0 && calls.store.now() < began + longest_wait)
+    co_await calls.sleep(20us + (calls.store.now() - began) / 4);
   co_return true;
 }
 
@@ -94,7 +99,7 @@ void Subscriber::on_event(const std::string& name, Channel& channel, const Watch
   if (event.kind == EventKind::ended || (is_failure && !channel.is_of_key))
     return give_up(fmt::format("a subscription has ended: {}", to_text(event.value)));
   if (channel.is_of_key) return on_key_event(name, channel, event);
-  if (event.kind == EventKind::message) return add_message(name, to_text(event.value));
+  if (event.kind == EventKind::message) return add_message(name, channel, to_text(event.value));
   give_up("messages were lost on their way to this node");
 }
 
@@ -103,28 +108,40 @@ void Subscriber::on_key_event(const std::string& name, Channel& channel, const W
       {"set", "del", "expire", "persist", "incrby", "incrbyfloat", "append", "setrange", "setbit"});
   if (event.kind == EventKind::interrupted) return;
   const bool had_record = std::exchange(channel.has_record, event.is_live());
-  if (event.kind == EventKind::expired) return add_message(name, "expired");
+  if (event.kind == EventKind::expired) return add_message(name, channel, "expired");
   if (event.kind == EventKind::missed) {
     // A client that knows only Redis's events is sent the one that leads to the present state.
-    add_message(name, "missed");
-    if (had_record || event.is_live()) add_message(name, event.is_live() ? "set" : "del");
+    add_message(name, channel, "missed");
+    if (had_record || event.is_live()) add_message(name, channel, event.is_live() ? "set" : "del");
     return;
   }
   for (const unsigned char change : event.names) {
-    if (change < words.size()) add_message(name, words[change]);
+    if (change < words.size()) add_message(name, channel, words[change]);
   }
 }
 
-void Subscriber::add_message(std::string_view channel, std::string_view text) {
+void Subscriber::add_message(const std::string& name, const Channel& channel,
+                             std::string_view text) {
   if (!failure_.empty()) return;
-  if (waiting_.size() + text.size() > max_waiting_bytes) {
+  std::size_t& total = client_.port->message_bytes;
+  if (waiting_.size() + held_.size() + text.size() > max_waiting_bytes)
     return give_up(
-        fmt::format("more than {} MiB of messages wait to be read", max_waiting_bytes >> 20));
-  }
-  begin_push(waiting_, "message", client_.is_resp3);
-  write_bulk(waiting_, channel);
-  write_bulk(waiting_, text);
+        fmt::format("more than {} MiB of messages wait for it", max_waiting_bytes >> 20));
+  if (total + text.size() > max_port_bytes)
+    return give_up(
+        fmt::format("more than {} MiB of messages wait for all subscribers", max_port_bytes >> 20));
+  std::string& out = channel.is_held ? held_ : waiting_;
+  total -= out.size();
+  begin_push(out, "message", client_.is_resp3);
+  write_bulk(out, name);
+  write_bulk(out, text);
+  total += out.size();
   (*client_.on_progress)();
+}
+
+std::string Subscriber::take(std::string& messages) {
+  client_.port->message_bytes -= messages.size();
+  return std::exchange(messages, {});
 }
 
 void Subscriber::give_up(std::string cause) {

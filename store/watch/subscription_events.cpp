@@ -4,19 +4,22 @@
 
 namespace peerplane {
 
-// While a call is open, its answer decides where the subscription stands. A notification then only
-// has it ask again.
+// A key's state must fit the subscription's place in the log. So while a call is open, a
+// notification only has it ask again. A channel has no state, and its log may be closing, so it
+// takes what comes.
 void Subscriptions::on_notification(Bytes body) {
   EventsHead head;
   const auto found =
       take(body, head) ? subscriptions_.find(head.subscription) : subscriptions_.end();
   if (found == subscriptions_.end()) return;
   Subscription& subscription = found->second;
-  const bool is_same_log = head.log == subscription.log && head.log != 0;
-  if (is_same_log && head.end <= subscription.next) return;
-  if (is_same_log && mutation_ == Mutation::lost_events_unnoticed && !subscription.is_calling)
+  if (head.log != subscription.log) return call_by(subscription, {});
+  subscription.known_end = std::max<std::uint64_t>(subscription.known_end, head.end);
+  if (head.is_closed != 0) call_by(subscription, {});
+  if (head.end <= subscription.next) return;
+  if (mutation_ == Mutation::lost_events_unnoticed && !subscription.is_calling)
     subscription.next = std::max<std::uint64_t>(subscription.next, head.first);
-  if (!is_same_log || subscription.is_calling || head.first > subscription.next)
+  if ((subscription.is_calling && !subscription.is_channel()) || head.first > subscription.next)
     return call_by(subscription, {});
 
   for (std::uint64_t number = head.first; const auto event = WatchEvent::take_from(body);
@@ -29,16 +32,18 @@ void Subscriptions::on_notification(Bytes body) {
 }
 
 void Subscriptions::on_answer(Subscription& subscription, const EventsHead& head, Bytes events) {
-  if (subscription.log == 0) {
-    subscription.latest_stamp = client_of_(store_service).read_clock();
-  } else if (head.log != subscription.log || head.first != subscription.next) {
-    on_gap(subscription, head, events);
+  if (head.log != subscription.log || head.first > subscription.next) {
+    if (subscription.log != 0) on_gap(subscription, head, events);
+    subscription.log = head.log;
+    subscription.next = subscription.known_end = head.first;
   }
-  subscription.log = head.log;
-  subscription.next = subscription.acknowledged = head.first;
+  subscription.known_end = std::max<std::uint64_t>(subscription.known_end, head.end);
+  subscription.acknowledged = head.first;
   subscription.answered_at = endpoint_.now();
-  while (const auto event = WatchEvent::take_from(events)) {
-    if (event->kind != EventKind::current) take_event(subscription, *event);
+  for (std::uint64_t number = head.first; const auto event = WatchEvent::take_from(events);
+       ++number) {
+    if (event->kind != EventKind::current && number == subscription.next)
+      take_event(subscription, *event);
     // A key's last event is its state too, and there may have been no room for both.
     const bool is_state =
         event->kind == EventKind::current ||
@@ -50,9 +55,11 @@ void Subscriptions::on_answer(Subscription& subscription, const EventsHead& head
 void Subscriptions::on_gap(Subscription& subscription, const EventsHead& head, Bytes events) {
   if (subscription.is_channel()) {
     const bool has_lapsed = endpoint_.now() > subscription.answered_at + lease();
-    if (head.log == subscription.log || subscription.log == 1 || has_lapsed)
+    const bool has_lost_some = subscription.next < subscription.known_end || head.first > 0;
+    if (has_lost_some || has_lapsed || subscription.log == 1)
       tell(subscription, {EventKind::missed});
-    subscription.stamp_at_move = subscription.latest_stamp;
+    subscription.before_move = subscription.recent;
+    std::ranges::sort(subscription.before_move);
     subscription.moved_at = endpoint_.now();
     return;
   }
@@ -77,13 +84,23 @@ void Subscriptions::take_event(Subscription& subscription, const WatchEvent& eve
     note_state(subscription, event);
     return tell(subscription, event);
   }
-  // A PUBLISH that was under way when its hash node changed may have run on both nodes. If we had
-  // it from the first, its stamp is no later than the latest that we had from there.
-  const std::uint64_t stamp = event.version.clock;
-  if (endpoint_.now() < subscription.moved_at + lease() && stamp <= subscription.stamp_at_move)
-    return;
-  subscription.latest_stamp = std::max(subscription.latest_stamp, stamp);
-  tell(subscription, event);
+  if (is_new_message(subscription, event.version)) tell(subscription, event);
+}
+
+// A PUBLISH that was under way when its hash node changed may have run on both nodes.
+bool Subscriptions::is_new_message(Subscription& subscription, Version message) const {
+  const bool is_repeated = (message.writer & WatchEvent::repeated_bit) != 0;
+  message.writer &= ~WatchEvent::repeated_bit;
+  if (message.writer != 0 && endpoint_.now() < subscription.moved_at + lease()) {
+    const std::vector<Version>& earlier = subscription.before_move;
+    const bool may_be_forgotten =
+        is_repeated && earlier.size() == max_recent_messages && message < earlier.front();
+    if (may_be_forgotten || std::ranges::binary_search(earlier, message)) return false;
+  }
+  std::vector<Version>& recent = subscription.recent;
+  if (recent.size() < max_recent_messages) recent.emplace_back();
+  recent[subscription.remembered++ % max_recent_messages] = message;
+  return true;
 }
 
 // The hash node finds that a record has expired when it is asked, so that is when to ask.

@@ -60,6 +60,7 @@ class Subscriptions final : private CallObserver {
 
  private:
   static constexpr std::size_t max_open_calls = 512;
+  static constexpr std::size_t max_recent_messages = 256;
 
   using Name = std::tuple<ServiceId, KeyPrefix, std::string>;
 
@@ -90,9 +91,11 @@ class Subscriptions final : private CallObserver {
     bool is_live = false;
     Instant expiry = never;
 
-    // Of a channel: the latest stamp on a message, and what it was when the hash node changed.
-    std::uint64_t latest_stamp = 0;
-    std::uint64_t stamp_at_move = 0;
+    // Of a channel.
+    std::uint64_t known_end = 0;  // The log has had at least so many messages.
+    std::vector<Version> recent;  // The last messages, in a ring.
+    std::size_t remembered = 0;
+    std::vector<Version> before_move;  // Those, sorted, when the hash node last changed.
     Instant moved_at = Instant::min();
 
     Instant answered_at;
@@ -120,6 +123,7 @@ class Subscriptions final : private CallObserver {
   void on_answer(Subscription& subscription, const EventsHead& head, Bytes events);
   void on_gap(Subscription& subscription, const EventsHead& head, Bytes events);
   void take_event(Subscription& subscription, const WatchEvent& event);
+  bool is_new_message(Subscription& subscription, Version message) const;
   void note_state(Subscription& subscription, const WatchEvent& event);
   static void tell(Subscription& subscription, const WatchEvent& event);
   void greet_newcomers(Subscription& subscription, WatchEvent state);

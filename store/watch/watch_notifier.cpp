@@ -43,7 +43,7 @@ bool WatchTable::visit_leases(Topic& topic, unsigned& budget) {
     auto& [holder, lease] = *next++;
     const bool has_run_out = context_.now() >= lease.until;
     if (!has_run_out) notify(topic, lease);
-    if (has_run_out || topic.id == 0) end_lease(topic, holder);
+    if (has_run_out || topic.is_closed) end_lease(topic, holder);
   }
   topic.next_visit = next != topic.leases.end() ? std::optional(next->first) : std::nullopt;
   return !topic.next_visit;
@@ -54,21 +54,27 @@ void WatchTable::notify(const Topic& topic, Lease& lease) {
   const bool has_news = lease.sent < log.end() && !lease.is_behind;
   // The last notification may have been lost, and no other would show that.
   const bool needs_reminder = topic.reminds && lease.acknowledged < log.end();
-  if (!(has_news || needs_reminder || topic.id == 0) || !context_.all_know(Revision::shared_clock))
+  if (!(has_news || needs_reminder || topic.is_closed) ||
+      !context_.all_know(Revision::shared_clock))
     return;
-  body_.clear();
-  append(body_, bytes_of(EventsHead{lease.subscription, topic.id, lease.sent, log.end()}));
-  if (has_news && topic.id != 0 && lease.sent >= log.first() &&
-      lease.sent - lease.acknowledged < push_window) {
-    lease.sent = log.copy_to(body_, lease.sent, max_content_size);
+  // A closed log cannot be asked for anything, so it pushes what it can.
+  const bool may_push =
+      topic.is_closed || (has_news && lease.sent - lease.acknowledged < push_window);
+  for (unsigned frames = topic.is_closed ? last_frames : 1; frames > 0; --frames) {
+    const std::uint64_t first = lease.sent;
+    body_.clear();
+    append(body_,
+           bytes_of(EventsHead{lease.subscription, topic.id, first, log.end(), topic.is_closed}));
+    if (may_push && first >= log.first()) lease.sent = log.copy_to(body_, first, max_content_size);
+    context_.endpoint.notify(lease.ticket, body_);
+    if (lease.sent == first || lease.sent == log.end()) break;
   }
   lease.is_behind = lease.sent < log.end();
-  context_.endpoint.notify(lease.ticket, body_);
 }
 
 void WatchTable::end_visit(Place topic) {
   const Instant now = context_.now();
-  const bool is_kept = topic->id != 0 && now < topic->kept_until;
+  const bool is_kept = !topic->is_closed && now < topic->kept_until;
   std::uint64_t needed = topic->log.end();
   Instant timer = is_kept ? topic->kept_until : now + renewal_period();
   for (const auto& [holder, lease] : topic->leases) needed = std::min(needed, lease.acknowledged);
@@ -76,7 +82,7 @@ void WatchTable::end_visit(Place topic) {
 
   topic->is_queued = false;
   if (topic->leases.empty() && !is_kept) {
-    if (topic->id != 0) {
+    if (!topic->is_closed) {
       set_timer(*topic, never);
       topics_.erase(topic->hash.bits);
     }

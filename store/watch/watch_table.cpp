@@ -9,6 +9,16 @@ namespace {
 
 constexpr Duration longest_lease = 10min;
 
+// The same on any node that the call reaches. Without a ticket it reaches no other.
+std::uint32_t message_id(const MessageHeader* ticket) {
+  if (ticket == nullptr) return 0;
+  const MessageId id = ticket->id;
+  const std::uint64_t call = std::uint64_t{id.sequence} << 32 | id.slot << 8 | id.worker;
+  const bool is_repeated = ticket->has(flag::retransmitted) || id.attempt > 1;
+  return static_cast<std::uint32_t>(mix_bits(mix_bits(ticket->origin.bits) ^ call) << 1) |
+         (is_repeated ? WatchEvent::repeated_bit : 0);
+}
+
 std::optional<WatchRequest> parse_watch(Bytes value, Reply& reply) {
   WatchRequest request;
   if (take(value, request)) return request;
@@ -32,9 +42,7 @@ WatchTable::Topic* WatchTable::find_or_open(Bytes key, KeyHash hash) {
   Topic& topic =
       all_.emplace_front(Topic{Buffer(key.begin(), key.end()), hash, writer << 32 | ++opened_});
   topics_.emplace(hash.bits, all_.begin());
-  // Those who subscribed at the channel's last hash node come within one renewal.
-  if (KeySpace::prefix_of(key) == KeyPrefix::channel)
-    topic.kept_until = territory_.grew_at() + 2 * renewal_period();
+  if (KeySpace::prefix_of(key) == KeyPrefix::channel) topic.kept_until = watchers_come_until();
   enqueue(topic);
   return &topic;
 }
@@ -56,7 +64,8 @@ void WatchTable::commit(Turn& turn) {
 void WatchTable::add_event(Topic& topic, Buffer event) {
   bytes_ += EventLog::cost_of(event);
   topic.log.add(std::move(event));
-  while (topic.log.bytes() > (bytes_ > max_bytes ? 0 : EventLog::max_bytes)) drop_oldest(topic);
+  while (topic.log.bytes() > EventLog::max_bytes) drop_oldest(topic);
+  if (bytes_ > max_bytes) make_room();
   topic.reminder_after = context_.settings.hello / 10;
   enqueue(topic);
 }
@@ -65,6 +74,15 @@ void WatchTable::drop_oldest(Topic& topic) {
   bytes_ -= topic.log.bytes();
   topic.log.drop_oldest();
   bytes_ += topic.log.bytes();
+}
+
+// The largest logs lose their oldest events. It frees a quarter, so that it is seldom needed.
+void WatchTable::make_room() {
+  for (std::size_t most = EventLog::max_bytes / 2; bytes_ > max_bytes / 4 * 3; most /= 2) {
+    for (Topic& topic : all_) {
+      while (topic.log.bytes() > most) drop_oldest(topic);
+    }
+  }
 }
 
 void WatchTable::serve_watch(const Turn& turn, const MessageHeader& ticket, Bytes value,
@@ -94,20 +112,22 @@ void WatchTable::serve_watch(const Turn& turn, const MessageHeader& ticket, Byte
 void WatchTable::serve_channel(const MessageHeader* ticket, const ClientRequest& request,
                                Reply& reply) {
   const KeyHash hash = context_.holdings.shard().hash(request.key);
-  if (request.head.operation == Operation::publish) return publish(request, hash, reply);
+  if (request.head.operation == Operation::publish) return publish(ticket, request, hash, reply);
   if (const auto watch = parse_watch(request.value, reply)) {
     serve_lease(watch->listeners > 0 ? find_or_open(request.key, hash) : find(request.key, hash),
                 *ticket, *watch, {}, reply);
   }
 }
 
-void WatchTable::publish(const ClientRequest& request, KeyHash hash, Reply& reply) {
+void WatchTable::publish(const MessageHeader* ticket, const ClientRequest& request, KeyHash hash,
+                         Reply& reply) {
   const bool awaits_watchers =
-      context_.now() < territory_.grew_at() + 2 * renewal_period() && all_.size() < max_leases / 2;
+      context_.now() < watchers_come_until() && all_.size() < max_leases / 2;
   Topic* topic = awaits_watchers ? find_or_open(request.key, hash) : find(request.key, hash);
   if (topic != nullptr) {
     Buffer event;
-    WatchEvent{EventKind::message, {request.head.stamp}, {}, request.value}.append_to(event);
+    WatchEvent{EventKind::message, {request.head.stamp, message_id(ticket)}, {}, request.value}
+        .append_to(event);
     add_event(*topic, std::move(event));
   }
   const std::string count = std::to_string(topic != nullptr ? topic->listeners : 0);
@@ -169,18 +189,18 @@ void WatchTable::end_lease(Topic& topic, Lease::Holder holder) {
   if (!lease) return;
   topic.listeners -= lease.mapped().listeners;
   context_.counters.watches.set(--leases_);
-  if (topic.leases.empty() && topic.id != 0) enqueue(topic);
+  if (topic.leases.empty() && !topic.is_closed) enqueue(topic);
 }
 
 // A log is true only while every change of its key passes through this node. If the key comes back,
 // it gets a new log, and so its watchers know that they may have missed something.
 void WatchTable::follow_territory() {
   for (Topic& topic : all_) {
-    if (topic.id == 0 || territory_.serves(context_.keys.destination(topic.key))) continue;
+    if (topic.is_closed || territory_.serves(context_.keys.destination(topic.key))) continue;
     enqueue(topic);
     set_timer(topic, never);
     topics_.erase(topic.hash.bits);
-    topic.id = 0;
+    topic.is_closed = true;
     topic.next_visit.reset();
   }
 }

@@ -41,11 +41,13 @@ class WatchTable {
 
  private:
   static constexpr unsigned leases_per_turn = 256;
+  static constexpr unsigned last_frames = 16;  // For each lease of a log that is closed.
 
   struct Topic {
     Buffer key;
     KeyHash hash;
-    std::uint64_t id = 0;  // 0 once it is closed.
+    std::uint64_t id = 0;
+    bool is_closed = false;
     EventLog log;
     ShownState shown;
     std::map<Lease::Holder, Lease> leases;
@@ -64,6 +66,10 @@ class WatchTable {
   using Place = std::list<Topic>::iterator;
 
   Duration renewal_period() const { return hellos_per_renewal * context_.settings.hello; }
+  // Those who subscribed at a channel's last hash node find this one by then, or know of a loss.
+  Instant watchers_come_until() const {
+    return territory_.grew_at() + renewals_per_lease * renewal_period();
+  }
   Instant due() const {
     if (!queue_.empty()) return {};
     return timers_.empty() ? never : timers_.begin()->first;
@@ -72,11 +78,13 @@ class WatchTable {
   Topic* find_or_open(Bytes key, KeyHash hash);
   void add_event(Topic& topic, Buffer event);
   void drop_oldest(Topic& topic);
+  void make_room();
   void serve_lease(Topic* topic, const MessageHeader& ticket, const WatchRequest& request,
                    const WatchEvent& state, Reply& reply);
   Lease* renew(Topic& topic, const MessageHeader& ticket, const WatchRequest& request);
   void end_lease(Topic& topic, Lease::Holder holder);
-  void publish(const ClientRequest& request, KeyHash hash, Reply& reply);
+  void publish(const MessageHeader* ticket, const ClientRequest& request, KeyHash hash,
+               Reply& reply);
 
   // watch_notifier.cpp
   void enqueue(const Topic& topic);

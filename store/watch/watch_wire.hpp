@@ -22,9 +22,10 @@ struct [[gnu::packed]] WatchRequest {
 // The start of the answer, and of a notification. Events follow.
 struct [[gnu::packed]] EventsHead {
   std::uint64_t subscription = 0;
-  std::uint64_t log = 0;    // 0 if the sender has none any more.
-  std::uint64_t first = 0;  // The number of the first event that follows.
-  std::uint64_t end = 0;    // The number that the log's next event will get.
+  std::uint64_t log = 0;
+  std::uint64_t first = 0;     // The number of the first event that follows.
+  std::uint64_t end = 0;       // The number that the log's next event will get.
+  std::uint8_t is_closed = 0;  // There will be none: the sender has lost the key.
 };
 
 enum class EventKind : std::uint8_t {
@@ -58,9 +59,10 @@ inline void add_name(std::string& names, ChangeName name) {
 
 struct WatchEvent {
   static constexpr std::size_t max_names = 2048;
+  static constexpr std::uint32_t repeated_bit = 1;  // Another hash node may have had the message.
 
   EventKind kind = EventKind::current;
-  Version version;  // Of a message, the clock is the publisher's.
+  Version version;  // Of a message: the stamp of its call, and the call's id with the bit below.
   Ttl life{};       // Zero if the key has no record.
   Bytes value;
   std::string_view names;

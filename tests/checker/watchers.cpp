@@ -9,6 +9,7 @@ namespace {
 
 // No other write has its value. One whose time has passed on the way stores nothing.
 bool stores_its_argument(const Event& event) {
+  if (event.argument == 0 || event.argument % 1000 != 0) return false;  // It begins a history.
   if (event.is_absolute && event.ended >= event.earliest_expiry()) return false;
   return event.operation == Operation::upsert || event.operation == Operation::insert ||
          event.operation == Operation::update;

@@ -12,8 +12,9 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   static const auto target = [] {
     const char* name = std::getenv("PEERPLANE_FUZZ");
     const std::map<std::string, void (*)(peerplane::Bytes)> targets{
-        {"frames", frames},     {"control", control}, {"reassembly", reassembly}, {"resp", resp},
-        {"programs", programs}, {"log", record_log},  {"topologies", topologies}};
+        {"frames", frames},  {"control", control},      {"reassembly", reassembly},
+        {"resp", resp},      {"programs", programs},    {"watches", watches},
+        {"log", record_log}, {"topologies", topologies}};
     return targets.at(name != nullptr ? name : "");
   }();
   target(std::as_bytes(std::span(data, size)));

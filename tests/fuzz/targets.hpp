@@ -10,6 +10,7 @@ void control(Bytes input);
 void reassembly(Bytes input);
 void resp(Bytes input);
 void programs(Bytes input);
+void watches(Bytes input);
 void record_log(Bytes input);
 void topologies(Bytes input);
 

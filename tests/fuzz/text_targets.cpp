@@ -40,7 +40,8 @@ struct LoneNode {
 bool may_differ(std::string_view requests) {
   const std::string text = peerplane::resp::lower_case(requests);
   return std::ranges::any_of(
-      std::array{"eval", "script", "info", "time", "scan", "ttl", "pex", "px", "pset", "\\"},
+      std::array{"eval", "script", "info", "time", "scan", "ttl", "pex", "px", "pset", "subscribe",
+                 "\\"},
       [&](const char* word) { return text.find(word) != std::string::npos; });
 }
 
@@ -94,6 +95,25 @@ void programs(Bytes input) {
   const bool has_failed = node.send(request).ends_with("nothing was changed\r\n");
   invariant(!has_failed || node.send("MGET {t}a {t}b\r\n") == "*2\r\n$1\r\n1\r\n$-1\r\n",
             "a script that is stopped changes nothing");
+}
+
+// The first byte says what the rest is: a watcher's request, or a notification to a subscriber.
+void watches(Bytes input) {
+  std::uint8_t kind = 0;
+  if (!take(input, kind)) return;
+  LoneNode node(/*is_redis=*/true);
+  node.send("HELLO 3\r\nSUBSCRIBE c __keyspace@0__:k\r\nSET k 1\r\nPUBLISH c m\r\n");
+  node.network.act(0, [&](Node& it) {
+    NodeWorker& worker = it.worker(0, node.network.now());
+    if (kind % 3 == 0) return worker.subscriptions().on_notification(input);
+    worker.store().start({.operation = Operation::watch,
+                          .key = to_bytes(kind % 3 == 1 ? "k" : "c"),
+                          .value = input,
+                          .prefix = kind % 3 == 1 ? KeyPrefix::none : KeyPrefix::channel},
+                         worker.observe([](const CallResult&) {}), 0);
+  });
+  node.network.run_for(10ms);
+  node.send("SET k 2\r\nPUBLISH c n\r\nUNSUBSCRIBE\r\n");
 }
 
 void topologies(Bytes input) {

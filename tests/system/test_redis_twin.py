@@ -198,6 +198,31 @@ def test_with_redis_semantics_transactions_scripts_and_databases_match(twins, rn
     assert int(twins[0]("TIME")[0]) == pytest.approx(int(twins[1]("TIME")[0]), abs=60)
 
 
+@pytest.mark.parametrize("twins", [{"semantics": "redis"}], indirect=True)
+def test_a_keys_events_and_the_subscribed_mode_match(twins, rng):
+    ours, redis = twins
+    redis("CONFIG", "SET", "notify-keyspace-events", "KA")
+    listeners = [Redis(client.socket.getpeername()[1]) for client in twins]
+    for command in (["UNSUBSCRIBE"], ["PUNSUBSCRIBE"], ["SUBSCRIBE", "a"], ["SUBSCRIBE", "a"],
+                    ["PING"], ["PING", "x"], ["GET", "k"], ["UNSUBSCRIBE", "b"], ["SUBSCRIBE"],
+                    ["PUNSUBSCRIBE", "a*"], ["RESET"], ["SUBSCRIBE", "__keyspace@0__:k"]):
+        compare(listeners, command)
+    writes = [["SET", "k", 1], ["SET", "k", 2, "EX", 900], ["SET", "k", 3, "NX"], ["DEL", "k"],
+              ["SET", "k", 4, "XX", "KEEPTTL"], ["SETEX", "k", 900, 5], ["GETSET", "k", 6],
+              ["MSET", "k", 7], ["GETDEL", "k"], ["GETEX", "k", "PERSIST"], ["PERSIST", "k"],
+              ["GETEX", "k", "EX", 900], ["EXPIRE", "k", 900], ["EXPIRE", "k", 900, "NX"],
+              ["EXPIRE", "k", -1], ["INCR", "k"], ["DECRBY", "k", 2], ["INCRBYFLOAT", "k", 1],
+              ["APPEND", "k", 1], ["SETRANGE", "k", 1, 2], ["SETBIT", "k", 7, 0], ["GET", "k"],
+              ["BITFIELD", "k", "INCRBY", "u8", 0, 1]]
+    for command in [*rng.choices(writes, k=1000), ["SET", "k", "last"], ["DEL", "k"]]:
+        compare(twins, command)
+    expected = [listeners[1]("PING")]
+    while expected[-1][0] != b"pong":
+        expected.append(listeners[1].read())
+    assert len(expected) > 500
+    assert [listeners[0].read() for _ in expected[:-1]] == expected[:-1]
+
+
 def test_inline_commands_match(twins):
     for line in (b'ECHO "a\\x41\\n\\q\\xZ b"', b"ECHO 'it\\'s \\n'", b'  ECHO\tab"c d" ',
                  b'ECHO ""', b"ECHO a b", b'ECHO "a"b'):

@@ -71,7 +71,7 @@ void SimulatedHost::schedule_delivery(std::shared_ptr<NodeClient> client) {
 }
 
 void SimulatedHost::poll_workers_with_mail() {
-  if (std::exchange(is_stepping_, true)) return;
+  if (std::this_thread::get_id() != thread_ || std::exchange(is_stepping_, true)) return;
   while (const auto node = take_first(with_mail_, mutex_)) {
     if (simulation_.is_up(*node))
       simulation_.act(*node, [&](Node& it) { it.worker(0, simulation_.now()); });
@@ -93,6 +93,7 @@ void SimulatedHost::deliver() {
 
 void SimulatedHost::run_for(Duration length) {
   constexpr Duration hand_over_step = 1ms;
+  thread_ = std::this_thread::get_id();
   const Instant end = simulation_.now() + length;
   for (deliver(); simulation_.now() < end; deliver()) {
     const Duration rest = end - simulation_.now();
@@ -119,6 +120,7 @@ bool SimulatedHost::advance(Change& change) {
   simulation_.act(change.node, [&](Node& node) {
     const Instant now = simulation_.now();
     Database* database = node.worker(0, now).database(change.service);
+    if (!change.joins) node.worker(0, now).cancel_join(change.service);
     if (!change.joins && database != nullptr && node.map().participates(change.service)) {
       if (!std::exchange(change.has_begun, true)) database->set_leaving(true);
       const auto state = static_cast<HandOver>(database->counters().hand_over.get());

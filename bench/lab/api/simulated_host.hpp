@@ -3,6 +3,7 @@
 #pragma once
 
 #include <list>
+#include <thread>
 
 #include "bench/lab/sim/simulation.hpp"
 #include "control/api/adapter.hpp"
@@ -56,6 +57,7 @@ class SimulatedHost final : private NodeClient::Host {
   std::vector<std::shared_ptr<NodeClient>> clients_;
   std::vector<std::weak_ptr<NodeClient>> of_earlier_runs_;
   std::list<Change> changes_;
+  std::atomic<std::thread::id> thread_;  // The one that runs the simulation.
   bool is_stepping_ = false;
 
   // A handler may end its exchange from a thread of its own.

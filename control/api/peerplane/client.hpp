@@ -81,13 +81,15 @@ struct Event {
   std::string cause{};                 // Of the last two, which say nothing of the record.
 };
 
-// Destroy it to end the watch.
+// Destroy it to end the watch. If another thread than that of its events does so, one may still be
+// under way.
 class Watch {
  public:
   virtual ~Watch() = default;
 };
 
-// Any thread may use it, and so may a handler. Each `done` is called exactly once.
+// Any thread may use it, and so may a handler. Each `done` is called exactly once, on the
+// program's thread. Only if too many calls are open, or the node has stopped, is it called at once.
 //
 // Only `call` is pure, so that a test's stand-in need have no more than it uses.
 class Client {
@@ -103,8 +105,8 @@ class Client {
     lacks("call_with");
   }
   // Makes the call to the nearest participants but this node, one after the other, until `count`
-  // have answered. Those that refuse are passed over. There is a result for each answer, and if
-  // there are too few, one more that says why.
+  // have answered `ok` or `rejected`. Those that refuse are passed over. There is a result for each
+  // other node, and if there are too few, one more that says why. The timeout is for each node.
   virtual void call_replicas(Call /*call*/, CallOptions /*options*/, unsigned /*count*/,
                              std::function<void(std::vector<Result>)> /*done*/) {
     lacks("call_replicas");

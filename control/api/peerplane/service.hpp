@@ -44,8 +44,11 @@ class Exchange {
   virtual const std::string& caller() const = 0;  // Its address.
   // The level of the smallest g-node that holds both the caller and this node. 0: it is this node.
   virtual unsigned common_level() const = 0;
-  virtual std::chrono::milliseconds time_left() const = 0;  // When the handler was called.
-  virtual Client& client() = 0;                             // This node's.
+  // When the handler was called. The caller's timeout is rounded up to whole seconds for this.
+  virtual std::chrono::milliseconds time_left() const = 0;
+  // The call has been sent before, so a handler may have run for it, here or on another node.
+  virtual bool is_repeat() const = 0;
+  virtual Client& client() = 0;  // This node's.
 
   // Only the key's hash node has its record, and only if the service has a database.
   virtual bool has_record() const = 0;
@@ -65,7 +68,7 @@ class Exchange {
 };
 
 // As a Handler, it starts on a packet worker and must not block. But it may keep the exchange, and
-// end it later.
+// end it later. If the key moves meanwhile, it runs again on the next node, even after its answer.
 using AsyncHandler = std::function<void(std::shared_ptr<Exchange>)>;
 
 struct NoDatabase {};
@@ -114,7 +117,8 @@ struct Service {
   // Packet workers call the last three, several at once, so they must not block.
 
   // While it is false, the node is not `ready`. Without a database, it refuses all calls. With one,
-  // it joins when this is first true, and after that its keys' calls wait while it is false.
+  // the calls for its keys wait. So that there are none, it joins only when this is first true,
+  // unless it has `persist`: the other nodes need its records.
   std::function<bool()> is_ready{};
   // A node stores no record that fails this, and treats one that it finds elsewhere as absent.
   std::function<bool(std::string_view key, std::string_view value)> is_valid_record{};

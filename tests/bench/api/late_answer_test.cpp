@@ -90,6 +90,23 @@ TEST_P(LateAnswer, MayOutliveItsNode) {
 
 INSTANTIATE_TEST_SUITE_P(WithAndWithoutDatabase, LateAnswer, testing::Bool());
 
+TEST_F(OneService, ALateAnswerToARecordThatHasExpiredMeanwhileIsRunAgain) {
+  Exchange kept;
+  start({.database = api::TtlDatabase{}, .async_handler = [&](const Exchange& call) {
+           if (call->record().value) return void(kept = call);
+           call->record() = {call->body(), 1s};
+           call->answer(call->is_repeat() ? "again" : "first");
+         }});
+  EXPECT_EQ(ask(0, {1, "k", "a"}).answer, "first");
+  const api::Result result = await([&](auto done) {
+    network().client(0).call({1, "k", "b"}, done);
+    network().run_for(2s);
+    kept->record().value = "b";
+    kept->answer("on what is gone");
+  });
+  EXPECT_EQ(result.answer, "again");
+}
+
 // Each call reads the count, asks another service, and only then writes it.
 TEST(LateAnswers, KeepTheirKeyToThemselvesSoNoIncrementIsLostThroughRestarts) {
   const auto count = [](const Exchange& call) {

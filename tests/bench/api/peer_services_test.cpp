@@ -134,6 +134,37 @@ TEST_F(PeerServices, IsReadyKeepsANodeFromJoiningADatabase) {
   EXPECT_EQ(ask(0, {1, "k"}).answer, "v");
 }
 
+TEST_F(PeerServices, ANodeThatIsToldToLeaveDoesNotJoinWhenItIsReady) {
+  start([this](std::size_t node) {
+    return api::Service{.database = api::TtlDatabase{},
+                        .handler = store_body,
+                        .is_ready = [this, node] { return !refusing.contains(node); }};
+  });
+  const std::size_t first = hash_node("k");
+  refusing = {first};
+  network().restart(first);
+  EXPECT_EQ(leave(first).status, Status::ok);
+  refusing.clear();
+  ASSERT_TRUE(network().settle());
+  EXPECT_NE(hash_node("k"), first);
+}
+
+TEST_F(PeerServices, AWriteWithOptionsIsNeverRejectedAfterItTookEffect) {
+  start({.database = api::TtlDatabase{}, .handler = store_body});
+  for (int round = 0; round < 40; ++round) {
+    const std::string value = std::to_string(round);
+    const std::size_t home = hash_node("k");
+    const std::size_t origin = (home + 4) % nodes;
+    std::optional<Status> status;
+    network().client(origin).call_with({1, "k", value}, {.exclude_myself = true},
+                                       [&](const api::Result& result) { status = result.status; });
+    network().run_for(round * 50us);
+    network().restart(home);
+    ASSERT_TRUE(network().settle());
+    EXPECT_TRUE(status != Status::rejected || ask(origin, read("k")).answer != value) << round;
+  }
+}
+
 TEST_F(PeerServices, OptionalParticipationChangesFromCodeAndLosesNoRecord) {
   start({.database = api::TtlDatabase{}, .handler = store_body, .participate = false});
   EXPECT_EQ(ask(0, {1, "k", "v"}).status, Status::no_participants);

@@ -46,7 +46,8 @@ void PrintTo(const Fault& fault, std::ostream* out) {
 bool can_show(const Features& features, Mutation mutation) {
   if (mutation >= Mutation::own_sync_not_awaited && mutation <= Mutation::half_a_lap)
     return features.persistence == Persistence::always;
-  if (mutation == Mutation::clock_not_saved) return features.partitions && features.wrong_clocks;
+  if (mutation == Mutation::clock_not_saved)
+    return features.wrong_clocks && features.persistence != Persistence::off;
   if (mutation >= Mutation::gap_not_reported) return features.watchers;
   return mutation < Mutation::no_intent || features.hash_tags;
 }

@@ -173,7 +173,8 @@ TEST_F(PubSub, AConnectionThatHasLostMessagesIsClosed) {
   network.stall(0, 400ms);
   for (int i = 0; i < 9; ++i) EXPECT_EQ(at(home).send(request), ":1\r\n");
   network.run_for(3s);
-  EXPECT_THAT(at(0).finish(), HasSubstr("-ERR messages were lost"));
+  EXPECT_EQ(at(0).finish(), "");
+  EXPECT_THAT(at(0).session().failure(), HasSubstr("messages were lost"));
   EXPECT_TRUE(at(0).session().closing());
 
   send("SUBSCRIBE " + channel, 1);
@@ -183,6 +184,58 @@ TEST_F(PubSub, AConnectionThatHasLostMessagesIsClosed) {
   }
   at(1).advance();
   EXPECT_THAT(at(1).session().failure(), HasSubstr("32 MiB of messages"));
+}
+
+// Small messages are pushed to the last. Large ones must be asked for, and may be left behind.
+TEST_F(PubSub, AJoinUnderLoadLosesNoMessageWithoutClosingTheConnection) {
+  const std::string channel = subscribe_far_away("c");
+  const NodeIndex home = lease_holder();
+  for (const std::size_t padding : {0, 20'000}) {
+    crash(home);
+    network.run_for(6s);
+    network.boot(home);
+    RedisConnection second(network, 1, rules);
+    std::multiset<std::string> expected;
+    for (int i = 0; network.node(home).store_counters(0).ready.get() == 0 || i < 4000; i += 2) {
+      const auto publish = [&](int number) {
+        return fmt::format("PUBLISH {} {}\r\n", channel,
+                           *expected.insert(std::to_string(number) + std::string(padding, 'x')));
+      };
+      second.session().receive(publish(i));
+      second.advance();
+      at(1).send(publish(i + 1));
+      second.finish();
+      std::istringstream texts(heard(0, 0ms));
+      for (std::string text; texts >> text;) ASSERT_EQ(expected.erase(text), 1U);
+      if (!at(0).session().failure().empty()) break;
+    }
+    std::istringstream texts(heard(0, 2s));
+    for (std::string text; texts >> text;) ASSERT_EQ(expected.erase(text), 1U);
+    EXPECT_TRUE(expected.empty() || (padding > 0 && at(0).session().closing()));
+  }
+}
+
+TEST_F(PubSub, MessagesThatNobodyReadsCostOtherChannelsNothing) {
+  const std::string channel = subscribe_far_away("c");
+  const NodeIndex home = lease_holder();
+  std::string request;
+  for (int i = 0; i < 2000; ++i) {
+    request.clear();
+    resp::write_command(request, std::to_array<std::string_view>(
+                                     {"PUBLISH", std::to_string(i), std::string(1 << 20, 'm')}));
+    const Destination to =
+        network.node(home)
+            .worker(0, network.now())
+            .store()
+            .keys()
+            .destination(KeySpace::stored(to_bytes(std::to_string(i)), KeyPrefix::channel));
+    if (network.node(home).map().visible(store_service).nearest({to.target, to.scope})->prefix !=
+        network.address(home))
+      continue;
+    at(home).send(request);
+    ASSERT_EQ(send("PUBLISH " + channel + " m", home), ":1");
+    ASSERT_EQ(heard(0, 1ms), "m ");
+  }
 }
 
 TEST_F(PubSub, NeedsEveryNodeToBeUpgraded) {
