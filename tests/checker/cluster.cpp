@@ -328,8 +328,16 @@ std::uint64_t Cluster::total(Counter StoreCounters::* counter) {
 std::string Cluster::describe_unready() {
   std::string text;
   for (NodeIndex node = 0; node < features_.nodes; ++node) {
-    if (is_leaving(node) || (network_.is_up(node) && !network_.node(node).ready(now())))
-      text += fmt::format(" {}", node);
+    if (!network_.is_up(node) || (!is_leaving(node) && network_.node(node).ready(now()))) continue;
+    const Node& it = network_.node(node);
+    text += fmt::format("\n  node {}: settled {}, can serve {}", node, it.mesh().settled(now()),
+                        it.mesh().can_serve());
+    for (unsigned worker = 0; worker < it.workers(); ++worker) {
+      const StoreCounters& counters = it.store_counters(worker);
+      text += fmt::format("; ready {}, {} records, {} copies sent, restoration {}",
+                          counters.ready.get(), counters.records.get(),
+                          counters.repair_copies.get(), counters.restoration.get());
+    }
   }
   return text;
 }
