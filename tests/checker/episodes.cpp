@@ -197,7 +197,8 @@ void Trial::partition() {
   if (restarts) restart_in_partition(border == 0 ? 0 : cluster_.any_node());
   clients_pause_ = false;
   work_for(length / 2);
-  if (features_.clock_steps) cluster_.step_wall_clock(cluster_.any_node());
+  if (features_.clock_steps && !(restarts && features_.may_overfill()))
+    cluster_.step_wall_clock(cluster_.any_node());
   work_for(length / 2);
   cluster_.heal();
   work_until_ready();
@@ -229,7 +230,7 @@ void Trial::restart_in_partition(NodeIndex node) {
   if (is_alone && !is_plausible(cluster_.wall_clock(node))) return;
   const bool stored = cluster_.stores(node);
   crash(node);
-  if (!is_alone) cluster_.reset_wall_clock(node);
+  if (!is_alone && !features_.may_overfill()) cluster_.reset_wall_clock(node);
   cluster_.boot(node, /*may_store=*/stored);
 }
 

@@ -42,6 +42,9 @@ struct Features {
 
   // A record may then have fewer copies than are wanted, and on other nodes.
   bool may_refuse() const { return full_nodes || bad_disks; }
+  // A node that cannot tell how long it was down serves without its records. If they do not fit
+  // when it can, it stops for its operator. So its clock is left alone around a restart.
+  bool may_overfill() const { return full_nodes && persistence != Persistence::off; }
 };
 
 }  // namespace peerplane::test
