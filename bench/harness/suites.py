@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from . import contenders as run
-from . import extras, frames, mesh, persist
+from . import extras, frames, mesh, persist, watch
 
 
 @dataclass(frozen=True)
@@ -91,6 +91,9 @@ SUITES = {
         {"second_vs_redis": Ratio("second", "redis_second", least=1.5),
          "always_vs_redis": Ratio("always", "redis_always", least=1),
          "load_time_vs_redis": Ratio("load", "redis_load", most=1)}, False),
+    "watch": Suite(
+        "No targets. Three daemons on default settings, beside Redis with two replicas", 3,
+        [watch.ours, watch.redis], {}, False),
     "frames": Suite(
         "Values of 64 KiB and a backup of 256 MiB in 2 copies, on three daemons with udp links", 3,
         [partial(frames.with_mtu, mtu=1280), partial(frames.with_mtu, mtu=9000)],

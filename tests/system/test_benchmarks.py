@@ -3,7 +3,7 @@
 import os
 
 import pytest
-from bench.harness import contenders, frames
+from bench.harness import contenders, frames, watch
 from bench.harness import mesh as mesh_suite
 from bench.harness.contenders import node_and_generator, sealed
 from bench.harness.generators import Figure, Generator
@@ -19,7 +19,8 @@ pytestmark = [
 @pytest.mark.parametrize("contender, arguments", [
     (contenders.forward_node, ["sealed"]), (contenders.forward_testpmd, []),
     (contenders.forward_kernel, []), (contenders.latency_testpmd, []), (contenders.store_resp, []),
-    (mesh_suite.idle_daemons, []), (mesh_suite.failover, []), (frames.with_mtu, [9000])])
+    (mesh_suite.idle_daemons, []), (mesh_suite.failover, []), (frames.with_mtu, [9000]),
+    (watch.ours, [])])
 def test_every_frame_comes_back_right(folder, contender, arguments):
     figures = contender(folder, 0.05, *arguments).values()
     assert figures and all(figure.value > 0 and figure.lost == 0 for figure in figures)
