@@ -97,7 +97,8 @@ def test_the_released_example_runs_whether_it_is_rebuilt_or_not(folder, shell, m
         pytest.skip("the release is not in this copy's history")
     subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
     # With the release's own headers, it is the program that a user already has.
-    for name, headers in (("rebuilt", "$(pkg-config --cflags peerplane)"), ("old", "-Icontrol/api")):
+    builds = {"rebuilt": "$(pkg-config --cflags peerplane)", "old": "-Icontrol/api"}
+    for name, headers in builds.items():
         for kind in ("simulation", "daemon"):
             shell(f"g++ -std=c++20 -Wall -Wextra -Wno-missing-field-initializers -Werror {headers} "
                   f"docs/example/registry_{kind}.cpp -o {name}-{kind} "
