@@ -71,17 +71,24 @@ admin = declare_dependency(
   ),
 )
 
-cli_needs = [admin, backup, gate]
+cli_needs = [admin, backup, gate, dependency('libzstd', include_type: 'system')]
 cli = declare_dependency(
   dependencies: cli_needs,
   link_with: static_library(
     'peerplane-cli',
     'backup/archive.cpp',
+    'backup/audit.cpp',
+    'backup/chunker.cpp',
+    'backup/compression.cpp',
+    'backup/output.cpp',
     'backup/owner.cpp',
     'backup/restore.cpp',
     'backup/ring_client.cpp',
+    'backup/source.cpp',
+    'backup/stored_file.cpp',
     'backup/upload.cpp',
     'cli/backup_commands.cpp',
+    'cli/backup_reports.cpp',
     'cli/commands.cpp',
     'cli/live_commands.cpp',
     'cli/render.cpp',

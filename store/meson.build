@@ -101,6 +101,7 @@ backup = declare_dependency(
     'peerplane-backup',
     'backup/catalog.cpp',
     'backup/catalog_upkeep.cpp',
+    'backup/chunk_id.cpp',
     'backup/clone_check.cpp',
     'backup/context.cpp',
     'backup/courier.cpp',

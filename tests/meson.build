@@ -95,6 +95,7 @@ suites = {
     'bench/topology/load_test.cpp',
   ],
   'control': [
+    'control/backup/chunks_test.cpp',
     'control/config/config_test.cpp',
     'control/config/host_check_test.cpp',
     'control/config/near_miss_test.cpp',
@@ -121,7 +122,7 @@ foreach name, sources : suites
     dependencies: [test_support, api, boost_json, cli, lab_cli] + suite_needs.get(name, []),
     link_with: [checker, lab_api_library],
     include_directories: '../control/api',  # For the examples.
-    override_options: 'optimization=0',  # Quick to compile. What they test is optimized.
+    override_options: ['optimization=0', 'unity_size=' + (name == 'store' ? '16' : '32')],  # Quick to compile. What they test is optimized.
   )
   test(name, program, protocol: 'gtest', timeout: 900)
 endforeach

@@ -1,12 +1,12 @@
-// Finding, deleting and checking files.
+// Finding and deleting files.
 
 #include "control/backup/archive.hpp"
 
+#include <fmt/core.h>
+
 #include <algorithm>
-#include <mutex>
 
 #include "control/backup/parallel.hpp"
-#include "control/backup/progress.hpp"
 #include "control/config/text.hpp"
 
 namespace peerplane::backup {
@@ -16,27 +16,23 @@ constexpr std::size_t max_sample = 65'536;
 // In one order. They are neighbours on the ring, so they share offers.
 constexpr std::size_t counted_at_once = 64;
 
-class LostChunk : public std::runtime_error {
-  using std::runtime_error::runtime_error;
-};
+}  // namespace
 
-std::vector<std::pair<Digest, unsigned>> count_all(RingClient& ring, const Head& head,
-                                                   Spread spread, std::uint64_t version,
-                                                   std::vector<Digest> ids, bool checks) {
+std::vector<std::pair<Digest, unsigned>> Archive::count_all(const Head& head, Spread spread,
+                                                            std::uint64_t version,
+                                                            std::vector<Digest> ids, bool checks) {
   std::ranges::sort(ids);
   ids.erase(std::ranges::unique(ids).begin(), ids.end());
   std::vector<std::pair<Digest, unsigned>> counts(ids.size());
   in_parallel((ids.size() + counted_at_once - 1) / counted_at_once, [&](std::size_t part) {
     const std::size_t at = part * counted_at_once;
     const auto some = std::span(ids).subspan(at, std::min(counted_at_once, ids.size() - at));
-    std::ranges::copy(ring.count(head, spread, version, {some.begin(), some.end()}, checks),
+    std::ranges::copy(ring_.count(head, spread, version, {some.begin(), some.end()}, checks),
                       &counts[at]);
     return true;
   });
   return counts;
 }
-
-}  // namespace
 
 std::uint64_t stamp_after(const std::optional<Head>& head) {
   const auto now = static_cast<std::uint64_t>(read_wall_clock().time_since_epoch().count());
@@ -64,7 +60,7 @@ std::vector<StoredFile> Archive::files() {
   for (const Head& head : ring_.heads_of(owner_.identity())) {
     if (head.has_file()) found.emplace_back(owner_, head);
   }
-  std::ranges::sort(found, {}, &StoredFile::name);
+  std::ranges::sort(found, {}, [](const StoredFile& file) { return file.summary.name; });
   return found;
 }
 
@@ -75,30 +71,54 @@ Buffer Archive::fetch(const StoredFile& file, const Digest& id) {
       fmt::runtime(now && now->fields().version > file.head.fields().version
                        ? "{} was replaced or deleted while it was being read"
                        : "a chunk of {} has no good copy on any machine that can be reached"),
-      in_quotes(file.name)));
+      in_quotes(file.summary.name)));
 }
 
-void Archive::visit_manifest(const StoredFile& file, const VisitIds& visit) {
-  if (file.summary.size == 0) return;
+std::vector<FileVersion> Archive::versions(const StoredFile& file) {
+  const Buffer list = file.summary.older ? fetch(file, *file.summary.older) : Buffer();
+  Bytes rest = list;
+  std::vector<FileVersion> all = take_list<FileVersion>(rest, max_kept_versions);
+  all.push_back(file.summary.latest);
+  return all;
+}
+
+FileVersion Archive::version(const StoredFile& file, std::uint64_t number) {
+  if (number == file.summary.latest.number) return file.summary.latest;
+  const std::vector<FileVersion> all = versions(file);
+  const auto found = std::ranges::find(all, number, &FileVersion::number);
+  if (found != all.end()) return *found;
+  throw std::runtime_error(fmt::format("{} has no version {}; its oldest is {} and its latest {}",
+                                       in_quotes(file.summary.name), number, all.front().number,
+                                       all.back().number));
+}
+
+void Archive::visit_manifest(const StoredFile& file, const FileVersion& version,
+                             const VisitIds& visit) {
+  if (version.tree.size == 0) return;
   read_manifest(
-      {file.summary.root}, file.summary.depth, [&](const Digest& id) { return fetch(file, id); },
+      {version.tree.root}, version.tree.depth, [&](const Digest& id) { return fetch(file, id); },
       visit);
 }
 
 Archive::Sample Archive::sample(const std::optional<Head>& head) {
   if (!head || !head->has_file()) return {};
+  const StoredFile file(owner_, *head);
   std::vector<Digest> ids;
+  if (file.summary.older) ids.push_back(*file.summary.older);
   try {
-    visit_manifest({owner_, *head}, [&](const std::vector<Digest>& page, bool) {
-      if (ids.size() < max_sample) ids.insert(ids.end(), page.begin(), page.end());
-    });
+    for (const FileVersion& each : versions(file)) {
+      if (ids.size() >= max_sample) break;
+      visit_manifest(file, each, [&](const std::vector<Digest>& page, bool) {
+        if (ids.size() < max_sample) ids.insert(ids.end(), page.begin(), page.end());
+      });
+    }
   } catch (const LostChunk&) {  // NOLINT(bugprone-empty-catch): a damaged file can be replaced.
   }
   return {Spread::of(*head), ids};
 }
 
 void Archive::tell_holders(const Head& head, const Sample& old) {
-  count_all(ring_, head, old.spread, 0, old.ids, false);
+  count_all(head, old.spread, 0, old.ids, false);
 }
 
 Archive::Removal Archive::remove(std::string_view name) {
@@ -115,62 +135,6 @@ Archive::Removal Archive::remove(std::string_view name) {
   const unsigned copies = ring_.publish(head, Spread::of(head));
   tell_holders(head, holders);
   return {copies, fields.copies};
-}
-
-Health Archive::audit(const StoredFile& file, const Audit& how) {
-  Health health{file.head.fields().copies};
-  std::optional<Progress> progress;
-  if (how.reads) progress.emplace(file.summary.size);
-  std::mutex mutex;
-  const auto visit = [&](const std::vector<Digest>& ids, bool is_data) {
-    const auto counts = count_all(ring_, how.told, Spread::of(file.head),
-                                  file.head.fields().version, ids, how.reads);
-    in_parallel(counts.size(), [&](std::size_t number) {
-      const auto& [id, holders] = counts[number];
-      const Count count = how.reads || holders < how.mends_below
-                              ? mend(file, how.told, id, holders)
-                              : Count{static_cast<std::uint8_t>(holders)};
-      if (progress && is_data) progress->add(chunk_size);
-      const std::scoped_lock lock(mutex);
-      ++health.chunks;
-      if (count.holders == 0) ++health.lost;
-      if (count.sent > 0 || count.holders > holders) ++health.mended;
-      health.copies = std::min<unsigned>(health.copies, count.holders);
-      return true;
-    });
-  };
-  try {
-    visit_manifest(file, visit);
-  } catch (const LostChunk&) {
-    health.copies = 0;
-    health.lost = std::max<std::uint64_t>(health.lost, 1);
-  }
-  return health;
-}
-
-Count Archive::mend(const StoredFile& file, const Head& told, const Digest& id, unsigned holders) {
-  const auto fetched = ring_.get(file.keys, id);
-  if (!fetched) return {};
-  if (fetched->met_forgery || holders < file.head.fields().copies) {
-    const Buffer body = file.keys.seal(id, fetched->content);
-    const std::uint64_t version = file.head.fields().version;
-    try {
-      return ring_.put(told, Spread::of(file.head), {id, version, version, body.size()}, body,
-                       false, fetched->met_forgery);
-    } catch (const std::runtime_error&) {  // NOLINT(bugprone-empty-catch): it is reported as short.
-    }
-  }
-  return {static_cast<std::uint8_t>(std::max(holders, 1U))};
-}
-
-Health Archive::survey(const StoredFile& file) {
-  return audit(file, {file.head});
-}
-
-Health Archive::verify(const StoredFile& file) {
-  Health health = audit(file, {.told = file.head, .reads = true});
-  health.copies = std::min(health.copies, ring_.publish(file.head, Spread::of(file.head)));
-  return health;
 }
 
 }  // namespace peerplane::backup

@@ -3,7 +3,9 @@
 #pragma once
 
 #include "control/backup/manifest.hpp"
+#include "control/backup/output.hpp"
 #include "control/backup/ring_client.hpp"
+#include "control/backup/source.hpp"
 
 namespace peerplane::backup {
 
@@ -11,10 +13,20 @@ struct BackupOptions {
   std::string name;
   unsigned copies = 3;
   std::chrono::seconds lease = 1h;
+  std::optional<unsigned> keep;  // Unset: as many as the name has kept so far.
+  bool allows_empty = false;
+  bool drops_lost = false;  // Older versions that cannot be read do not stop it.
+  std::function<void(const std::string&)> warn = [](const std::string&) {};
+};
+
+class LostChunk : public std::runtime_error {
+  using std::runtime_error::runtime_error;
 };
 
 struct BackupReport {
-  std::uint64_t size = 0;
+  FileVersion version;
+  std::optional<FileVersion> previous;
+  std::size_t kept = 0;           // With this one.
   std::uint64_t sent_chunks = 0;  // Of data, to at least one machine.
   unsigned copies = 0;            // Of the chunk that has the fewest.
 };
@@ -25,6 +37,7 @@ struct Health {
   std::uint64_t chunks = 0;
   std::uint64_t mended = 0;
   std::uint64_t lost = 0;
+  std::vector<unsigned> copies_by_version;
 };
 
 class Archive {
@@ -35,18 +48,22 @@ class Archive {
   StoredFile find(std::string_view name);
   std::vector<StoredFile> files();
 
-  // "-" is standard input.
-  BackupReport back_up(const std::string& input, const BackupOptions& options);
-  void restore(const StoredFile& file, const std::filesystem::path& output);
+  // The oldest first.
+  std::vector<FileVersion> versions(const StoredFile& file);
+  FileVersion version(const StoredFile& file, std::uint64_t number);
+
+  BackupReport back_up(Source& source, const BackupOptions& options);
+  void restore(const StoredFile& file, const FileVersion& version, Output& output);
   struct Removal {
     unsigned copies = 0;  // Machines that have recorded it.
     unsigned wanted = 0;
   };
   Removal remove(std::string_view name);
-  Health survey(const StoredFile& file);
-  Health verify(const StoredFile& file);
+  Health survey(const StoredFile& file, std::span<const FileVersion> versions);
+  Health verify(const StoredFile& file, std::span<const FileVersion> versions);
 
  private:
+  class Auditor;
   class Upload;
   // Enough of a file's ids to reach its holders, however large it is.
   struct Sample {
@@ -61,12 +78,17 @@ class Archive {
   };
 
   Buffer fetch(const StoredFile& file, const Digest& id);
-  void visit_manifest(const StoredFile& file, const VisitIds& visit);
+  void visit_manifest(const StoredFile& file, const FileVersion& version, const VisitIds& visit);
+  std::vector<std::pair<Digest, unsigned>> count_all(const Head& head, Spread spread,
+                                                     std::uint64_t version, std::vector<Digest> ids,
+                                                     bool checks);
+  std::vector<FileVersion> versions_to_keep(const StoredFile& old, unsigned most,
+                                            const BackupOptions& options);
   Sample sample(const std::optional<Head>& head);
   // So that they free the space now, and not at their next sweep.
   void tell_holders(const Head& head, const Sample& old);
-  Health audit(const StoredFile& file, const Audit& how);
-  Count mend(const StoredFile& file, const Head& told, const Digest& id, unsigned holders);
+  // It also labels all their chunks with the version of the file's head.
+  Health audit(const StoredFile& file, std::span<const FileVersion> versions, const Audit& how);
   [[noreturn]] void throw_unknown(std::string_view name);
 
   Owner owner_;

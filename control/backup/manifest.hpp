@@ -1,10 +1,10 @@
 // The list of a file's chunks, as a tree whose pages are chunks too. A page is up to 2,048 ids, and
-// an id is a keyed digest of content, so the root vouches for all of it.
+// an id stands for one content, so the root vouches for all of it.
 #pragma once
 
 #include <functional>
 
-#include "control/backup/owner.hpp"
+#include "control/backup/stored_file.hpp"
 
 namespace peerplane::backup {
 
@@ -22,7 +22,7 @@ class ManifestWriter {
     if (levels_[level].size() == ids_per_page) close_page(level);
   }
 
-  Summary finish(std::uint64_t size) {
+  Tree finish(std::uint64_t size) {
     for (std::size_t level = 0; level < levels_.size(); ++level) {
       if (level + 1 == levels_.size() && levels_[level].size() == 1)
         return {size, level, levels_[level][0]};

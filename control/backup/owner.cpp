@@ -2,14 +2,17 @@
 
 #include <openssl/evp.h>
 
+#include "control/backup/compression.hpp"
 #include "dataplane/base/input_error.hpp"
 #include "dataplane/base/invariant.hpp"
+#include "store/backup/chunk_id.hpp"
 
 namespace peerplane::backup {
 namespace {
 
 // A body is its format, the nonce, the ciphertext and the tag.
-constexpr std::byte body_format{1};
+constexpr std::byte body_format_1{1};
+constexpr std::byte body_format_2{2};
 constexpr std::size_t text_at = 1 + 12;
 constexpr int tag_size = 16;
 
@@ -47,36 +50,57 @@ bool run_gcm(bool encrypts, const Digest& key, const std::byte* nonce, const Dig
          (!encrypts || EVP_CIPHER_CTX_ctrl(context, EVP_CTRL_GCM_GET_TAG, tag_size, tag) == 1);
 }
 
+// `nonce` begins with one.
+Buffer make_body(std::byte format, const Digest& key, const Digest& nonce, const Digest& id,
+                 Bytes content) {
+  Buffer body(text_at + content.size() + tag_size);
+  body[0] = format;
+  std::copy_n(nonce.begin(), text_at - 1, &body[1]);
+  invariant(
+      run_gcm(true, key, &body[1], id, content, &body[text_at], &body[text_at + content.size()]),
+      "OpenSSL cannot encrypt");
+  return body;
+}
+
 }  // namespace
 
 FileKeys::FileKeys(const Digest& master, const FileId& file)
     : file_(file),
-      naming_(file_key(master, file, "naming")),
-      sealing_(file_key(master, file, "sealing")) {}
+      sealing_(file_key(master, file, "sealing")),
+      nonce_making_(file_key(master, file, "nonces")),
+      chunk_sealing_(file_key(master, file, "chunk sealing")),
+      chunking_(file_key(master, file, "chunking")) {}
 
 FileKeys::~FileKeys() {
-  OPENSSL_cleanse(naming_.data(), naming_.size());
-  OPENSSL_cleanse(sealing_.data(), sealing_.size());
+  for (Digest* key : {&sealing_, &nonce_making_, &chunk_sealing_, &chunking_})
+    OPENSSL_cleanse(key->data(), key->size());
 }
 
-Buffer FileKeys::seal(const Digest& id, Bytes content) const {
-  Buffer body(text_at + content.size() + tag_size);
-  body[0] = body_format;
-  fill_with_secret(std::span(body).subspan(1, text_at - 1));
-  invariant(run_gcm(true, sealing_, &body[1], id, content, &body[text_at],
-                    &body[text_at + content.size()]),
-            "OpenSSL cannot encrypt");
-  return body;
+// The nonce is a keyed digest of the very bytes that are encrypted, as in the SIV construction. So
+// it repeats only where they do, even if another version of zstd packs the content in another way.
+SealedChunk FileKeys::seal_chunk(Bytes content) const {
+  const Buffer packed = pack_content(content);
+  Buffer body =
+      make_body(body_format_2, chunk_sealing_, keyed_digest(nonce_making_, packed), {}, packed);
+  return {id_of_body(body), std::move(body)};
+}
+
+Buffer FileKeys::seal_for(const Digest& id, Bytes content) const {
+  Digest nonce{};
+  fill_with_secret(nonce);
+  return make_body(body_format_1, sealing_, nonce, id, content);
 }
 
 std::optional<Buffer> FileKeys::open(const Digest& id, Bytes body) const {
-  if (body.size() <= text_at + tag_size || body[0] != body_format) return std::nullopt;
+  if (body.size() <= text_at + tag_size) return std::nullopt;
+  const bool is_first = body[0] == body_format_1;
+  if (!is_first && (body[0] != body_format_2 || id_of_body(body) != id)) return std::nullopt;
   Buffer content(body.size() - text_at - tag_size);
   auto tag = load<std::array<std::byte, tag_size>>(body.last(tag_size).data());
-  if (!run_gcm(false, sealing_, &body[1], id, body.subspan(text_at, content.size()), content.data(),
-               tag.data()))
+  if (!run_gcm(false, is_first ? sealing_ : chunk_sealing_, &body[1], is_first ? id : Digest(),
+               body.subspan(text_at, content.size()), content.data(), tag.data()))
     return std::nullopt;
-  return content;
+  return is_first ? std::optional(std::move(content)) : unpack_content(std::move(content));
 }
 
 Owner::Owner(const SecretKey& key) : key_(key) {
@@ -113,29 +137,6 @@ Head Owner::sign(const HeadFields& fields, Bytes sealed_summary) const {
             "OpenSSL cannot sign");
   append(bytes, signature);
   return Head::parse(bytes).value();
-}
-
-// The name is padded, to hide its length.
-Buffer StoredFile::seal_summary(const FileKeys& keys, const Summary& summary,
-                                std::string_view name) {
-  constexpr std::size_t step = 256;
-  Buffer content;
-  append(content, bytes_of(summary));
-  append(content, bytes_of(static_cast<std::uint16_t>(name.size())));
-  append(content, to_bytes(name));
-  content.resize((content.size() + step - 1) / step * step);
-  return keys.seal({}, content);
-}
-
-StoredFile::StoredFile(const Owner& owner, Head found)
-    : head(std::move(found)), keys(owner.keys_for(head.fields().file)) {
-  const Buffer content = keys.open({}, head.summary()).value_or(Buffer());
-  Bytes rest = content;
-  std::uint16_t name_size = 0;
-  if (!take(rest, summary) || !take(rest, name_size) || name_size > rest.size()) {
-    throw std::runtime_error("a backup's head cannot be read with this key");
-  }
-  name = to_text(rest.first(name_size));
 }
 
 }  // namespace peerplane::backup

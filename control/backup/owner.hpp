@@ -1,7 +1,7 @@
 // All that is done with an owner's key. Holders see only what comes out of here.
 //
-// HMAC-SHA-256 derives the keys, tags names and names chunks; AES-256-GCM with a random nonce
-// encrypts; Ed25519 signs heads. Each file has keys of its own, so no two share a chunk.
+// HMAC-SHA-256 derives the keys, tags names and makes nonces; AES-256-GCM encrypts; Ed25519 signs
+// heads. Each file has keys of its own, so no two share a chunk.
 #pragma once
 
 #include <openssl/types.h>
@@ -15,11 +15,9 @@ namespace peerplane::backup {
 
 inline constexpr std::size_t max_name_size = 1024;
 
-// What a head says in secret. The name follows.
-struct Summary {
-  std::uint64_t size = 0;
-  std::uint64_t depth = 0;  // Levels of manifest above the chunks.
-  Digest root{};            // Of no meaning if the file is empty.
+struct SealedChunk {
+  Digest id{};
+  Buffer body;
 };
 
 // Any thread may use it.
@@ -31,15 +29,20 @@ class FileKeys {
   ~FileKeys();
 
   const FileId& file() const { return file_; }
-  Digest id_of(Bytes content) const { return keyed_digest(naming_, content); }
-  // What is sealed for one id opens for no other.
-  Buffer seal(const Digest& id, Bytes content) const;
+  const Digest& chunking_key() const { return chunking_; }
+  // In format 2. The same content gives the same body, which is how an unchanged chunk is known.
+  SealedChunk seal_chunk(Bytes content) const;
+  // In format 1, with a random nonce. What is sealed for one id opens for no other.
+  Buffer seal_for(const Digest& id, Bytes content) const;
+  // Of either format.
   std::optional<Buffer> open(const Digest& id, Bytes body) const;
 
  private:
   FileId file_;
-  Digest naming_;
-  Digest sealing_;
+  Digest sealing_;  // Of format 1.
+  Digest nonce_making_;
+  Digest chunk_sealing_;
+  Digest chunking_;
 };
 
 class Owner {
@@ -58,20 +61,6 @@ class Owner {
   SecretKey key_;
   std::shared_ptr<EVP_PKEY> signer_;
   Digest identity_{};
-};
-
-// A head that holds a file, opened.
-struct StoredFile {
-  // Throws if the head is not the owner's.
-  StoredFile(const Owner& owner, Head found);
-
-  static Buffer seal_summary(const FileKeys& keys, const Summary& summary, std::string_view name);
-  std::uint64_t chunks() const { return (summary.size + chunk_size - 1) / chunk_size; }
-
-  Head head;
-  FileKeys keys;
-  Summary summary;
-  std::string name;
 };
 
 }  // namespace peerplane::backup

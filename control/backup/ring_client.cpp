@@ -157,10 +157,10 @@ std::optional<RingClient::Fetched> RingClient::get(const FileKeys& keys, const D
   const ChunkName name{keys.file(), id};
   // A chunk that is being moved can slip past a reader, so a miss is looked into once more.
   for (std::uint32_t skipped = 0, misses = 0; skipped <= Walk::max_machines && misses < 2;) {
-    const Result result = order({.errand = Errand::get, .count = skipped}, bytes_of(name),
-                                [](Bytes body) { return !body.empty(); });
+    Result result = order({.errand = Errand::get, .count = skipped}, bytes_of(name),
+                          [](Bytes body) { return !body.empty(); });
     if (auto content = keys.open(id, result.bytes))
-      return Fetched{*std::move(content), skipped > 0};
+      return Fetched{*std::move(content), std::move(result.bytes), skipped > 0};
     ++(result.bytes.empty() ? misses : skipped);
   }
   return std::nullopt;

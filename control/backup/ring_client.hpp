@@ -38,6 +38,7 @@ class RingClient {
 
   struct Fetched {
     Buffer content;
+    Buffer body;
     bool met_forgery = false;  // A copy that its holder takes for whole is not authentic.
   };
   std::optional<Fetched> get(const FileKeys& keys, const Digest& id);

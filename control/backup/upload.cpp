@@ -1,11 +1,7 @@
 // A backup: announce the attempt, store the chunks and the manifest, count them, and then switch
 // the head.
 
-#include <fcntl.h>
-#include <sys/stat.h>
-
 #include <condition_variable>
-#include <cstring>
 #include <set>
 
 #include "control/backup/archive.hpp"
@@ -17,41 +13,34 @@
 namespace peerplane::backup {
 namespace {
 
-class Source {
- public:
-  explicit Source(const std::string& path)
-      : name_(path == "-" ? "standard input" : printable(path)),
-        file_(path == "-" ? dup(STDIN_FILENO) : open(path.c_str(), O_RDONLY | O_CLOEXEC)) {
-    if (!file_ || fstat(file_.get(), &status_) != 0)
-      throw InputError("cannot read {}: {}", name_, std::strerror(errno));
-    if (S_ISDIR(status_.st_mode))
-      throw InputError("{} is a folder; pipe it through tar, and back up - with a --name", name_);
-  }
+// Its end says the most.
+std::string origin_of(const Source& source) {
+  const std::string& origin = source.origin();
+  return origin.substr(origin.size() - std::min(origin.size(), Summary::max_origin_size));
+}
 
-  std::optional<std::uint64_t> size() const {
-    return S_ISREG(status_.st_mode) ? std::optional<std::uint64_t>(status_.st_size) : std::nullopt;
+// For a backup that is about to take the place of `old`.
+void check_replacement(const Summary& old, Source& source, const BackupOptions& options) {
+  if (!source.size() && old.latest.tree.size > 0 && !options.allows_empty && source.is_at_end()) {
+    throw InputError(
+        "the input is empty, and the backup {} has {}, so it was left as it is; give --allow-empty "
+        "if that is meant",
+        in_quotes(old.name), format_size(old.latest.tree.size));
   }
-
-  // Short only at the end, and empty from then on.
-  Buffer read_chunk() {
-    Buffer chunk(has_ended_ ? 0 : chunk_size);
-    std::size_t filled = 0;
-    while (filled < chunk.size() && !has_ended_) {
-      const ssize_t size = ::read(file_.get(), &chunk[filled], chunk.size() - filled);
-      if (size < 0 && errno != EINTR) throw_errno(fmt::format("cannot read {}", name_));
-      filled += std::max<ssize_t>(size, 0);
-      has_ended_ = size == 0;
-    }
-    chunk.resize(filled);
-    return chunk;
+  if (!old.origin.empty() && old.origin != origin_of(source)) {
+    options.warn(fmt::format("the last backup of {} came from {}, and this one comes from {}",
+                             in_quotes(old.name), printable(old.origin),
+                             printable(source.origin())));
   }
+}
 
- private:
-  std::string name_;
-  FileDescriptor file_;
-  struct stat status_{};
-  bool has_ended_ = false;
-};
+// Holders drop what a backup does not label, also those that are away now.
+std::runtime_error lost_version_error(std::string_view which) {
+  return std::runtime_error(fmt::format(
+      "{} has a chunk that no reachable machine has, and would be lost for good by a new backup. "
+      "Bring the missing machines back, or give --drop-lost",
+      which));
+}
 
 // It also runs while the machine is suspended, as the holders' clocks do.
 Duration time_since_boot() {
@@ -64,28 +53,32 @@ Duration time_since_boot() {
 
 class Archive::Upload {
  public:
-  Upload(Archive& archive, const BackupOptions& options)
+  Upload(Archive& archive, const BackupOptions& options, std::optional<Head> old)
       : owner_(archive.owner_),
         ring_(archive.ring_),
         options_(options),
         keys_(owner_.keys_for(options.name)),
-        old_(ring_.head_of(keys_.file())),
+        old_(std::move(old)),
         spread_{options.copies, ring_.machine()},
         version_(stamp_after(old_)) {
     renew();
     renewer_ = std::jthread([this](const std::stop_token& stop) { keep_renewing(stop); });
   }
 
-  const std::optional<Head>& old_head() const { return old_; }
   std::uint64_t sent_chunks() const { return sent_chunks_; }
 
-  Summary store_all(Source& source) {
+  // Of a manifest, or the list of versions.
+  Digest store_page(Bytes page) {
+    const SealedChunk chunk = keys_.seal_chunk(page);
+    store(chunk);
+    return chunk.id;
+  }
+
+  FileVersion store_all(Source& source) {
     Progress progress(source.size());
-    ManifestWriter manifest([&](Bytes page) {
-      const Digest id = keys_.id_of(page);
-      store(id, page);
-      return id;
-    });
+    Chunker chunker(keys_.chunking_key());
+    ManifestWriter manifest([&](Bytes page) { return store_page(page); });
+    std::uint64_t chunks = 0;
     std::uint64_t size = 0;
     for (std::size_t filled = ids_per_page; filled == ids_per_page;) {
       std::vector<Digest> ids(ids_per_page);
@@ -94,19 +87,21 @@ class Archive::Upload {
       filled = 0;
       in_parallel(ids_per_page, [&](std::size_t) {
         std::unique_lock lock(reading);
-        const Buffer chunk = source.read_chunk();
+        const Buffer chunk = source.read_chunk(chunker);
         if (chunk.empty()) return false;
         size += chunk.size();
         Digest& id = ids[filled++];
         lock.unlock();
-        id = keys_.id_of(chunk);
-        if (is_first(distinct, id) && store(id, chunk)) ++sent_chunks_;
+        const SealedChunk sealed = keys_.seal_chunk(chunk);
+        id = sealed.id;
+        if (is_first(distinct, id) && store(sealed)) ++sent_chunks_;
         progress.add(chunk.size());
         return true;
       });
       for (std::size_t i = 0; i < filled; ++i) manifest.add(ids[i]);
+      chunks += filled;
     }
-    return manifest.finish(size);
+    return {.tree = manifest.finish(size), .stamp = version_, .chunks = chunks};
   }
 
   // From here on no holder takes the version for abandoned. Otherwise a switch that reached only a
@@ -126,13 +121,10 @@ class Archive::Upload {
 
   void renew() {
     const Duration began = time_since_boot();
-    if (intent_) {
-      const auto present = ring_.head_of(keys_.file());
-      if (present && present->fields().attempt != version_ &&
-          (!old_ || present->is_later_than(*old_))) {
-        throw std::runtime_error("another backup or deletion of this name has come in between");
-      }
-    }
+    const auto present = ring_.head_of(keys_.file());
+    if (present && present->fields().attempt != version_ &&
+        (!old_ || present->is_later_than(*old_)))
+      throw std::runtime_error("another backup or deletion of this name has come in between");
     const Head head = owner_.sign(attempt_fields(), old_ ? old_->summary() : Bytes{});
     holders_ = ring_.publish(head, spread_);
     if (intent_ && time_since_boot() - renewed_at_ >= intent_->fields().lease_s * 900ms) {
@@ -155,7 +147,7 @@ class Archive::Upload {
     fields.is_deleted = 0;
     fields.copies = static_cast<std::uint8_t>(spread_.copies);
     fields.origin = spread_.origin;
-    return owner_.sign(fields, StoredFile::seal_summary(keys_, summary, options_.name));
+    return owner_.sign(fields, summary.seal(keys_));
   }
 
  private:
@@ -165,13 +157,13 @@ class Archive::Upload {
   }
 
   // Returns whether any machine lacked it.
-  bool store(const Digest& id, Bytes content) {
+  bool store(const SealedChunk& chunk) {
     std::unique_lock lock(mutex_);
     if (failure_) std::rethrow_exception(failure_);
     const Head head = *intent_;
     lock.unlock();
-    const Buffer body = keys_.seal(id, content);
-    return ring_.put(head, spread_, {id, version_, version_, body.size()}, body, !old_).sent > 0;
+    const Label label{chunk.id, version_, version_, chunk.body.size()};
+    return ring_.put(head, spread_, label, chunk.body, !old_).sent > 0;
   }
 
   // All that concerns the old version stays as it was.
@@ -222,14 +214,54 @@ class Archive::Upload {
   std::jthread renewer_;
 };
 
-BackupReport Archive::back_up(const std::string& input, const BackupOptions& options) {
-  Source source(input);
-  Upload upload(*this, options);
-  const Summary summary = upload.store_all(source);
-  const Sample old = sample(upload.old_head());
+// The last `most` of its versions that can be read.
+std::vector<FileVersion> Archive::versions_to_keep(const StoredFile& old, unsigned most,
+                                                   const BackupOptions& options) {
+  std::vector<FileVersion> all{old.summary.latest};
+  try {
+    if (most > 1) all = versions(old);
+  } catch (const LostChunk&) {
+    if (!options.drops_lost) throw lost_version_error("the list of older versions");
+    options.warn("the list of older versions is lost, and so are they");
+  }
+  const auto last = std::span(all).last(std::min<std::size_t>(most, all.size()));
+  const std::vector<unsigned> copies = survey(old, last).copies_by_version;
+  std::vector<FileVersion> kept;
+  for (std::size_t i = 0; i < last.size(); ++i) {
+    if (copies[i] > 0) {
+      kept.push_back(last[i]);
+    } else if (options.drops_lost) {
+      options.warn(fmt::format("version {} has lost a chunk, and is dropped", last[i].number));
+    } else {
+      throw lost_version_error(fmt::format("version {}", last[i].number));
+    }
+  }
+  return kept;
+}
+
+BackupReport Archive::back_up(Source& source, const BackupOptions& options) {
+  const std::optional<Head> old_head = ring_.head_of(owner_.keys_for(options.name).file());
+  BackupReport report;
+  Summary summary{
+      .name = options.name, .keep = options.keep.value_or(1), .origin = origin_of(source)};
+  std::vector<FileVersion> kept;
+  if (old_head && old_head->has_file()) {
+    const StoredFile file(owner_, *old_head);
+    check_replacement(file.summary, source, options);
+    summary.keep = options.keep.value_or(file.summary.keep);
+    kept = versions_to_keep(file, summary.keep - 1, options);
+    report.previous = file.summary.latest;
+  }
+
+  Upload upload(*this, options, old_head);
+  summary.latest = upload.store_all(source);
+  if (report.previous) summary.latest.number = report.previous->number + 1;
+  if (!kept.empty()) summary.older = upload.store_page(std::as_bytes(std::span(kept)));
+  kept.push_back(summary.latest);
+  const Sample old = sample(old_head);
   const Head prepared = upload.prepare();
   const Head head = upload.finished_head(summary);
-  const Health health = audit({owner_, head}, {prepared, upload.holders()});
+  const Health health = audit({owner_, head}, kept, {prepared, upload.holders()});
   upload.renew();
   if (health.copies < upload.holders()) {
     upload.abandon();
@@ -240,7 +272,11 @@ BackupReport Archive::back_up(const std::string& input, const BackupOptions& opt
   }
   const unsigned head_holders = ring_.publish(head, Spread::of(head));
   tell_holders(head, old);
-  return {summary.size, upload.sent_chunks(), std::min(health.copies, head_holders)};
+  report.version = summary.latest;
+  report.kept = kept.size();
+  report.sent_chunks = upload.sent_chunks();
+  report.copies = std::min(health.copies, head_holders);
+  return report;
 }
 
 }  // namespace peerplane::backup

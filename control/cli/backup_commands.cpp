@@ -1,14 +1,8 @@
 // The commands of backups. The owner's key never leaves this process.
 
-#include <fmt/chrono.h>
-
 #include "control/admin/client.hpp"
 #include "control/backup/archive.hpp"
-#include "control/cli/commands.hpp"
-#include "control/config/text.hpp"
-#include "control/config/units.hpp"
-#include "control/program/json_text.hpp"
-#include "control/program/table.hpp"
+#include "control/cli/backup_text.hpp"
 #include "dataplane/base/input_error.hpp"
 
 namespace peerplane::cli {
@@ -16,99 +10,104 @@ namespace {
 
 namespace json = boost::json;
 
-// A name that is not UTF-8 has its other bytes spelled out.
-std::string json_name(const std::string& name) {
-  std::string_view rest = name;
-  while (take_utf8(rest)) {
-  }
-  return rest.empty() ? name : printable(name);
+void warn(const std::string& text) {
+  fmt::print(stderr, "peerplane: warning: {}\n", text);
 }
 
-int report(const Invocation& invocation, const json::object& fields, const std::string& text) {
-  fmt::print("{}\n", invocation.json ? json_text(fields) : text);
-  return 0;
-}
-
-std::string size_in(const json::object& reply, std::string_view field) {
-  return format_size(reply.at(field).to_number<std::uint64_t>());
-}
-
-int run_backup(const Invocation& invocation, backup::Archive& archive) {
-  const std::string& file = *invocation.file;
-  if (file == "-" && !invocation.name)
-    throw InputError("a backup of standard input needs a --name");
-  backup::BackupOptions options{invocation.name.value_or(std::filesystem::path(file).filename()),
-                                invocation.copies};
+backup::BackupOptions backup_options(const Invocation& invocation) {
+  if (invocation.file.has_value() != invocation.producer.empty())
+    throw InputError("give either a FILE, or --from-command and a command");
+  const std::string file = invocation.file.value_or("");
+  if ((file == "-" || invocation.from_command) && !invocation.name)
+    throw InputError("a backup of standard input or of a command needs a --name");
+  backup::BackupOptions options{
+      .name = invocation.name.value_or(std::filesystem::path(file).filename()),
+      .copies = invocation.copies,
+      .keep = invocation.keep,
+      .allows_empty = invocation.allows_empty,
+      .drops_lost = invocation.drops_lost,
+      .warn = warn};
   if (invocation.lease) {
     options.lease = std::chrono::ceil<std::chrono::seconds>(parse_duration(*invocation.lease));
     if (options.lease < 2s || options.lease > 7 * 24h) throw InputError("--lease is from 2s to 7d");
   }
-  const backup::BackupReport done = archive.back_up(file, options);
+  return options;
+}
+
+int run_backup(const Invocation& invocation, backup::Archive& archive) {
+  const backup::BackupOptions options = backup_options(invocation);
+  backup::Source source = !invocation.file          ? backup::Source(invocation.producer)
+                          : invocation.from_command ? backup::Source(std::vector{*invocation.file})
+                                                    : backup::Source(*invocation.file);
+  const backup::BackupReport done = archive.back_up(source, options);
   if (done.copies < options.copies) {
     fmt::print(stderr,
                "peerplane: warning: only {} of {} copies were made, since the ring has no more "
                "machines besides this one\n",
                done.copies, options.copies);
   }
-  const std::uint64_t chunks = (done.size + backup::chunk_size - 1) / backup::chunk_size;
+  const backup::FileVersion& version = done.version;
+  json::object fields{{"name", json_name(options.name)},
+                      {"size", version.tree.size},
+                      {"chunks", version.chunks},
+                      {"sent_chunks", done.sent_chunks},
+                      {"copies", done.copies},
+                      {"version", version.number},
+                      {"versions", done.kept}};
+  std::string text =
+      fmt::format("backed up {}: {}, {} of {} chunks sent, {} copies", in_quotes(options.name),
+                  format_size(version.tree.size), done.sent_chunks, version.chunks, done.copies);
+  if (const auto& previous = done.previous) {
+    fields["previous_size"] = previous->tree.size;
+    text += fmt::format(
+        "\nversion {} ({}) {} version {} ({}); {}", version.number, format_size(version.tree.size),
+        done.kept == 1 ? "replaces" : "follows", previous->number, format_size(previous->tree.size),
+        done.kept == 1 ? "--keep N keeps earlier ones" : fmt::format("{} are kept", done.kept));
+  }
+  return report(invocation, fields, text);
+}
+
+int run_restore(const Invocation& invocation, backup::Archive& archive) {
+  const backup::StoredFile file = archive.find(*invocation.name);
+  const backup::FileVersion version =
+      archive.version(file, invocation.version.value_or(file.summary.latest.number));
+  const auto output = backup::Output::open(*invocation.file);
+  archive.restore(file, version, *output);
   return report(
       invocation,
-      {{"name", json_name(options.name)},
-       {"size", done.size},
-       {"chunks", chunks},
-       {"sent_chunks", done.sent_chunks},
-       {"copies", done.copies}},
-      fmt::format("backed up {}: {}, {} of {} chunks sent, {} copies", in_quotes(options.name),
-                  format_size(done.size), done.sent_chunks, chunks, done.copies));
+      {{"name", json_name(file.summary.name)},
+       {"size", version.tree.size},
+       {"version", version.number}},
+      fmt::format("restored {}: {}", in_quotes(file.summary.name), format_size(version.tree.size)),
+      output->is_standard_output() ? stderr : stdout);
 }
 
 int run_verify(const Invocation& invocation, backup::Archive& archive) {
   const backup::StoredFile file = archive.find(*invocation.name);
-  const backup::Health health = archive.verify(file);
+  const std::vector<backup::FileVersion> versions =
+      invocation.version ? std::vector{archive.version(file, *invocation.version)}
+                         : archive.versions(file);
+  const backup::Health health = archive.verify(file, versions);
+  for (std::size_t i = 0; i < versions.size() && versions.size() > 1; ++i) {
+    if (health.copies_by_version[i] == 0)
+      warn(fmt::format("version {} is not whole", versions[i].number));
+  }
   const unsigned wanted = file.head.fields().copies;
-  report(
-      invocation,
-      {{"name", json_name(file.name)},
-       {"chunks", health.chunks},
-       {"mended", health.mended},
-       {"lost", health.lost},
-       {"wanted_copies", wanted},
-       {"copies", health.copies}},
-      fmt::format("{}: {} chunks read, {} mended, {} lost; {} of {} copies", in_quotes(file.name),
-                  health.chunks, health.mended, health.lost, health.copies, wanted));
+  report(invocation,
+         {{"name", json_name(file.summary.name)},
+          {"chunks", health.chunks},
+          {"mended", health.mended},
+          {"lost", health.lost},
+          {"wanted_copies", wanted},
+          {"copies", health.copies}},
+         fmt::format("{}: {} chunks read, {} mended, {} lost; {} of {} copies",
+                     in_quotes(file.summary.name), health.chunks, health.mended, health.lost,
+                     health.copies, wanted));
   if (health.lost > 0)
     throw std::runtime_error("some chunks have no good copy on any machine that can be reached");
   if (health.copies < wanted)
     fmt::print(stderr,
                "peerplane: warning: the ring lacks the machines or the room for more copies\n");
-  return 0;
-}
-
-int run_state(const Invocation& invocation) {
-  json::object state = admin::check(admin::ask(invocation.socket, {{"command", "state"}}, 10s));
-  std::vector<TableRow> rows{{"NAME", "SIZE", "COPIES", "WANTED", "MADE (UTC)"}};
-  if (invocation.key_file) {
-    backup::Archive archive(invocation.socket, *invocation.key_file);
-    json::array& files = state["files"].emplace_array();
-    for (const backup::StoredFile& file : archive.files()) {
-      const unsigned copies = archive.survey(file).copies;
-      const unsigned wanted = file.head.fields().copies;
-      const auto made = static_cast<std::time_t>(file.head.fields().version / 1'000'000'000);
-      files.push_back({{"name", json_name(file.name)},
-                       {"size", file.summary.size},
-                       {"chunks", file.chunks()},
-                       {"wanted_copies", wanted},
-                       {"copies", copies},
-                       {"unix_time", made}});
-      rows.push_back({printable(file.name), format_size(file.summary.size), std::to_string(copies),
-                      std::to_string(wanted), fmt::format("{:%F %T}", fmt::gmtime(made))});
-    }
-  }
-  report(invocation, state,
-         fmt::format("this node holds {} chunks: {} of {}", json_text(state.at("chunks")),
-                     size_in(state, "used_bytes"), size_in(state, "capacity_bytes")));
-  if (invocation.key_file && !invocation.json)
-    rows.size() > 1 ? print_table(rows) : fmt::print("this key has no backups\n");
   return 0;
 }
 
@@ -135,19 +134,11 @@ std::optional<int> run_backup_command(const Invocation& invocation) {
   backup::Archive archive(invocation.socket, *invocation.key_file);
   if (command == "backup") return run_backup(invocation, archive);
   if (command == "verify") return run_verify(invocation, archive);
+  if (command == "restore") return run_restore(invocation, archive);
   const std::string& name = *invocation.name;
-  if (command == "delete") {
-    if (const auto [copies, wanted] = archive.remove(name); copies < wanted) {
-      fmt::print(stderr,
-                 "peerplane: warning: only {} of {} machines have recorded the deletion so far\n",
-                 copies, wanted);
-    }
-    return report(invocation, {{"name", json_name(name)}}, "deleted " + in_quotes(name));
-  }
-  const backup::StoredFile file = archive.find(name);
-  archive.restore(file, *invocation.file);
-  return report(invocation, {{"name", json_name(name)}, {"size", file.summary.size}},
-                fmt::format("restored {}: {}", in_quotes(name), format_size(file.summary.size)));
+  if (const auto [copies, wanted] = archive.remove(name); copies < wanted)
+    warn(fmt::format("only {} of {} machines have recorded the deletion so far", copies, wanted));
+  return report(invocation, {{"name", json_name(name)}}, "deleted " + in_quotes(name));
 }
 
 }  // namespace peerplane::cli

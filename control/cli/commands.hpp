@@ -5,6 +5,7 @@
 
 #include <optional>
 #include <string>
+#include <vector>
 
 namespace peerplane::cli {
 
@@ -27,6 +28,13 @@ struct Invocation {
   std::optional<std::string> lease;
   std::optional<std::string> size;
   unsigned copies = 3;
+  std::vector<std::string> producer;  // The words of a command.
+  std::optional<unsigned> keep;
+  std::optional<std::uint64_t> version;
+  bool from_command = false;
+  bool allows_empty = false;
+  bool drops_lost = false;
+  bool lists_chunks = false;
 };
 
 std::optional<std::string> value_of(const boost::json::object& reply);

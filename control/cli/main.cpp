@@ -87,17 +87,33 @@ void define(CLI::App& app, peerplane::cli::Invocation& invocation) {
     return added;
   };
   CLI::App* backup = owner_command("backup", "Encrypt a file and store it on other machines");
-  text(backup, "FILE", invocation.file, "- reads standard input")->required();
+  text(backup, "FILE", invocation.file, "- reads standard input");
+  backup->add_flag("--from-command", invocation.from_command,
+                   "Run the words after --, or FILE as a line for the shell, and back the output "
+                   "up if that exits with 0");
+  backup->add_option("--keep", invocation.keep, "Versions to keep; the name remembers it, from 1")
+      ->check(CLI::Range(1, 500));
+  backup->add_flag("--allow-empty", invocation.allows_empty,
+                   "Let an empty stream replace a backup that has content");
+  backup->add_flag("--drop-lost", invocation.drops_lost,
+                   "Go on without older versions that have lost chunks");
   text(backup, "--name", invocation.name, "The file's own, without its folder, if not given");
   backup->add_option("--copies", invocation.copies)->check(CLI::Range(1, 8))->capture_default_str();
   text(backup, "--lease", invocation.lease, "How long holders keep an unfinished backup [1h]");
-  text(file_command("restore", "Fetch a backup"), "--output", invocation.file,
-       "It is replaced only by a whole file")
+  const auto with_version = [&](CLI::App* added, const char* description) {
+    added->add_option("--version", invocation.version, description)->check(CLI::PositiveNumber);
+    return added;
+  };
+  text(with_version(file_command("restore", "Fetch a backup"),
+                    "Its number in `state`; the latest if not given"),
+       "--output", invocation.file, "A file is replaced only by a whole one; - is standard output")
       ->type_name("FILE")
       ->required();
   file_command("delete", "Delete a backup");
-  file_command("verify", "Read every copy of a backup, and mend what can be");
-  owner_command("state", "Show the space used here, and with a key its backups", false);
+  with_version(file_command("verify", "Read every copy of a backup, and mend what can be"),
+               "Its number in `state`; all if not given");
+  owner_command("state", "Show the space used here, and with a key its backups", false)
+      ->add_flag("--chunks", invocation.lists_chunks, "Also list the chunks that this node holds");
   text(command("reclaim", "Move chunks away until this node holds no more than SIZE"), "SIZE",
        invocation.size, "Such as 5GiB or 0")
       ->required();
@@ -109,7 +125,8 @@ void define(CLI::App& app, peerplane::cli::Invocation& invocation) {
       "  peerplane put photo - < photo.jpg\n"
       "  peerplane --json watch greeting\n"
       "  peerplane --json trace greeting\n"
-      "  peerplane backup notes.tar --key owner.key\n"
+      "  peerplane backup notes.tar --keep 7 --key owner.key\n"
+      "  peerplane backup --name photos --keep 7 --key owner.key --from-command -- tar -c photos\n"
       "  peerplane restore notes.tar --key owner.key --output notes.tar");
 }
 
@@ -117,6 +134,12 @@ void define(CLI::App& app, peerplane::cli::Invocation& invocation) {
 
 int main(int argc, char** argv) {
   peerplane::cli::Invocation invocation;
+  // A producer's words are kept from the parser, which would read some as options or lists.
+  char** const dashes = std::find(argv, argv + argc, std::string_view("--"));
+  if (dashes != argv + argc && std::count(argv, dashes, std::string_view("--from-command")) > 0) {
+    invocation.producer.assign(dashes + 1, argv + argc);
+    argc = static_cast<int>(dashes - argv);
+  }
   return peerplane::run_program(
       "peerplane", argc, argv, [&](CLI::App& app) { define(app, invocation); },
       [&] { return peerplane::cli::run_command(invocation); });

@@ -257,6 +257,7 @@ asio::awaitable<json::object> run_admin_command(const RunningNode& node, json::o
   attachment.clear();
   if (command == "ring") co_return co_await report_ring(node);
   if (command == "state") co_return report_backup(node);
+  if (command == "chunks") co_return co_await report_chunks(node, request);
   if (command == "reclaim") co_return co_await run_reclaim(node, request);
   if (command == "capture") co_return node.capture.serve(request, attachment);
   if (command == "status") co_return report_status(node);

@@ -1,5 +1,6 @@
 #include "control/daemon/backup_commands.hpp"
 
+#include "control/admin/protocol.hpp"
 #include "control/config/config.hpp"
 #include "control/config/units.hpp"
 #include "control/daemon/worker_call.hpp"
@@ -56,6 +57,38 @@ json::object report_backup(const RunningNode& node) {
           {"repair_backlog", std::as_const(*node.workers.front()).node().backup()->backlog()},
           {"damaged", counters.damaged.get()},
           {"disk_failures", counters.failures.get()}};
+}
+
+asio::awaitable<json::object> report_chunks(const RunningNode& node, json::object request) {
+  constexpr std::size_t page_size = 512;
+  const std::int64_t* given = request["after"].if_int64();
+  std::uint64_t after = given != nullptr ? *given : 0;
+  std::vector<backup::ListedChunk> chunks;
+  bool is_read = node.disk == nullptr;
+  const WorkerJob job = [&](DaemonWorker& worker, const std::function<void()>& done) {
+    worker.node().backup()->run_on_disk(
+        [&](backup::Catalog& catalog) { chunks = catalog.list_chunks(after, page_size); },
+        [&is_read, done](bool succeeded) {
+          is_read = succeeded;
+          done();
+        });
+  };
+  if (!is_read) co_await run_or_refuse(node, job);
+  if (!is_read) throw std::runtime_error("the disk has failed; see the daemon's log");
+  json::array rows;
+  for (const auto& [number, label, head] : chunks) {
+    json::object& row = rows.emplace_back(json::object()).get_object();
+    row["id"] = admin::to_hex(to_text(label.id));
+    row["file"] = admin::to_hex(to_text(head.file.tag));
+    row["owner"] = admin::to_hex(to_text(head.file.owner));
+    row["size"] = label.size;
+    row["wanted_copies"] = head.copies;
+    after = number;
+  }
+  json::object reply;
+  reply["after"] = after;
+  reply["held_chunks"] = std::move(rows);
+  co_return reply;
 }
 
 asio::awaitable<json::object> report_ring(const RunningNode& node) {

@@ -9,6 +9,9 @@
 namespace peerplane {
 
 boost::json::object report_backup(const RunningNode& node);
+// One page. The next is asked for with its "after", until one is empty.
+boost::asio::awaitable<boost::json::object> report_chunks(const RunningNode& node,
+                                                          boost::json::object request);
 boost::asio::awaitable<boost::json::object> report_ring(const RunningNode& node);
 boost::asio::awaitable<boost::json::object> run_ring_order(const RunningNode& node, Buffer& order);
 boost::asio::awaitable<boost::json::object> run_reclaim(const RunningNode& node,

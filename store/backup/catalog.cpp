@@ -7,6 +7,7 @@
 #include "dataplane/base/hash.hpp"
 #include "dataplane/base/input_error.hpp"
 #include "store/backup/catalog_rows.hpp"
+#include "store/backup/chunk_id.hpp"
 
 namespace peerplane::backup {
 namespace {
@@ -145,6 +146,19 @@ std::vector<Head> Catalog::heads(const FileId& from, std::size_t most) {
   return list;
 }
 
+std::vector<ListedChunk> Catalog::list_chunks(std::uint64_t after, std::size_t most) {
+  std::vector<ListedChunk> list;
+  Sqlite::Rows rows = sql_.query(
+      "SELECT id, first, last, size, file, number FROM chunks WHERE number > ?1 ORDER BY number",
+      after);
+  for (std::optional<HeldFile> file; list.size() < most && rows.next();) {
+    if (!file || file->number != rows.number(4)) file = file_from(rows.number(4));
+    const bool has_head = file && file->number == rows.number(4);
+    list.push_back({rows.number(5), label_in(rows), has_head ? file->head.fields() : HeadFields()});
+  }
+  return list;
+}
+
 Holding Catalog::take_head(const Head& head, bool keeps, std::optional<HeldFile>& file) {
   const HeadFields& fields = head.fields();
   file = find(fields.file);
@@ -166,6 +180,8 @@ Holding Catalog::take_chunk(const std::optional<HeldFile>& file, const Label& la
                             bool checks) {
   if (label.size > max_body || label.first > label.last || label.last > INT64_MAX)
     return Holding::invalid;
+  const bool is_proven = !body.empty() && vouches_for_body(label.id);
+  if (is_proven && id_of_body(body) != label.id) return Holding::invalid;
   if (file && label.last < file->head.fields().version) return Holding::obsolete;
   const auto held = file && checks ? read(file->number, label.id) : std::nullopt;
   if (const std::uint64_t number = file ? number_of(file->number, label.id) : 0; number != 0) {
@@ -175,10 +191,12 @@ Holding Catalog::take_chunk(const std::optional<HeldFile>& file, const Label& la
         "UPDATE chunks SET first = min(first, ?2), last = max(last, ?3) "
         "WHERE number = ?1 AND (first > ?2 OR last < ?3)",
         number, label.first, label.last);
-    if (!held || body.empty() || held->size() != body.size()) return Holding::held;
-    // The owner has found that a copy is not authentic.
-    sql_.run("UPDATE chunks SET checksum = ?2 WHERE number = ?1", number,
-             checksum_of(body, label.id));
+    // Anyone can make an offer, so only a body that proves itself replaces another. That other can
+    // have come only while this machine ran a release that did not check.
+    if (!held || !is_proven || std::ranges::equal(*held, body)) return Holding::held;
+    sql_.run("UPDATE machine SET used = used + ?1 - ?2", label.size, held->size());
+    sql_.run("UPDATE chunks SET checksum = ?2, size = ?3 WHERE number = ?1", number,
+             checksum_of(body, label.id), label.size);
     sql_.run("UPDATE bodies SET body = ?2 WHERE number = ?1", number, body);
     return Holding::stored;
   }

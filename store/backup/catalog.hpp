@@ -21,6 +21,12 @@ struct HeldChunk {
   Label label;
 };
 
+struct ListedChunk {
+  std::uint64_t number = 0;
+  Label label;
+  HeadFields head;  // Zeros if that is damaged.
+};
+
 struct CatalogCounters {
   Counter capacity_bytes;
   Counter used_bytes;  // Of chunks.
@@ -61,6 +67,9 @@ class Catalog {
   // A chunk that is damaged is removed, and noted for take_damaged().
   std::optional<Buffer> read(std::uint64_t file, const Digest& id);
   std::vector<Head> heads(const FileId& from, std::size_t most);
+
+  // For the operator: those after this number, in the order in which they came.
+  std::vector<ListedChunk> list_chunks(std::uint64_t after, std::size_t most);
 
   // For upkeep.
 

@@ -120,6 +120,16 @@ Task BackupService::run_lookup(RingId key, std::function<void(const Arc*)> done)
   co_return found;
 }
 
+void BackupService::run_on_disk(DiskJob job, std::function<void(bool)> done) {
+  context_.tasks.spawn(run_job(std::move(job), std::move(done)));
+}
+
+Task BackupService::run_job(DiskJob job, std::function<void(bool)> done) {
+  const bool succeeded = co_await context_.on_disk(job);
+  done(succeeded);
+  co_return succeeded;
+}
+
 void BackupService::serve_client(Buffer order, std::function<void(Buffer)> done) {
   context_.tasks.spawn(carry_out(context_, ring_, std::move(order), std::move(done)));
 }

@@ -23,6 +23,8 @@ class BackupService final : public Service {
   void look_up(RingId key, std::function<void(const Arc*)> done);     // Null if it failed.
   void serve_client(Buffer order, std::function<void(Buffer)> done);  // See courier.hpp.
   void evict(Eviction eviction, std::function<void(const Eviction&)> done);
+  // `done` says whether the job has succeeded.
+  void run_on_disk(DiskJob job, std::function<void(bool)> done);
 
   const Ring& ring() const { return ring_; }
 
@@ -34,6 +36,7 @@ class BackupService final : public Service {
  private:
   Task serve_from_disk(MessageHeader ticket, Buffer body);
   Task serve_offer(Bytes payload, Buffer& answer);
+  Task run_job(DiskJob job, std::function<void(bool)> done);
   Task run_lookup(RingId key, std::function<void(const Arc*)> done);
 
   Context context_;

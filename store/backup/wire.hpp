@@ -66,7 +66,7 @@ inline RingId place_of(const Digest& digest) {
   return __builtin_bswap64(load<RingId>(digest.data()));
 }
 
-inline constexpr std::size_t chunk_size = 64 << 10;
+inline constexpr std::size_t chunk_size = 64 << 10;       // At most.
 inline constexpr std::size_t max_body = chunk_size + 64;  // With what encryption adds.
 inline constexpr unsigned max_backup_copies = 8;
 inline constexpr std::size_t max_labels = 2048;

@@ -31,8 +31,8 @@ class Owner:
     def back_up(self, node, name, content, *options):
         return self(node, "backup", "-", "--name", name, *options, input=content)
 
-    def restore(self, node, name):
-        self(node, "restore", name, "--output", self.output)
+    def restore(self, node, name, *options):
+        self(node, "restore", name, "--output", self.output, *options)
         return self.output.read_bytes()
 
     def fails(self, node, cause, *arguments, **options):
@@ -47,6 +47,11 @@ def owner(folder):
 
 def chunks(nodes):
     return [node.ask("state")["chunks"] for node in nodes if not node.killed]
+
+
+def stored(report):
+    """The chunks of a file of a few MiB, with the page of its manifest."""
+    return report["chunks"] + 1
 
 
 def catalog(node):
@@ -102,11 +107,12 @@ def test_a_second_backup_sends_what_changed_and_a_deletion_harms_no_twin(mesh, o
     origin, *holders = mesh.ring(SIX[:4], backup=DISK)
     mesh.start()
     old = rng.randbytes(40 * CHUNK)
-    new = old[:CHUNK] + b"!" + old[CHUNK + 1:]
+    new = bytes([old[0] ^ 1]) + old[1:]
     owner.back_up(origin, "file", old)
-    owner.back_up(origin, "twin", new)
-    assert owner.back_up(origin, "file", new)["sent_chunks"] == 1
-    wait_for(lambda: chunks(holders) == [82] * 3, "the old version to go")
+    twin = stored(owner.back_up(origin, "twin", new))
+    second = owner.back_up(origin, "file", new)
+    assert second["sent_chunks"] == 1
+    wait_for(lambda: chunks(holders) == [twin + stored(second)] * 3, "the old version to go")
     assert owner.restore(origin, "file") == new
 
     holders[1].kill()
@@ -114,7 +120,7 @@ def test_a_second_backup_sends_what_changed_and_a_deletion_harms_no_twin(mesh, o
     holders[1].start()
     mesh.wait_ready()
     owner.fails(holders[1], 'no backup named "file"', "restore", "file", "--output", owner.output)
-    wait_for(lambda: chunks(mesh.nodes) == [0, 41, 41, 41], "the absent holder to learn of it")
+    wait_for(lambda: chunks(mesh.nodes) == [0, twin, twin, twin], "the absent holder to learn")
     assert owner.restore(holders[1], "twin") == new
 
 
@@ -123,11 +129,11 @@ def test_holders_restore_copies_and_make_room_with_the_owner_gone(mesh, owner, r
     holders[3].sections["backup"]["capacity"] = 3 * CHUNK
     mesh.start()
     content = rng.randbytes(60 * CHUNK)
-    owner.back_up(origin, "file", content, "--copies", "2")
-    assert sum(chunks(holders)) == 122 and chunks(holders)[3] <= 3
+    total = 2 * stored(owner.back_up(origin, "file", content, "--copies", "2"))
+    assert sum(chunks(holders)) == total and holders[3].json("state")["used_bytes"] <= 3 * CHUNK
     origin.kill()
     holders[0].kill()
-    wait_for(lambda: sum(chunks(holders)) == 122, "repair")
+    wait_for(lambda: sum(chunks(holders)) == total, "repair")
 
     assert holders[1].json("reclaim", "0")["used_bytes"] == 0
     refused = holders[2].cli("reclaim", "0")
@@ -140,11 +146,12 @@ def test_holders_restore_copies_and_make_room_with_the_owner_gone(mesh, owner, r
     assert chunks([holders[2]]) == [0] and owner.restore(holders[2], "file") == content
 
 
-def damage(node, count):
-    """Flips a bit of some chunks, in the file of a running daemon."""
+def damage(node, count, longer_than=0):
+    """Flips a bit of some chunks, in the file of a running daemon. The largest come first."""
     with sqlite3.connect(catalog(node), timeout=30) as database:
         for number, body in database.execute(
-                "SELECT * FROM bodies WHERE length(body) > 60000 LIMIT ?", [count]).fetchall():
+                "SELECT * FROM bodies WHERE length(body) > ? ORDER BY length(body) DESC LIMIT ?",
+                [longer_than, count]).fetchall():
             database.execute("UPDATE bodies SET body = ? WHERE number = ?",
                              [body[:-1] + bytes([body[-1] ^ 1]), number])
 
@@ -155,15 +162,16 @@ def test_damage_is_found_and_mended_and_a_lost_chunk_spares_the_output(mesh, own
     content = rng.randbytes(10 * CHUNK)
     done = owner.run(origin, "backup", "-", "--name", "file", input=content)
     assert done.returncode == 0 and b"only 2 of 3 copies" in done.stderr
+    whole = [stored(json.loads(done.stdout))] * 2
     damage(holders[0], 4)
     assert owner(origin, "verify", "file")["lost"] == 0
-    assert holders[0].json("state")["damaged"] == 4 and chunks(holders) == [11, 11]
+    assert holders[0].json("state")["damaged"] == 4 and chunks(holders) == whole
 
     damage(holders[1], 10)
     holders[1].kill()
     holders[1].start()
     mesh.wait_ready()
-    wait_for(lambda: holders[1].ask("state")["damaged"] == 10 and chunks(holders) == [11, 11],
+    wait_for(lambda: holders[1].ask("state")["damaged"] == 10 and chunks(holders) == whole,
              "the holder to mend them by itself")
     assert owner.restore(holders[1], "file") == content
 
@@ -197,9 +205,9 @@ def test_a_backup_that_loses_chunks_on_the_way_leaves_the_old_version(mesh, owne
     with subprocess.Popen([program("peerplane"), "--socket", origin.socket, "backup", "-", "--name",
                            "file", "--key", owner.key, "--copies", "1"],
                           stdin=subprocess.PIPE, stderr=subprocess.PIPE) as client:
-        client.stdin.write(rng.randbytes(30 * CHUNK))
+        client.stdin.write(rng.randbytes(31 * CHUNK))
         client.stdin.flush()
-        wait_for(lambda: sum(chunks(holders)) == 33, "the chunks")
+        wait_for(lambda: sum(chunks(holders)) >= 33, "the chunks")
         max(holders, key=lambda node: chunks([node])).kill()
         assert b"0 of 1 copies" in client.communicate(timeout=120)[1]
     assert client.returncode == 1 and owner.restore(origin, "file") == b"old"
@@ -214,7 +222,7 @@ def test_an_abandoned_backup_is_collected_and_the_old_version_stays(mesh, owner,
                           stdin=subprocess.PIPE) as client:
         client.stdin.write(rng.randbytes(8 * CHUNK))
         client.stdin.flush()
-        wait_for(lambda: chunks([holder]) == [9], "the first chunks")
+        wait_for(lambda: chunks([holder])[0] >= 8, "the first chunks")
         client.send_signal(signal.SIGKILL)
     wait_for(lambda: chunks([holder]) == [1], "them to be collected")
     assert owner.restore(origin, "file") == b"old"

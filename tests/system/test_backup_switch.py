@@ -8,7 +8,7 @@ import subprocess
 import pytest
 from bench.harness.processes import program, wait_for
 from support import SIX
-from test_backup import CHUNK, DISK, Owner, chunks
+from test_backup import CHUNK, DISK, Owner, chunks, stored
 
 
 def is_switch(order):
@@ -69,11 +69,12 @@ def test_a_switch_that_reaches_only_a_holder_that_is_then_away_loses_nothing(mes
     with start_backup(origin.socket, "-", "--name", "clock", stdin=subprocess.PIPE) as clock:
         clock.stdin.write(rng.randbytes(100 * CHUNK))
         clock.stdin.flush()
-        wait_for(lambda: chunks([untold])[0] >= 100, "its chunks")
+        wait_for(lambda: chunks([untold])[0] >= before + 70, "its chunks")
         clock.kill()
     wait_for(lambda: chunks([untold])[0] <= before, "them to be collected")
 
     told.start()
     mesh.wait_ready()
-    wait_for(lambda: sum(chunks([told, untold])) <= 31, "the old version to go")
+    (file,) = owner(origin, "state")["files"]
+    wait_for(lambda: sum(chunks([told, untold])) <= stored(file), "the old version to go")
     assert owner.restore(origin, "file") == new

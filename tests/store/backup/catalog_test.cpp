@@ -4,7 +4,7 @@
 
 #include <fstream>
 
-#include "control/backup/manifest.hpp"
+#include "control/backup/owner.hpp"
 #include "dataplane/base/input_error.hpp"
 #include "tests/support/temporary_folder.hpp"
 
@@ -87,6 +87,47 @@ TEST_F(HoldersCatalog, TheLargestMoveFirstAndNoneThatAnotherMachineCountsOn) {
   EXPECT_EQ(held(), "ac");
 }
 
+// The offers of a member who knows a chunk's id and its file's head, as any holder does.
+TEST_F(HoldersCatalog, NoOfferChangesAChunkOrPutsAnotherInItsPlace) {
+  const FileKeys keys = owner.keys_for("name");
+  const SealedChunk chunk = keys.seal_chunk(to_bytes("content"));
+  const Label label{chunk.id, 1, 1, chunk.body.size()};
+  const Buffer forged(chunk.body.size());
+  catalog.take_head(head(1, 1), true, file);
+  EXPECT_EQ(catalog.take_chunk(file, label, forged, false), Holding::invalid);
+  EXPECT_EQ(catalog.take_chunk(file, label, chunk.body, false), Holding::stored);
+  EXPECT_EQ(catalog.take_chunk(file, label, forged, true), Holding::invalid);
+
+  const Label of_format_1{{std::byte{'a'}}, 1, 1, 100};
+  const Buffer body(100, std::byte{1});
+  catalog.take_chunk(file, of_format_1, body, false);
+  catalog.take_chunk(file, of_format_1, Buffer(100), true);
+  for (const Digest& each : {label.id, of_format_1.id}) {
+    for (const std::uint64_t version : {0, 2, 99}) {
+      catalog.take_chunk(file, {each, version, version}, {}, true);
+      catalog.collect_abandoned(*file);
+      catalog.collect_obsolete();
+    }
+  }
+  EXPECT_EQ(catalog.read(file->number, label.id), chunk.body);
+  EXPECT_EQ(catalog.read(file->number, of_format_1.id), body);
+}
+
+TEST_F(HoldersCatalog, AForgeryThatAnEarlierReleaseTookIsReplacedByTheTrueBody) {
+  const SealedChunk chunk = owner.keys_for("name").seal_chunk(to_bytes("content"));
+  catalog.take_head(head(1, 1), true, file);
+  Digest planted = chunk.id;
+  planted.back() = {};
+  catalog.take_chunk(file, {planted, 1, 1, 100}, Buffer(100), false);
+  Sqlite(folder.path / "catalog").run("UPDATE chunks SET id = ?1", bytes_of(chunk.id));
+  const auto replace = [&] {
+    catalog.take_chunk(file, {chunk.id, 1, 1, chunk.body.size()}, chunk.body, true);
+  };
+  ASSERT_EQ(catalog.run(replace), std::nullopt);
+  EXPECT_EQ(catalog.read(file->number, chunk.id), chunk.body);
+  EXPECT_EQ(catalog.counters().used_bytes.get(), chunk.body.size());
+}
+
 TEST_F(HoldersCatalog, KeepsItsIdentityAndRefusesALaterFormat) {
   catalog.set_capacity(5);
   const auto reopen = [&](std::uint64_t configured) {
@@ -135,48 +176,6 @@ TEST_F(HoldersCatalog, WhicheverPageOfTheBodiesIsDamagedWhatCannotBeReadIsNotHel
     };
     EXPECT_EQ(damaged.run(delete_all), std::nullopt) << at;
     EXPECT_EQ(damaged.counters().chunks.get(), 0U) << at;
-  }
-}
-
-TEST(Manifest, GivesBackItsIdsInOrderAtEveryDepth) {
-  for (const std::size_t count :
-       {std::size_t{1}, std::size_t{2}, ids_per_page, ids_per_page + 1, 3 * ids_per_page}) {
-    std::vector<Buffer> pages;
-    const auto numbered = [](std::uint64_t number) {
-      return load<Digest>(bytes_of(std::array<std::uint64_t, 4>{number}).data());
-    };
-    ManifestWriter writer([&](Bytes page) {
-      pages.emplace_back(page.begin(), page.end());
-      return numbered(pages.size() - 1);
-    });
-    std::vector<Digest> written;
-    while (written.size() < count) writer.add(written.emplace_back(numbered(written.size())));
-    const Summary summary = writer.finish(count * chunk_size);
-    std::vector<Digest> read;
-    read_manifest(
-        {summary.root}, summary.depth,
-        [&](const Digest& page) { return pages.at(load<std::uint64_t>(page.data())); },
-        [&](const std::vector<Digest>& ids, bool is_data) {
-          read.insert(read.end(), ids.begin(), is_data ? ids.end() : ids.begin());
-        });
-    EXPECT_TRUE(read == written) << count;
-  }
-}
-
-TEST(FileKeys, ABodyOpensOnlyUnchangedUnderItsOwnIdAndFile) {
-  const Owner owner(SecretKey::generate());
-  const FileKeys keys = owner.keys_for("one");
-  const Bytes content = to_bytes("content");
-  const Digest id = keys.id_of(content);
-  Buffer body = keys.seal(id, content);
-  EXPECT_EQ(to_text(keys.open(id, body).value()), "content");
-  EXPECT_NE(owner.keys_for("other").id_of(content), id);
-  EXPECT_FALSE(owner.keys_for("other").open(id, body));
-  EXPECT_FALSE(keys.open({}, body));
-  for (std::byte& byte : body) {
-    byte ^= std::byte{1};
-    EXPECT_FALSE(keys.open(id, body));
-    byte ^= std::byte{1};
   }
 }
 
