@@ -11,7 +11,7 @@ namespace peerplane::backup {
 
 struct BackupOptions {
   std::string name;
-  unsigned copies = 3;
+  std::optional<unsigned> copies;  // Unset: 3, or what the versions that are kept have.
   std::chrono::seconds lease = 1h;
   std::optional<unsigned> keep;  // Unset: as many as the name has kept so far.
   bool allows_empty = false;
@@ -29,6 +29,7 @@ struct BackupReport {
   std::size_t kept = 0;           // With this one.
   std::uint64_t sent_chunks = 0;  // Of data, to at least one machine.
   unsigned copies = 0;            // Of the chunk that has the fewest.
+  unsigned wanted_copies = 0;
 };
 
 // Chunks are those of the data and of the manifest.

@@ -76,7 +76,9 @@ class Archive::Auditor {
     const auto fetched = archive_.ring_.get(file_.keys, id);
     if (!fetched) return {};
     if (progress_) progress_->add(fetched->content.size());
-    Count count{static_cast<std::uint8_t>(std::max(holders, 1U))};
+    // The copy that was read may lie on a machine that was not told to keep it. That will do for a
+    // report, but a backup would have it removed.
+    Count count{static_cast<std::uint8_t>(how_.reads ? std::max(holders, 1U) : holders)};
     if (!fetched->met_forgery && holders >= file_.head.fields().copies) return count;
     const std::uint64_t version = file_.head.fields().version;
     try {

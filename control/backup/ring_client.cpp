@@ -42,7 +42,7 @@ RingClient::Result RingClient::order(const Order& order, Bytes payload,
 
 // A silent machine may have a later head, so none is taken for the last word until the ring has
 // dropped that machine.
-std::vector<Head> RingClient::list(const FileId& from, std::size_t most) {
+RingClient::Listing RingClient::list(const FileId& from, std::size_t most) {
   const Result result = order({.errand = Errand::list, .count = static_cast<std::uint32_t>(most)},
                               bytes_of(from), [](Bytes) { return false; });
   if (result.bytes.empty() && result.hindrances.silent > 0) {
@@ -64,18 +64,21 @@ std::vector<Head> RingClient::list(const FileId& from, std::size_t most) {
     }
     heads.push_back(*std::move(head));
   }
-  return heads;
+  return {heads, result.hindrances.silent == 0};
 }
 
 std::optional<Head> RingClient::head_of(const FileId& file) {
-  const std::vector<Head> heads = list(file, 1);
-  return !heads.empty() && heads[0].fields().file == file ? std::optional(heads[0]) : std::nullopt;
+  const auto [heads, is_whole] = list(file, 1);
+  if (!heads.empty() && heads[0].fields().file == file) return heads[0];
+  if (!is_whole)
+    throw std::runtime_error("machines of the ring do not answer, and may know of this name");
+  return std::nullopt;
 }
 
 std::vector<Head> RingClient::heads_of(const Digest& owner) {
   std::vector<Head> all;
   for (FileId from{owner};; from = all.back().fields().file) {
-    const std::vector<Head> page = list(from, max_heads_at_once);
+    const std::vector<Head> page = list(from, max_heads_at_once).heads;
     for (const Head& head : page) {
       if (all.empty() || all.back().fields().file < head.fields().file) all.push_back(head);
     }

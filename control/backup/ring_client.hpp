@@ -48,10 +48,14 @@ class RingClient {
     Hindrances hindrances;
     Buffer bytes;
   };
+  struct Listing {
+    std::vector<Head> heads;
+    bool is_whole = false;  // Every machine that was asked has answered.
+  };
   // Tries again while machines are silent and the result is not `enough`.
   Result order(const Order& order, Bytes payload, const std::function<bool(Bytes)>& enough);
   Count place(Errand errand, const Head& head, Spread spread, Bytes rest, Order fields);
-  std::vector<Head> list(const FileId& from, std::size_t most);
+  Listing list(const FileId& from, std::size_t most);
 
   std::filesystem::path socket_;
   std::atomic<MachineId> machine_{};

@@ -13,6 +13,8 @@
 namespace peerplane::backup {
 namespace {
 
+constexpr unsigned default_copies = 3;
+
 // Its end says the most.
 std::string origin_of(const Source& source) {
   const std::string& origin = source.origin();
@@ -34,6 +36,15 @@ void check_replacement(const Summary& old, Source& source, const BackupOptions& 
   }
 }
 
+// All versions of a name have one number of copies, so it changes only on request.
+unsigned copies_to_keep(const StoredFile& old, const BackupOptions& options) {
+  const unsigned had = old.head.fields().copies;
+  const unsigned copies = options.copies.value_or(had);
+  if (copies < had)
+    options.warn(fmt::format("the versions that are kept go from {} copies to {}", had, copies));
+  return copies;
+}
+
 // Holders drop what a backup does not label, also those that are away now.
 std::runtime_error lost_version_error(std::string_view which) {
   return std::runtime_error(fmt::format(
@@ -53,13 +64,13 @@ Duration time_since_boot() {
 
 class Archive::Upload {
  public:
-  Upload(Archive& archive, const BackupOptions& options, std::optional<Head> old)
+  Upload(Archive& archive, const BackupOptions& options, unsigned copies, std::optional<Head> old)
       : owner_(archive.owner_),
         ring_(archive.ring_),
         options_(options),
         keys_(owner_.keys_for(options.name)),
         old_(std::move(old)),
-        spread_{options.copies, ring_.machine()},
+        spread_{copies, ring_.machine()},
         version_(stamp_after(old_)) {
     renew();
     renewer_ = std::jthread([this](const std::stop_token& stop) { keep_renewing(stop); });
@@ -241,7 +252,7 @@ std::vector<FileVersion> Archive::versions_to_keep(const StoredFile& old, unsign
 
 BackupReport Archive::back_up(Source& source, const BackupOptions& options) {
   const std::optional<Head> old_head = ring_.head_of(owner_.keys_for(options.name).file());
-  BackupReport report;
+  BackupReport report{.wanted_copies = options.copies.value_or(default_copies)};
   Summary summary{
       .name = options.name, .keep = options.keep.value_or(1), .origin = origin_of(source)};
   std::vector<FileVersion> kept;
@@ -251,9 +262,10 @@ BackupReport Archive::back_up(Source& source, const BackupOptions& options) {
     summary.keep = options.keep.value_or(file.summary.keep);
     kept = versions_to_keep(file, summary.keep - 1, options);
     report.previous = file.summary.latest;
+    if (!kept.empty()) report.wanted_copies = copies_to_keep(file, options);
   }
 
-  Upload upload(*this, options, old_head);
+  Upload upload(*this, options, report.wanted_copies, old_head);
   summary.latest = upload.store_all(source);
   if (report.previous) summary.latest.number = report.previous->number + 1;
   if (!kept.empty()) summary.older = upload.store_page(std::as_bytes(std::span(kept)));
@@ -265,10 +277,10 @@ BackupReport Archive::back_up(Source& source, const BackupOptions& options) {
   upload.renew();
   if (health.copies < upload.holders()) {
     upload.abandon();
-    throw std::runtime_error(
-        fmt::format("machines left the ring during the backup, and a chunk is left with {} of {} "
-                    "copies; run it again",
-                    health.copies, options.copies));
+    throw std::runtime_error(fmt::format(
+        "a chunk is left with {} of {} copies, since machines have left the ring or have no room; "
+        "the backup is as it was",
+        health.copies, report.wanted_copies));
   }
   const unsigned head_holders = ring_.publish(head, Spread::of(head));
   tell_holders(head, old);

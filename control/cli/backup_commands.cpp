@@ -40,11 +40,12 @@ int run_backup(const Invocation& invocation, backup::Archive& archive) {
                           : invocation.from_command ? backup::Source(std::vector{*invocation.file})
                                                     : backup::Source(*invocation.file);
   const backup::BackupReport done = archive.back_up(source, options);
-  if (done.copies < options.copies) {
+  if (done.copies < done.wanted_copies) {
     fmt::print(stderr,
                "peerplane: warning: only {} of {} copies were made, since the ring has no more "
-               "machines besides this one\n",
-               done.copies, options.copies);
+               "machines besides this one{}\n",
+               done.copies, done.wanted_copies,
+               done.kept > 1 ? "; the older versions now have no more" : "");
   }
   const backup::FileVersion& version = done.version;
   json::object fields{{"name", json_name(options.name)},
@@ -63,6 +64,8 @@ int run_backup(const Invocation& invocation, backup::Archive& archive) {
         "\nversion {} ({}) {} version {} ({}); {}", version.number, format_size(version.tree.size),
         done.kept == 1 ? "replaces" : "follows", previous->number, format_size(previous->tree.size),
         done.kept == 1 ? "--keep N keeps earlier ones" : fmt::format("{} are kept", done.kept));
+  } else {
+    text += "\nthis is the first version of that name";
   }
   return report(invocation, fields, text);
 }

@@ -27,7 +27,7 @@ struct Invocation {
   std::optional<std::string> name;
   std::optional<std::string> lease;
   std::optional<std::string> size;
-  unsigned copies = 3;
+  std::optional<unsigned> copies;
   std::vector<std::string> producer;  // The words of a command.
   std::optional<unsigned> keep;
   std::optional<std::uint64_t> version;

@@ -98,7 +98,10 @@ void define(CLI::App& app, peerplane::cli::Invocation& invocation) {
   backup->add_flag("--drop-lost", invocation.drops_lost,
                    "Go on without older versions that have lost chunks");
   text(backup, "--name", invocation.name, "The file's own, without its folder, if not given");
-  backup->add_option("--copies", invocation.copies)->check(CLI::Range(1, 8))->capture_default_str();
+  backup
+      ->add_option("--copies", invocation.copies,
+                   "Machines that hold each chunk: 3, or as the versions kept have")
+      ->check(CLI::Range(1, 8));
   text(backup, "--lease", invocation.lease, "How long holders keep an unfinished backup [1h]");
   const auto with_version = [&](CLI::App* added, const char* description) {
     added->add_option("--version", invocation.version, description)->check(CLI::PositiveNumber);

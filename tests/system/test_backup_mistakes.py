@@ -47,7 +47,8 @@ def test_a_command_is_backed_up_only_if_it_succeeds(nodes, owner):
     assert back_up("--", "printf", "%s|", "[a,b]", "$HOME", "", "-x").returncode == 0
     for command, cause in [
             ("false", "status 1"), ("head -c 500000 /dev/urandom; exit 3", "status 3"),
-            ("(echo part; false) | cat", "status 1"), ("echo part; kill -9 $$", "signal 9")]:
+            ("(echo part; false) | cat", "status 1"), ("echo part; kill -9 $$", "signal 9"),
+            ("yes | head -1", "status 141")]:
         done = back_up(command)
         assert done.returncode == 1 and cause in done.stderr.decode()
     assert back_up("--", "no-such-program", "x").returncode == 2
@@ -120,6 +121,26 @@ def test_a_backup_does_not_finish_off_a_version_whose_holder_is_away(mesh, nodes
     away.kill()
     mesh.wait_ready()
     assert owner.back_up(origin, "f", b"new", "--drop-lost")["versions"] == 1
+
+
+def test_kept_versions_keep_their_number_of_copies_unless_another_is_asked_for(nodes, owner):
+    node = nodes[0]
+    owner.back_up(node, "f", b"a", "--keep", "3", "--copies", "2")
+    owner.back_up(node, "f", b"b")
+    assert versions(owner, node) == [(2, 1, 2), (1, 1, 2)]
+    done = owner.run(node, "backup", "-", "--name", "f", "--copies", "1", input=b"c")
+    assert done.returncode == 0 and b"from 2 copies to 1" in done.stderr
+    assert owner.back_up(node, "f", b"d", "--keep", "1")["copies"] == 3
+
+
+def test_a_backup_from_the_only_holder_of_a_version_fails_if_it_cannot_move_it(mesh, owner, rng):
+    small, large = mesh.ring(SIX[:2], backup=DISK)
+    mesh.start()
+    old = rng.randbytes(60 * CHUNK)
+    small.json("reclaim", "1MiB")
+    owner.back_up(small, "f", old, "--keep", "2")
+    owner.fails(large, "no room", "backup", "-", "--name", "f", input=b"new")
+    assert owner.restore(small, "f") == old
 
 
 def test_a_restore_goes_to_pipes_and_fails_if_the_file_is_not_whole(nodes, owner, folder, rng):
