@@ -27,13 +27,14 @@ KeyMapping mapping_of(const api::Service& service, const AddressSpace& space) {
   if (!service.target_of) return {};
   return without_exceptions(KeyMapping(
       [target_of = service.target_of, space, gsizes = space.gsizes()](Bytes key, Destination& to) {
-        const std::vector<std::uint32_t> positions = target_of(to_text(key), gsizes);
+        std::vector<std::uint32_t> positions = target_of(to_text(key), gsizes);
         if (positions.empty() || positions.size() > gsizes.size()) return false;
         Address target;
         Level level;
-        for (auto position = positions.rbegin(); position != positions.rend(); ++position) {
-          if (*position >= space.gsize(level)) return false;
-          target = space.with_position(target, level, static_cast<Position>(*position));
+        std::reverse(positions.begin(), positions.end());
+        for (const std::uint32_t position : positions) {
+          if (position >= space.gsize(level)) return false;
+          target = space.with_position(target, level, static_cast<Position>(position));
           level = level.above();
         }
         to.target = target;

@@ -74,7 +74,8 @@ class DraftFile final : public Output {
     constexpr std::size_t step = 16 << 20;
     write_all(file_, bytes, name_);
     // So that the disk works while the next part is fetched.
-    if ((unflushed_ += bytes.size()) < step) return;
+    unflushed_ += bytes.size();
+    if (unflushed_ < step) return;
     sync_file_range(file_.get(), 0, 0, SYNC_FILE_RANGE_WRITE);
     unflushed_ = 0;
   }

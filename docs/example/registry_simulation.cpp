@@ -9,7 +9,7 @@
 
 namespace api = peerplane::api;
 
-int main() {
+int main() try {
   api::Simulator network("grid:4x4", {registry::service()});
   const auto ask = [&](std::size_t node, api::Call call) {
     api::Result result;
@@ -32,4 +32,7 @@ int main() {
       [](const api::Event& event) { std::cout << registry::describe(event) << '\n'; });
   network.run_for(registry::lease);
   return is_kept ? 0 : 1;
+} catch (const std::exception& error) {
+  std::cerr << error.what() << '\n';
+  return 1;
 }

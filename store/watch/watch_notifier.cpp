@@ -27,7 +27,9 @@ Instant WatchTable::send_and_sweep() {
     topic.reminds = true;
     enqueue(topic);
   }
-  while (budget > 0 && !queue_.empty() && visit_leases(*queue_.front(), --budget)) {
+  while (budget > 0 && !queue_.empty()) {
+    --budget;
+    if (!visit_leases(*queue_.front(), budget)) break;
     const Place topic = queue_.front();
     queue_.pop_front();
     end_visit(topic);

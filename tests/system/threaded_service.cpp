@@ -25,8 +25,8 @@ api::Result wait_for(const std::function<void(std::function<void(api::Result)>)>
 }
 
 void exercise(api::Client& client) {
-  if (wait_for([&](auto done) { client.leave(1, done); }).status != api::Status::ok ||
-      wait_for([&](auto done) { client.join(1, done); }).status != api::Status::ok) {
+  if (wait_for([&](const auto& done) { client.leave(1, done); }).status != api::Status::ok ||
+      wait_for([&](const auto& done) { client.join(1, done); }).status != api::Status::ok) {
     std::cerr << "finished: it could not leave and join\n";
     return;
   }
@@ -42,13 +42,14 @@ void exercise(api::Client& client) {
       caller = std::jthread([&] {
         for (int call = 0; call < calls_per_thread; ++call) {
           const api::Result result =
-              wait_for([&](auto done) { client.call({1, "count", "+"}, done); });
+              wait_for([&](const auto& done) { client.call({1, "count", "+"}, done); });
           answered += result.status == api::Status::ok ? 1 : 0;
         }
       });
     }
   }
-  const std::string counted = wait_for([&](auto done) { client.call({1, "count"}, done); }).answer;
+  const std::string counted =
+      wait_for([&](const auto& done) { client.call({1, "count"}, done); }).answer;
   auto seen = last->get_future();
   const bool has_seen = seen.wait_for(std::chrono::seconds(20)) == std::future_status::ready;
   std::cerr << "finished: " + std::to_string(answered) + " calls, " + counted + " counted, " +
@@ -57,6 +58,7 @@ void exercise(api::Client& client) {
 
 }  // namespace
 
+// NOLINTNEXTLINE(bugprone-exception-escape): the test sees the abort.
 int main(int argc, char** argv) {
   boost::asio::thread_pool pool(2);
   const auto handle = [&](const std::shared_ptr<api::Exchange>& call) {

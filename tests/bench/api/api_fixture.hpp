@@ -52,13 +52,13 @@ class OneService : public testing::Test {
     return result->value_or(Result());
   }
   api::Result ask(std::size_t node, const api::Call& call, const api::CallOptions& options = {}) {
-    return await([&](auto done) { network().client(node).call_with(call, options, done); });
+    return await([&](const auto& done) { network().client(node).call_with(call, options, done); });
   }
   api::Result join(std::size_t node) {
-    return await([&](auto done) { network().client(node).join(1, done); });
+    return await([&](const auto& done) { network().client(node).join(1, done); });
   }
   api::Result leave(std::size_t node) {
-    return await([&](auto done) { network().client(node).leave(1, done); });
+    return await([&](const auto& done) { network().client(node).leave(1, done); });
   }
   std::size_t node_at(const std::string& address) {
     std::size_t node = 0;

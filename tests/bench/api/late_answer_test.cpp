@@ -83,7 +83,7 @@ TEST_P(LateAnswer, MayOutliveItsNode) {
   begin_call(0, "k");
   for (std::size_t node = 0; node < nodes; ++node) network().restart(node);
   kept.at(0)->answer("to nobody");
-  EXPECT_EQ(await([&](auto done) { kept[0]->client().call({1, "k"}, done); }).answer,
+  EXPECT_EQ(await([&](const auto& done) { kept[0]->client().call({1, "k"}, done); }).answer,
             "the node is down");
   EXPECT_EQ(results.at(0).status, Status::unknown);
 }
@@ -98,7 +98,7 @@ TEST_F(OneService, ALateAnswerToARecordThatHasExpiredMeanwhileIsRunAgain) {
            call->answer(call->is_repeat() ? "again" : "first");
          }});
   EXPECT_EQ(ask(0, {1, "k", "a"}).answer, "first");
-  const api::Result result = await([&](auto done) {
+  const api::Result result = await([&](const auto& done) {
     network().client(0).call({1, "k", "b"}, done);
     network().run_for(2s);
     kept->record().value = "b";

@@ -179,7 +179,7 @@ TEST_F(PeerServices, OptionalParticipationChangesFromCodeAndLosesNoRecord) {
   const api::Result result = ask(0, read("k"));
   EXPECT_EQ(result.answer, "v");
   EXPECT_EQ(node_at(result.respondent), 7U);
-  EXPECT_THAT(await([&](auto done) { network().client(0).join(5, done); }).answer,
+  EXPECT_THAT(await([&](const auto& done) { network().client(0).join(5, done); }).answer,
               HasSubstr("no such service"));
 }
 
@@ -187,8 +187,9 @@ TEST_F(PeerServices, ReplicasAreTheNextNearestInTurnWithoutThoseThatRefuse) {
   start_counting();
   const std::vector<std::size_t> order = order_of("k");
   const auto replicate = [&](unsigned count) {
-    return await<std::vector<api::Result>>(
-        [&](auto done) { network().client(order[0]).call_replicas({1, "k"}, {}, count, done); });
+    return await<std::vector<api::Result>>([&](const auto& done) {
+      network().client(order[0]).call_replicas({1, "k"}, {}, count, done);
+    });
   };
   refusing = {order[2]};
   const std::vector<api::Result> three = replicate(3);
@@ -333,7 +334,7 @@ TEST_F(PeerServices, LevelNewGNodeIsThatOfTheLargestInWhichTheNodeWasAlone) {
   const auto enter = [&] {
     network().settle();
     network().restart(0);
-    return await<api::NodeInfo>([&](auto done) { network().client(0).when_ready(done); });
+    return await<api::NodeInfo>([&](const auto& done) { network().client(0).when_ready(done); });
   };
   EXPECT_EQ(enter().new_gnode_level, 0U);
   for (std::size_t node = 1; node < network().size(); ++node) network().crash(node);

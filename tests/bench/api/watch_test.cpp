@@ -160,6 +160,7 @@ TEST(WatchingUnderFaults, AlwaysEndsWithTheTrueValue) {
     std::array<api::Event, 4> last;
     api::Simulator network("full:6", {{"tested", 1, api::TtlDatabase{}, store_body}}, run);
     std::vector<std::unique_ptr<api::Watch>> watches;
+    watches.reserve(last.size());
     for (std::size_t key = 0; key < last.size(); ++key) {
       watches.push_back(network.client(key % 2).watch(
           {1, std::to_string(key)},
