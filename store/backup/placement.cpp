@@ -10,13 +10,18 @@ namespace {
 // More than can be meant to hold them, since the ring may have grown.
 constexpr int machines_asked_for_heads = 12;
 
-// Fills in a Holding for the head, and one for each parcel.
+// A later head may have another origin and only one copy. It then lies on one of the first two
+// machines, so a holder asks both, whatever its own head says.
+constexpr int machines_with_news = 2;
+
+// Fills in a Holding for the head, and one for each parcel. A machine that `is_only_asked` takes
+// no head of a file that it does not know.
 Task make_offer(Context& context, Placement& placement, Peer to, std::span<Parcel* const> parcels,
-                Bytes body, std::vector<Holding>& holdings) {
+                Bytes body, std::vector<Holding>& holdings, bool is_only_asked = false) {
   const Bytes head = placement.head.bytes();
   Buffer payload;
-  append(payload, bytes_of(Offer{parcels.empty() || !body.empty(), placement.checks,
-                                 static_cast<std::uint16_t>(head.size()),
+  append(payload, bytes_of(Offer{!is_only_asked && (parcels.empty() || !body.empty()),
+                                 placement.checks, static_cast<std::uint16_t>(head.size()),
                                  static_cast<std::uint32_t>(parcels.size())}));
   append(payload, head);
   for (const Parcel* parcel : parcels) append(payload, bytes_of(parcel->label));
@@ -108,12 +113,17 @@ Task place_head(Context& context, Ring& ring, Placement& placement, Parcel& head
   Walk walk(ring, place_of(placement.head.fields().file.owner));
   const std::vector<Parcel*> only(1, &head);
   std::vector<Holding> holdings;
-  while (head.holders < placement.copies) {
+  const int asked_anyway = placement.role == Placement::Role::client ? 0 : machines_with_news;
+  for (int met = 0; head.holders < placement.copies || met < asked_anyway; ++met) {
     const bool has_more = co_await walk.next();
     if (!has_more) break;
-    if (!take_turn(context, placement, walk.peer.machine, only)) continue;
-    const bool answered = co_await make_offer(context, placement, walk.peer, {}, {}, holdings);
-    if (answered) count_holding(placement, head, holdings[0]);
+    const MachineId machine = walk.peer.machine;
+    if (head.holders < placement.copies && take_turn(context, placement, machine, only)) {
+      const bool answered = co_await make_offer(context, placement, walk.peer, {}, {}, holdings);
+      if (answered) count_holding(placement, head, holdings[0]);
+    } else if (met < asked_anyway && machine != context.settings.machine) {
+      co_await make_offer(context, placement, walk.peer, {}, {}, holdings, true);
+    }
   }
   if (walk.is_lost) ++placement.hindrances.silent;
   co_return !walk.is_lost;
