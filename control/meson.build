@@ -80,6 +80,7 @@ cli = declare_dependency(
     'backup/audit.cpp',
     'backup/chunker.cpp',
     'backup/compression.cpp',
+    'backup/environment.cpp',
     'backup/output.cpp',
     'backup/owner.cpp',
     'backup/restore.cpp',

@@ -96,6 +96,9 @@ suites = {
   ],
   'control': [
     'control/backup/chunks_test.cpp',
+    'control/backup/holders_test.cpp',
+    'control/backup/simulated_command.cpp',
+    'control/backup/simulated_ring.cpp',
     'control/config/config_test.cpp',
     'control/config/host_check_test.cpp',
     'control/config/near_miss_test.cpp',

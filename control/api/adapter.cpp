@@ -31,7 +31,7 @@ KeyMapping mapping_of(const api::Service& service, const AddressSpace& space) {
         if (positions.empty() || positions.size() > gsizes.size()) return false;
         Address target;
         Level level;
-        std::reverse(positions.begin(), positions.end());
+        std::ranges::reverse(positions);
         for (const std::uint32_t position : positions) {
           if (position >= space.gsize(level)) return false;
           target = space.with_position(target, level, static_cast<Position>(position));

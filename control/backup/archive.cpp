@@ -6,7 +6,6 @@
 
 #include <algorithm>
 
-#include "control/backup/parallel.hpp"
 #include "control/config/text.hpp"
 
 namespace peerplane::backup {
@@ -24,18 +23,19 @@ std::vector<std::pair<Digest, unsigned>> Archive::count_all(const Head& head, Sp
   std::ranges::sort(ids);
   ids.erase(std::ranges::unique(ids).begin(), ids.end());
   std::vector<std::pair<Digest, unsigned>> counts(ids.size());
-  in_parallel((ids.size() + counted_at_once - 1) / counted_at_once, [&](std::size_t part) {
-    const std::size_t at = part * counted_at_once;
-    const auto some = std::span(ids).subspan(at, std::min(counted_at_once, ids.size() - at));
-    std::ranges::copy(ring_.count(head, spread, version, {some.begin(), some.end()}, checks),
-                      &counts[at]);
-    return true;
-  });
+  environment_.in_parallel(
+      (ids.size() + counted_at_once - 1) / counted_at_once, [&](std::size_t part) {
+        const std::size_t at = part * counted_at_once;
+        const auto some = std::span(ids).subspan(at, std::min(counted_at_once, ids.size() - at));
+        std::ranges::copy(ring_.count(head, spread, version, {some.begin(), some.end()}, checks),
+                          &counts[at]);
+        return true;
+      });
   return counts;
 }
 
-std::uint64_t stamp_after(const std::optional<Head>& head) {
-  const auto now = static_cast<std::uint64_t>(read_wall_clock().time_since_epoch().count());
+std::uint64_t stamp_after(const std::optional<Head>& head, Duration unix_time) {
+  const auto now = static_cast<std::uint64_t>(unix_time.count());
   return head ? std::max({now, head->fields().attempt + 1, head->fields().sequence + 1}) : now;
 }
 
@@ -128,7 +128,7 @@ Archive::Removal Archive::remove(std::string_view name) {
   const Sample holders = sample(old);
   HeadFields fields = old->fields();
   fields.is_deleted = 1;
-  fields.version = fields.attempt = fields.sequence = stamp_after(old);
+  fields.version = fields.attempt = fields.sequence = stamp_after(old, environment_.unix_time());
   fields.lease_s = static_cast<std::uint32_t>(BackupOptions().lease.count());
   fields.origin = {};
   const Head head = owner_.sign(fields, {});

@@ -16,7 +16,6 @@ struct BackupOptions {
   std::optional<unsigned> keep;  // Unset: as many as the name has kept so far.
   bool allows_empty = false;
   bool drops_lost = false;  // Older versions that cannot be read do not stop it.
-  std::function<void(const std::string&)> warn = [](const std::string&) {};
 };
 
 class LostChunk : public std::runtime_error {
@@ -43,8 +42,8 @@ struct Health {
 
 class Archive {
  public:
-  Archive(const std::filesystem::path& socket, const std::filesystem::path& key_file)
-      : owner_(SecretKey::read(key_file)), ring_(socket) {}
+  Archive(Environment& environment, const std::filesystem::path& key_file)
+      : environment_(environment), owner_(SecretKey::read(key_file)), ring_(environment) {}
 
   StoredFile find(std::string_view name);
   std::vector<StoredFile> files();
@@ -92,11 +91,12 @@ class Archive {
   Health audit(const StoredFile& file, std::span<const FileVersion> versions, const Audit& how);
   [[noreturn]] void throw_unknown(std::string_view name);
 
+  Environment& environment_;
   Owner owner_;
   RingClient ring_;
 };
 
 // Later than the clock and than all that `head` has, so that clocks need not agree.
-std::uint64_t stamp_after(const std::optional<Head>& head);
+std::uint64_t stamp_after(const std::optional<Head>& head, Duration unix_time);
 
 }  // namespace peerplane::backup

@@ -5,7 +5,6 @@
 #include <mutex>
 
 #include "control/backup/archive.hpp"
-#include "control/backup/parallel.hpp"
 #include "control/backup/progress.hpp"
 
 namespace peerplane::backup {
@@ -42,7 +41,7 @@ class Archive::Auditor {
     const auto counts = archive_.count_all(how_.told, Spread::of(file_.head),
                                            file_.head.fields().version, unseen, how_.reads);
     std::mutex mutex;
-    in_parallel(counts.size(), [&](std::size_t number) {
+    archive_.environment_.in_parallel(counts.size(), [&](std::size_t number) {
       const auto& [id, holders] = counts[number];
       const Count count = how_.reads || holders < how_.mends_below
                               ? mend(id, holders)

@@ -4,7 +4,6 @@
 #include <map>
 
 #include "control/backup/archive.hpp"
-#include "control/backup/parallel.hpp"
 #include "control/backup/progress.hpp"
 
 namespace peerplane::backup {
@@ -59,7 +58,7 @@ void Archive::restore(const StoredFile& file, const FileVersion& version, Output
   visit_manifest(file, version, [&](const std::vector<Digest>& ids, bool is_data) {
     if (!is_data) return;
     InOrder in_order(output);
-    in_parallel(ids.size(), [&](std::size_t number) {
+    environment_.in_parallel(ids.size(), [&](std::size_t number) {
       if (!in_order.wait_for_room(number)) return false;
       try {
         Buffer content = fetch(file, ids[number]);

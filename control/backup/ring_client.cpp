@@ -3,16 +3,11 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <thread>
-
-#include "control/admin/client.hpp"
-#include "dataplane/os/system.hpp"
 
 namespace peerplane::backup {
 namespace {
 
 constexpr Duration healing_time = 15s;
-constexpr Duration order_patience = 11min;
 
 }  // namespace
 
@@ -21,10 +16,8 @@ RingClient::Result RingClient::order(const Order& order, Bytes payload,
   Buffer request;
   append(request, bytes_of(order));
   append(request, payload);
-  for (const Instant end = read_clock() + healing_time;; std::this_thread::sleep_for(250ms)) {
-    Result result;
-    admin::check(
-        admin::ask(socket_, {{"command", "ring-order"}}, order_patience, request, &result.bytes));
+  for (const Duration end = environment_.uptime() + healing_time;; environment_.sleep(250ms)) {
+    Result result{.bytes = environment_.carry_out(request)};
     Bytes rest = result.bytes;
     Outcome outcome;
     if (!take(rest, outcome) || outcome.is_understood == 0)
@@ -34,7 +27,7 @@ RingClient::Result RingClient::order(const Order& order, Bytes payload,
           "no reachable node takes part in the backup ring; give some a backup.capacity");
     machine_ = outcome.machine;
     result.hindrances = outcome.hindrances;
-    if (outcome.hindrances.silent > 0 && !enough(rest) && read_clock() < end) continue;
+    if (outcome.hindrances.silent > 0 && !enough(rest) && environment_.uptime() < end) continue;
     result.bytes.erase(result.bytes.begin(), result.bytes.begin() + sizeof outcome);
     return result;
   }
@@ -50,10 +43,9 @@ RingClient::Listing RingClient::list(const FileId& from, std::size_t most) {
         "the list of files cannot be read: machines of the ring do not answer");
   }
   if (result.hindrances.silent > 0 && !has_warned_.exchange(true)) {
-    fmt::print(stderr,
-               "peerplane: warning: {} machine(s) of the ring do not answer, and may know of later "
-               "backups or deletions\n",
-               result.hindrances.silent);
+    environment_.warn(fmt::format(
+        "{} machine(s) of the ring do not answer, and may know of later backups or deletions",
+        result.hindrances.silent));
   }
   std::vector<Head> heads;
   Bytes rest = result.bytes;

@@ -3,8 +3,8 @@
 #pragma once
 
 #include <atomic>
-#include <filesystem>
 
+#include "control/backup/environment.hpp"
 #include "control/backup/owner.hpp"
 #include "store/backup/courier.hpp"
 
@@ -20,7 +20,7 @@ struct Spread {
 
 class RingClient {
  public:
-  explicit RingClient(std::filesystem::path socket) : socket_(std::move(socket)) {}
+  explicit RingClient(Environment& environment) : environment_(environment) {}
 
   // Of the daemon, once anything has been asked of it.
   MachineId machine() const { return machine_; }
@@ -57,7 +57,7 @@ class RingClient {
   Count place(Errand errand, const Head& head, Spread spread, Bytes rest, Order fields);
   Listing list(const FileId& from, std::size_t most);
 
-  std::filesystem::path socket_;
+  Environment& environment_;
   std::atomic<MachineId> machine_{};
   std::atomic<bool> has_warned_ = false;
 };

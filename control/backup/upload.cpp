@@ -1,11 +1,10 @@
 // A backup: announce the attempt, store the chunks and the manifest, count them, and then switch
 // the head.
 
-#include <condition_variable>
+#include <mutex>
 #include <set>
 
 #include "control/backup/archive.hpp"
-#include "control/backup/parallel.hpp"
 #include "control/backup/progress.hpp"
 #include "control/config/text.hpp"
 #include "dataplane/base/input_error.hpp"
@@ -22,7 +21,8 @@ std::string origin_of(const Source& source) {
 }
 
 // For a backup that is about to take the place of `old`.
-void check_replacement(const Summary& old, Source& source, const BackupOptions& options) {
+void check_replacement(const Summary& old, Source& source, const BackupOptions& options,
+                       Environment& environment) {
   if (!source.size() && old.latest.tree.size > 0 && !options.allows_empty && source.is_at_end()) {
     throw InputError(
         "the input is empty, and the backup {} has {}, so it was left as it is; give --allow-empty "
@@ -30,18 +30,20 @@ void check_replacement(const Summary& old, Source& source, const BackupOptions& 
         in_quotes(old.name), format_size(old.latest.tree.size));
   }
   if (!old.origin.empty() && old.origin != origin_of(source)) {
-    options.warn(fmt::format("the last backup of {} came from {}, and this one comes from {}",
-                             in_quotes(old.name), printable(old.origin),
-                             printable(source.origin())));
+    environment.warn(fmt::format("the last backup of {} came from {}, and this one comes from {}",
+                                 in_quotes(old.name), printable(old.origin),
+                                 printable(source.origin())));
   }
 }
 
 // All versions of a name have one number of copies, so it changes only on request.
-unsigned copies_to_keep(const StoredFile& old, const BackupOptions& options) {
+unsigned copies_to_keep(const StoredFile& old, const BackupOptions& options,
+                        Environment& environment) {
   const unsigned had = old.head.fields().copies;
   const unsigned copies = options.copies.value_or(had);
   if (copies < had)
-    options.warn(fmt::format("the versions that are kept go from {} copies to {}", had, copies));
+    environment.warn(
+        fmt::format("the versions that are kept go from {} copies to {}", had, copies));
   return copies;
 }
 
@@ -53,27 +55,21 @@ std::runtime_error lost_version_error(std::string_view which) {
       which));
 }
 
-// It also runs while the machine is suspended, as the holders' clocks do.
-Duration time_since_boot() {
-  timespec now{};
-  clock_gettime(CLOCK_BOOTTIME, &now);
-  return now.tv_sec * 1s + now.tv_nsec * 1ns;
-}
-
 }  // namespace
 
 class Archive::Upload {
  public:
   Upload(Archive& archive, const BackupOptions& options, unsigned copies, std::optional<Head> old)
-      : owner_(archive.owner_),
+      : environment_(archive.environment_),
+        owner_(archive.owner_),
         ring_(archive.ring_),
         options_(options),
         keys_(owner_.keys_for(options.name)),
         old_(std::move(old)),
         spread_{copies, ring_.machine()},
-        version_(stamp_after(old_)) {
+        version_(stamp_after(old_, environment_.unix_time())) {
     renew();
-    renewer_ = std::jthread([this](const std::stop_token& stop) { keep_renewing(stop); });
+    renewer_ = environment_.repeat(Duration(options.lease) / 4, [this] { return try_renew(); });
   }
 
   std::uint64_t sent_chunks() const { return sent_chunks_; }
@@ -96,7 +92,7 @@ class Archive::Upload {
       std::set<Digest> distinct;
       std::mutex reading;
       filled = 0;
-      in_parallel(ids_per_page, [&](std::size_t) {
+      environment_.in_parallel(ids_per_page, [&](std::size_t) {
         std::unique_lock lock(reading);
         const Buffer chunk = source.read_chunk(chunker);
         if (chunk.empty()) return false;
@@ -131,14 +127,14 @@ class Archive::Upload {
   }
 
   void renew() {
-    const Duration began = time_since_boot();
+    const Duration began = environment_.uptime();
     const auto present = ring_.head_of(keys_.file());
     if (present && present->fields().attempt != version_ &&
         (!old_ || present->is_later_than(*old_)))
       throw std::runtime_error("another backup or deletion of this name has come in between");
     const Head head = owner_.sign(attempt_fields(), old_ ? old_->summary() : Bytes{});
     holders_ = ring_.publish(head, spread_);
-    if (intent_ && time_since_boot() - renewed_at_ >= intent_->fields().lease_s * 900ms) {
+    if (intent_ && environment_.uptime() - renewed_at_ >= intent_->fields().lease_s * 900ms) {
       throw std::runtime_error(
           "the backup was held up for so long that its chunks may have been collected; run it "
           "again");
@@ -187,27 +183,22 @@ class Archive::Upload {
     fields.lease_s =
         is_endless ? HeadFields::endless : static_cast<std::uint32_t>(options_.lease.count());
     fields.attempt = version_;
-    fields.sequence = stamp_after(intent_ ? intent_ : old_);
+    fields.sequence = stamp_after(intent_ ? intent_ : old_, environment_.unix_time());
     return fields;
   }
 
-  void keep_renewing(const std::stop_token& stop) {
-    std::condition_variable_any stopped;
-    std::unique_lock lock(mutex_);
-    while (!failure_ && !stopped.wait_for(lock, stop, Duration(options_.lease) / 4,
-                                          [&] { return stop.stop_requested(); })) {
-      lock.unlock();
-      std::exception_ptr failure;
-      try {
-        renew();
-      } catch (...) {
-        failure = std::current_exception();
-      }
-      lock.lock();
-      failure_ = failure;
+  bool try_renew() {
+    try {
+      renew();
+      return true;
+    } catch (...) {
+      const std::scoped_lock lock(mutex_);
+      failure_ = std::current_exception();
+      return false;
     }
   }
 
+  Environment& environment_;
   const Owner& owner_;
   RingClient& ring_;
   const BackupOptions& options_;
@@ -233,7 +224,7 @@ std::vector<FileVersion> Archive::versions_to_keep(const StoredFile& old, unsign
     if (most > 1) all = versions(old);
   } catch (const LostChunk&) {
     if (!options.drops_lost) throw lost_version_error("the list of older versions");
-    options.warn("the list of older versions is lost, and so are they");
+    environment_.warn("the list of older versions is lost, and so are they");
   }
   const auto last = std::span(all).last(std::min<std::size_t>(most, all.size()));
   const std::vector<unsigned> copies = survey(old, last).copies_by_version;
@@ -242,7 +233,7 @@ std::vector<FileVersion> Archive::versions_to_keep(const StoredFile& old, unsign
     if (copies[i] > 0) {
       kept.push_back(last[i]);
     } else if (options.drops_lost) {
-      options.warn(fmt::format("version {} has lost a chunk, and is dropped", last[i].number));
+      environment_.warn(fmt::format("version {} has lost a chunk, and is dropped", last[i].number));
     } else {
       throw lost_version_error(fmt::format("version {}", last[i].number));
     }
@@ -258,11 +249,11 @@ BackupReport Archive::back_up(Source& source, const BackupOptions& options) {
   std::vector<FileVersion> kept;
   if (old_head && old_head->has_file()) {
     const StoredFile file(owner_, *old_head);
-    check_replacement(file.summary, source, options);
+    check_replacement(file.summary, source, options, environment_);
     summary.keep = options.keep.value_or(file.summary.keep);
     kept = versions_to_keep(file, summary.keep - 1, options);
     report.previous = file.summary.latest;
-    if (!kept.empty()) report.wanted_copies = copies_to_keep(file, options);
+    if (!kept.empty()) report.wanted_copies = copies_to_keep(file, options, environment_);
   }
 
   Upload upload(*this, options, report.wanted_copies, old_head);

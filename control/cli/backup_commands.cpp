@@ -10,10 +10,6 @@ namespace {
 
 namespace json = boost::json;
 
-void warn(const std::string& text) {
-  fmt::print(stderr, "peerplane: warning: {}\n", text);
-}
-
 backup::BackupOptions backup_options(const Invocation& invocation) {
   if (invocation.file.has_value() != invocation.producer.empty())
     throw InputError("give either a FILE, or --from-command and a command");
@@ -25,8 +21,7 @@ backup::BackupOptions backup_options(const Invocation& invocation) {
       .copies = invocation.copies,
       .keep = invocation.keep,
       .allows_empty = invocation.allows_empty,
-      .drops_lost = invocation.drops_lost,
-      .warn = warn};
+      .drops_lost = invocation.drops_lost};
   if (invocation.lease) {
     options.lease = std::chrono::ceil<std::chrono::seconds>(parse_duration(*invocation.lease));
     if (options.lease < 2s || options.lease > 7 * 24h) throw InputError("--lease is from 2s to 7d");
@@ -85,7 +80,8 @@ int run_restore(const Invocation& invocation, backup::Archive& archive) {
       output->is_standard_output() ? stderr : stdout);
 }
 
-int run_verify(const Invocation& invocation, backup::Archive& archive) {
+int run_verify(const Invocation& invocation, backup::Archive& archive,
+               backup::Environment& environment) {
   const backup::StoredFile file = archive.find(*invocation.name);
   const std::vector<backup::FileVersion> versions =
       invocation.version ? std::vector{archive.version(file, *invocation.version)}
@@ -93,7 +89,7 @@ int run_verify(const Invocation& invocation, backup::Archive& archive) {
   const backup::Health health = archive.verify(file, versions);
   for (std::size_t i = 0; i < versions.size() && versions.size() > 1; ++i) {
     if (health.copies_by_version[i] == 0)
-      warn(fmt::format("version {} is not whole", versions[i].number));
+      environment.warn(fmt::format("version {} is not whole", versions[i].number));
   }
   const unsigned wanted = file.head.fields().copies;
   report(invocation,
@@ -134,13 +130,15 @@ std::optional<int> run_backup_command(const Invocation& invocation) {
   if (command == "state") return run_state(invocation);
   if (command == "reclaim") return run_reclaim(invocation);
   if (!invocation.key_file) return std::nullopt;
-  backup::Archive archive(invocation.socket, *invocation.key_file);
+  backup::CommandEnvironment environment(invocation.socket);
+  backup::Archive archive(environment, *invocation.key_file);
   if (command == "backup") return run_backup(invocation, archive);
-  if (command == "verify") return run_verify(invocation, archive);
+  if (command == "verify") return run_verify(invocation, archive, environment);
   if (command == "restore") return run_restore(invocation, archive);
   const std::string& name = *invocation.name;
   if (const auto [copies, wanted] = archive.remove(name); copies < wanted)
-    warn(fmt::format("only {} of {} machines have recorded the deletion so far", copies, wanted));
+    environment.warn(
+        fmt::format("only {} of {} machines have recorded the deletion so far", copies, wanted));
   return report(invocation, {{"name", json_name(name)}}, "deleted " + in_quotes(name));
 }
 

@@ -83,7 +83,8 @@ int run_state(const Invocation& invocation) {
   if (invocation.lists_chunks) state["held_chunks"] = list_chunks(invocation);
   std::vector<TableRow> rows{{"NAME", "VERSION", "SIZE", "COPIES", "WANTED", "KEEP", "MADE (UTC)"}};
   if (invocation.key_file) {
-    backup::Archive archive(invocation.socket, *invocation.key_file);
+    backup::CommandEnvironment environment(invocation.socket);
+    backup::Archive archive(environment, *invocation.key_file);
     boost::json::array& files = state["files"].emplace_array();
     for (const backup::StoredFile& file : archive.files())
       files.push_back(describe_file(archive, file, rows));
