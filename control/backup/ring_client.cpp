@@ -59,11 +59,14 @@ RingClient::Listing RingClient::list(const FileId& from, std::size_t most) {
   return {heads, result.hindrances.silent == 0};
 }
 
-std::optional<Head> RingClient::head_of(const FileId& file) {
+std::optional<Head> RingClient::head_of(const FileId& file, bool must_be_sure) {
   const auto [heads, is_whole] = list(file, 1);
   if (!heads.empty() && heads[0].fields().file == file) return heads[0];
-  if (!is_whole)
-    throw std::runtime_error("machines of the ring do not answer, and may know of this name");
+  if (must_be_sure && !is_whole) {
+    throw std::runtime_error(
+        "machines of the ring do not answer, or cannot read their disks, and may have versions of "
+        "this name. Mend or stop them, or give --drop-lost");
+  }
   return std::nullopt;
 }
 

@@ -25,7 +25,8 @@ class RingClient {
   // Of the daemon, once anything has been asked of it.
   MachineId machine() const { return machine_; }
 
-  std::optional<Head> head_of(const FileId& file);
+  // If it `must_be_sure`, it does not say "none" while a machine is silent.
+  std::optional<Head> head_of(const FileId& file, bool must_be_sure = false);
   std::vector<Head> heads_of(const Digest& owner);
   // These two return once as many machines as are wanted have it, or all that the ring has.
   unsigned publish(const Head& head, Spread spread);

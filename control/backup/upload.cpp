@@ -242,7 +242,8 @@ std::vector<FileVersion> Archive::versions_to_keep(const StoredFile& old, unsign
 }
 
 BackupReport Archive::back_up(Source& source, const BackupOptions& options) {
-  const std::optional<Head> old_head = ring_.head_of(owner_.keys_for(options.name).file());
+  const std::optional<Head> old_head =
+      ring_.head_of(owner_.keys_for(options.name).file(), !options.drops_lost);
   BackupReport report{.wanted_copies = options.copies.value_or(default_copies)};
   Summary summary{
       .name = options.name, .keep = options.keep.value_or(1), .origin = origin_of(source)};

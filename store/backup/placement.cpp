@@ -122,11 +122,14 @@ Task place_head(Context& context, Ring& ring, Placement& placement, Parcel& head
       const bool answered = co_await make_offer(context, placement, walk.peer, {}, {}, holdings);
       if (answered) count_holding(placement, head, holdings[0]);
     } else if (met < asked_anyway && machine != context.settings.machine) {
+      const Hindrances before = placement.hindrances;  // Its silence hinders no copy.
       co_await make_offer(context, placement, walk.peer, {}, {}, holdings, true);
+      placement.hindrances = before;
     }
   }
-  if (walk.is_lost) ++placement.hindrances.silent;
-  co_return !walk.is_lost;
+  const bool is_lost = walk.is_lost && head.holders < placement.copies;
+  if (is_lost) ++placement.hindrances.silent;
+  co_return !is_lost;
 }
 
 Task place_chunks(Context& context, Ring& ring, Placement& placement) {

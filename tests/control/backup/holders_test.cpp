@@ -59,9 +59,8 @@ class HoldersTrial {
     }
   }
 
-  unsigned finished() const {
-    return static_cast<unsigned>(std::ranges::count(changes_, true, &Change::is_finished));
-  }
+  // In the rounds with faults.
+  unsigned finished_backups() const { return finished_backups_; }
 
  private:
   // A backup, or with no content a deletion.
@@ -69,7 +68,8 @@ class HoldersTrial {
     std::optional<std::string> content;
     Instant began;
     Instant ended = never;
-    bool may_count = true;
+    bool has_prepared = false;
+    bool has_switched = false;
     bool is_finished = false;
     unsigned copies = 0;  // As the command reported them.
     std::size_t kept = 0;
@@ -88,7 +88,7 @@ class HoldersTrial {
     heal();
     // Holders count the chunks of a backup that was cut off at its end as work, until the next one.
     const auto is_cut_off = [&](const Change& each) {
-      return !each.is_finished && !is_replaced(each);
+      return each.has_prepared && !each.is_finished && !is_replaced(each);
     };
     if (!ring_.await_repair() && std::ranges::none_of(changes_, is_cut_off))
       throw Violation("the repair does not end");
@@ -123,7 +123,8 @@ class HoldersTrial {
       if (!change.command || !change.command->resume()) continue;
       change.ended = ring_.now();
       change.is_finished = change.command->failure().empty();
-      change.may_count = change.command->has_sent_a_head();
+      change.has_prepared = change.command->has_prepared();
+      change.has_switched = change.command->has_switched();
       note(change.is_finished ? fmt::format("{} is finished: {} copies, {} kept", number,
                                             change.copies, change.kept)
                               : fmt::format("{} fails: {}", number, change.command->failure()));
@@ -149,10 +150,12 @@ class HoldersTrial {
     } else if (kind < 3) {
       note(fmt::format("node {} crashes", node));
       ring_.crash(node);
+      has_lost_touch_ = true;
     } else if (kind == 3) {
       const std::uint64_t side = random_.below(1U << ring_.size());
       note(fmt::format("the mesh parts as {:b}", side));
       ring_.partition(side);
+      has_lost_touch_ = true;
     } else if (kind == 4) {
       note(fmt::format("node {}'s disk is full", node));
       ring_.set_capacity(node, ring_.disk(node).catalog.counters().used_bytes.get());
@@ -170,6 +173,7 @@ class HoldersTrial {
   unsigned play_round() {
     const std::size_t first = changes_.size();
     has_reclaimed_ = false;
+    has_lost_touch_ = false;
     for (NodeIndex node = 0; sabotage_ == Sabotage::disks_lose_writes && node < ring_.size();
          ++node) {
       ring_.disk(node).hides_failures = true;
@@ -189,6 +193,11 @@ class HoldersTrial {
       while (const auto due = plan.extract(step)) due.mapped()();
       if (ring_.now() > limit) throw Violation("a command does not end");
     }
+    const Change& last = changes_.back();
+    const bool has_backed_up = last.is_finished && last.content;
+    finished_backups_ += has_backed_up ? 1 : 0;
+    // A name can seem new while machines are out of reach.
+    adds_a_version_ = has_backed_up && changes_.size() == first + 1 && !has_lost_touch_;
     unsigned promised = has_reclaimed_ ? 0 : copies_;
     for (std::size_t i = first; i < changes_.size(); ++i)
       promised = std::min(promised, changes_[i].copies);
@@ -241,11 +250,17 @@ class HoldersTrial {
     }
     const auto latest = versions.empty() ? std::nullopt : std::optional(versions.back());
     const auto explains = [&](const Change& change) {
-      return change.content == latest && change.may_count && !is_replaced(change) &&
+      return change.content == latest && change.has_switched && !is_replaced(change) &&
              versions.size() >= change.kept;
     };
-    if ((latest || finished() > 0) && std::ranges::none_of(changes_, explains))
+    if ((latest || std::ranges::any_of(changes_, &Change::is_finished)) &&
+        std::ranges::none_of(changes_, explains))
       throw Violation("a restore does not give what was last finished");
+    const auto before = std::exchange(restored_, versions);
+    if (!adds_a_version_) return;
+    const auto kept = std::span(before).last(std::min<std::size_t>(before.size(), keep_ - 1));
+    if (!std::ranges::equal(kept, std::span(versions).first(versions.size() - 1)))
+      throw Violation("the older versions are not those that were to be kept");
   }
 
   // Some machines miss the deletion.
@@ -290,7 +305,12 @@ class HoldersTrial {
   unsigned copies_;
   unsigned keep_;
   std::string common_;  // The start of every version, so that they share chunks.
+  // These three are of the last round.
   bool has_reclaimed_ = false;
+  bool has_lost_touch_ = false;
+  bool adds_a_version_ = false;
+  unsigned finished_backups_ = 0;
+  std::vector<std::string> restored_;
   std::deque<Change> changes_;
   std::string events_;
 };
@@ -301,9 +321,9 @@ TEST(BackupHolders, AFinishedBackupRestoresAndADeletedOneIsFreed) {
     HoldersTrial trial(each, Sabotage::none);
     const std::string violation = trial.run();
     EXPECT_TRUE(violation.empty()) << "PEERPLANE_SEED=" << each << ": " << violation;
-    finished += trial.finished();
+    finished += trial.finished_backups();
   }
-  EXPECT_GT(finished, runs(12));
+  EXPECT_GE(finished, runs(12) / 2) << "too few backups finish for the checks to mean much";
 }
 
 TEST(BackupHolders, WithOneCopyTheyLearnOfABackupFromAnotherMachine) {
@@ -323,6 +343,28 @@ TEST(BackupHolders, WithOneCopyTheyLearnOfABackupFromAnotherMachine) {
     EXPECT_EQ(command.failure(), "");
     EXPECT_TRUE(ring.await_repair()) << origin;
   }
+}
+
+TEST(BackupHolders, ANameIsNotTakenForNewWhileADiskCannotBeRead) {
+  const TemporaryFolder folder;
+  folder.write("key", fmt::format("peerplane-key-1:{:064x}", 1));
+  folder.write("input", "content");
+  SimulatedRing ring(5, 1);
+  ASSERT_TRUE(ring.heal());
+  const auto back_up = [&](const backup::BackupOptions& options) {
+    SimulatedCommand command(ring, 0, folder.path / "key", [&](backup::Archive& archive) {
+      backup::Source source((folder.path / "input").string());
+      archive.back_up(source, options);
+    });
+    while (!command.resume()) ring.step();
+    return command.failure();
+  };
+  for (const char* name : {"a", "b", "c", "d", "e", "f", "g", "h"})
+    ASSERT_EQ(back_up({.name = name}), "");
+  ring.disk(1).failure_rate = 1;
+  EXPECT_THAT(back_up({.name = "new"}), testing::HasSubstr("--drop-lost"));
+  EXPECT_EQ(back_up({.name = "new", .drops_lost = true}), "");
+  EXPECT_EQ(back_up({.name = "a"}), "");
 }
 
 TEST(BackupHolders, TheCheckFailsWhenTheModelIsBroken) {

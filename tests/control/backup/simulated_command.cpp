@@ -64,7 +64,12 @@ void SimulatedCommand::sleep(Duration length) {
 
 Buffer SimulatedCommand::carry_out(Bytes order) {
   if (!ring_.is_up(node_)) throw std::runtime_error("the daemon is not running");
-  has_sent_a_head_ |= load<backup::Order>(order.data()).errand == backup::Errand::publish;
+  Bytes rest = order;
+  if (backup::Order fields; take(rest, fields) && fields.errand == backup::Errand::publish) {
+    const backup::HeadFields head = backup::take_head(rest).value().fields();
+    has_prepared_ |= head.lease_s == backup::HeadFields::endless;
+    has_switched_ |= head.version == head.attempt;
+  }
   const auto result = std::make_shared<std::optional<Buffer>>();
   ring_.act(node_, [&](backup::BackupService& service) {
     service.serve_client({order.begin(), order.end()},

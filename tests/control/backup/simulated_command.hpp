@@ -22,12 +22,14 @@ class SimulatedCommand final : private backup::Environment {
 
   // Empty if it has succeeded.
   const std::string& failure() const { return failure_; }
-  bool has_sent_a_head() const { return has_sent_a_head_; }
+  // Whether it has tried to publish a head with an endless lease, and a finished one.
+  bool has_prepared() const { return has_prepared_; }
+  bool has_switched() const { return has_switched_; }
 
  private:
   Buffer carry_out(Bytes order) override;
   Duration uptime() override { return ring_.now().time_since_epoch(); }
-  Duration unix_time() override { return uptime(); }
+  Duration unix_time() override { return ring_.unique_time(); }
   void sleep(Duration length) override;
   void in_parallel(std::size_t count, const std::function<bool(std::size_t)>& work) override;
   // So a backup that takes long loses its lease, as one that is suspended does.
@@ -42,7 +44,8 @@ class SimulatedCommand final : private backup::Environment {
   NodeIndex node_;
   std::function<bool()> is_due_ = [] { return true; };
   std::string failure_;
-  bool has_sent_a_head_ = false;
+  bool has_prepared_ = false;
+  bool has_switched_ = false;
   bool is_killed_ = false;
   bool has_ended_ = false;
   std::mutex mutex_;

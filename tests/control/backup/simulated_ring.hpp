@@ -42,6 +42,8 @@ class SimulatedRing {
 
   NodeIndex size() const { return static_cast<NodeIndex>(disks_.size()); }
   Instant now() const { return network_.now(); }
+  // No two readings are the same, as with a real clock.
+  Duration unique_time() { return now().time_since_epoch() + Duration(++readings_); }
   bool is_up(NodeIndex node) const { return network_.is_up(node); }
   // It changes at each crash.
   unsigned life(NodeIndex node) const { return lives_[node]; }
@@ -72,6 +74,7 @@ class SimulatedRing {
   bool is_right();
 
   Random random_;
+  std::int64_t readings_ = 0;
   std::vector<std::unique_ptr<SimulatedCatalog>> disks_;
   std::vector<unsigned> lives_;
   std::vector<unsigned> reclaims_;  // Under way, by node.
