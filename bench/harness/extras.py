@@ -1,20 +1,15 @@
 """The runs that have no target. Where there are several daemons, they share the server's core."""
 
-import filecmp
-import json
 import os
-import shutil
-import time
 from pathlib import Path
 from statistics import median
 from typing import Any
 
 from .contenders import Figures, native_rates, node_and_generator, sealed
-from .generators import KEYS, Figure, Generator, latency_of, output_of
+from .generators import KEYS, Figure, Generator, latency_of
 from .namespaces import add_wire, inside, namespaces
-from .nodes import Daemon, make_key, memif_pair
+from .nodes import Daemon, memif_pair
 from .peers import cores, new_daemon, running
-from .processes import program
 
 
 def chain(folder: Path, count: int, **changes: dict[str, Any]) -> tuple[list[Daemon], str]:
@@ -71,49 +66,3 @@ def af_xdp(folder: Path, seconds: float) -> Figures:
             return {"af_xdp_latency": latency_of(
                 load("store", "--keys", KEYS, "--duration", f"{seconds}s")),
                 **native_rates(daemon, load, seconds, "af_xdp", "--keys", KEYS, kinds=("get",))}
-
-
-def rate_since(began: float, mebibytes: int) -> Figure:
-    return Figure(mebibytes / (time.monotonic() - began), "MiB/s")
-
-
-def backup_and_restore(folder: Path, mebibytes: int, owner: Daemon, restorer: Daemon,
-                       copies: int = 3) -> Figures:
-    """Of random bytes, which stay in `folder` as "file"."""
-    def through(daemon: Daemon, *arguments: str | Path) -> Figure:
-        began = time.monotonic()
-        done = json.loads(output_of([program("peerplane"), "--socket", daemon.socket, "--json",
-                                     *arguments, "--key", make_key(folder / "owner.key")]))
-        if done.get("copies", copies) != copies:
-            raise RuntimeError(f"the backup has {done['copies']} of {copies} copies")
-        return rate_since(began, mebibytes)
-
-    source = folder / "file"
-    with source.open("wb") as file:
-        for _ in range(mebibytes):
-            file.write(os.urandom(1 << 20))
-        os.fsync(file.fileno())
-    figures = {"backup": through(owner, "backup", source, "--copies", str(copies)),
-               "restore": through(restorer, "restore", "file", "--output", folder / "back")}
-    if not filecmp.cmp(source, folder / "back", shallow=False):
-        raise RuntimeError("the restored file differs")
-    return figures
-
-
-def backup(folder: Path, seconds: float) -> Figures:
-    """A file of 1 GiB, with 3 copies on a ring of 6 daemons, beside plain synced copies of it."""
-    def plain(copies: int) -> Figure:
-        began = time.monotonic()
-        for number in range(copies):
-            path = shutil.copyfile(folder / "file", folder / f"copy{number}of{copies}")
-            with path.open() as copy:
-                os.fsync(copy.fileno())
-        return rate_since(began, mebibytes)
-
-    mebibytes = round(1024 * min(seconds, 1))
-    daemons, device = chain(folder, 6, backup={"capacity": "4GiB"},
-                            dataplane={"idle": "sleep", "lcores": []})
-    daemons[-1].links.append(device)
-    with running(*daemons):
-        return backup_and_restore(folder, mebibytes, daemons[0], daemons[3]) | {
-            "plain_3_copies": plain(3), "plain_copy": plain(1)}

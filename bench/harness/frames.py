@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from .backup import backup_and_restore
 from .contenders import Figures, sealed
-from .extras import backup_and_restore
 from .generators import Figure, output_of
 from .mesh import ADDRESSES, port_of
 from .nodes import Daemon, node_sections

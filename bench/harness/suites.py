@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from . import contenders as run
-from . import extras, frames, mesh, persist, watch
+from . import backup, extras, frames, mesh, persist, watch
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ SUITES = {
          for name in ("set", "get", "backup", "restore")}, False),
     "backup": Suite(
         "A file of 1 GiB with 3 copies, on a ring of 6 daemons that share the cores and the disk",
-        1, [extras.backup],
+        1, [backup.ours, backup.restic],
         {"backup_vs_plain": Ratio("backup", "plain_3_copies", least=0.5),
          "restore_vs_plain": Ratio("restore", "plain_copy", least=0.5)}, False),
 }
