@@ -52,6 +52,11 @@ def modules_in_order(names, ordered):
     return ordered
 
 
+def in_guest(path):
+    """Tests empty the guest's /tmp, so a checkout in the host's goes elsewhere."""
+    return Path(re.sub("^/tmp/", "/opt/", str(path)))
+
+
 def make_initramfs(folder, driver):
     root = folder / "root"
     for name in ("bin", "dev", "etc", "modules", "proc", "sys", "tmp"):
@@ -61,13 +66,14 @@ def make_initramfs(folder, driver):
     programs = [program("peerplaned"), program("peerplane")]
     for path in with_libraries([*plugins, *programs]):
         # A library that was there under two names would be loaded twice.
-        name = root / "bin" / path.name if path in programs else root / path.relative_to("/")
-        copy = root / path.resolve().relative_to("/")
+        known_as = Path("/bin", path.name) if path in programs else in_guest(path)
+        real = in_guest(path.resolve())
+        name, copy = root / known_as.relative_to("/"), root / real.relative_to("/")
         for each in (name, copy):
             each.parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(path, copy)
         if name != copy:
-            name.symlink_to(path.resolve())
+            name.symlink_to(real)
     shutil.copy("/bin/busybox", root / "bin")
     for number, module in enumerate(modules_in_order(MODULES, {})):
         shutil.copy(module, root / "modules" / f"{number:02}.ko")

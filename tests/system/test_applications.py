@@ -126,6 +126,7 @@ def test_redis_cli_the_exporter_and_peerplane_keys_see_the_whole_mesh(nodes, fol
     assert float(figures["redis_memory_used_bytes"]) == nodes[2].status()["store"]["used_bytes"]
 
 
+@pytest.mark.alone
 def test_runaway_scripts_cost_no_adjacency_and_no_other_clients_command(nodes):
     scripts = ["while true do end",
                "local a = ('\\0\\0\\0\\0'):rep(250000) local b = a .. 'x' while a < b do end"]
