@@ -87,11 +87,15 @@ class HoldersTrial {
   void await_repair() {
     heal();
     // Holders count the chunks of a backup that was cut off at its end as work, until the next one.
+    // Those of one that missed a deletion stay for that deletion's lease, which is an hour.
+    const bool has_deleted = std::ranges::any_of(
+        changes_, [](const Change& each) { return !each.content && each.has_switched; });
     const auto is_cut_off = [&](const Change& each) {
-      return each.has_prepared && !each.is_finished && !is_replaced(each);
+      return (each.has_prepared || (has_deleted && each.content)) && !each.is_finished &&
+             !is_replaced(each);
     };
     if (!ring_.await_repair() && std::ranges::none_of(changes_, is_cut_off))
-      throw Violation("the repair does not end");
+      throw Violation("the repair does not end\n" + ring_.describe());
   }
 
   void begin_change(bool deletes) {

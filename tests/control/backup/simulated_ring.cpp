@@ -1,5 +1,7 @@
 #include "tests/control/backup/simulated_ring.hpp"
 
+#include <fmt/core.h>
+
 #include <algorithm>
 
 namespace peerplane::test {
@@ -52,6 +54,19 @@ std::uint64_t SimulatedRing::held_chunks() const {
   std::uint64_t chunks = 0;
   for (const auto& each : disks_) chunks += each->catalog.counters().chunks.get();
   return chunks;
+}
+
+std::string SimulatedRing::describe() {
+  std::string text;
+  for (NodeIndex node = 0; node < size(); ++node) {
+    text += fmt::format("node {}: backlog {}\n", node, network_.node(node).backup()->backlog());
+    for (const auto& [number, label, head] : disk(node).catalog.list_chunks(0, 100)) {
+      text += fmt::format("  chunk {:016x} of {} to {}; head of {}, attempt {}, lease {} s\n",
+                          backup::place_of(label.id), label.first, label.last, head.version,
+                          head.attempt, head.lease_s);
+    }
+  }
+  return text;
 }
 
 void SimulatedRing::act(NodeIndex node, const std::function<void(backup::BackupService&)>& action) {

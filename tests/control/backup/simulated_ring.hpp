@@ -49,6 +49,8 @@ class SimulatedRing {
   unsigned life(NodeIndex node) const { return lives_[node]; }
   SimulatedCatalog& disk(NodeIndex node) { return *disks_[node]; }
   std::uint64_t held_chunks() const;
+  // What each node holds. All must be up.
+  std::string describe();
 
   void act(NodeIndex node, const std::function<void(backup::BackupService&)>& action);
   // Runs the disks, and then the network for a millisecond.
