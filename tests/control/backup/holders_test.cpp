@@ -21,6 +21,10 @@ namespace {
 // Faults outside the protocol's model, to show that the checks can fail.
 enum class Sabotage { none, disks_lose_writes, too_many_are_destroyed, disks_never_delete };
 
+std::string key_text(std::uint64_t seed) {
+  return fmt::format("peerplane-key-1:{:064x}", seed);
+}
+
 class Violation : public std::runtime_error {
   using std::runtime_error::runtime_error;
 };
@@ -40,7 +44,7 @@ class HoldersTrial {
         copies_(static_cast<unsigned>(1 + random_.below(3))),
         keep_(static_cast<unsigned>(1 + random_.below(3))),
         common_(random_bytes(random_, 100'000)) {
-    folder_.write("key", fmt::format("peerplane-key-1:{:064x}", seed));
+    folder_.write("key", key_text(seed));
     note(fmt::format("{} machines, {} copies, {} kept", ring_.size(), copies_, keep_));
   }
 
@@ -332,7 +336,7 @@ TEST(BackupHolders, AFinishedBackupRestoresAndADeletedOneIsFreed) {
 
 TEST(BackupHolders, WithOneCopyTheyLearnOfABackupFromAnotherMachine) {
   const TemporaryFolder folder;
-  folder.write("key", fmt::format("peerplane-key-1:{:064x}", 1));
+  folder.write("key", key_text(1));
   Random random(1);
   SimulatedRing ring(6, 1);
   ASSERT_TRUE(ring.heal());
@@ -351,7 +355,7 @@ TEST(BackupHolders, WithOneCopyTheyLearnOfABackupFromAnotherMachine) {
 
 TEST(BackupHolders, ANameIsNotTakenForNewWhileADiskCannotBeRead) {
   const TemporaryFolder folder;
-  folder.write("key", fmt::format("peerplane-key-1:{:064x}", 1));
+  folder.write("key", key_text(1));
   folder.write("input", "content");
   SimulatedRing ring(5, 1);
   ASSERT_TRUE(ring.heal());
